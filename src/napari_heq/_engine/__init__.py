@@ -1,0 +1,1 @@
+"""What all methods share: options, region, levels, colour, slices, threads and dask."""

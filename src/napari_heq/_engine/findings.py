@@ -1,0 +1,87 @@
+"""What a run found in the data, in words for the user."""
+
+import math
+import sys
+import warnings
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from types import FrameType
+from typing import Any
+
+from .region import Region
+
+
+@dataclass
+class Findings:
+    """Padding, strays and crowded levels, summed over a run's images."""
+
+    pixels: int = 0
+    padding: Counter[Any] = field(default_factory=Counter)
+    strays: int = 0
+    spans: list[tuple[Any, Any]] = field(default_factory=list)  # of the images with strays
+    crowded: bool = False
+
+    @classmethod
+    def of(cls, region: Region) -> "Findings":
+        """The findings in one image."""
+        image, (low, high) = region.image, region.nominal
+        return cls(
+            pixels=math.prod(image.shape),
+            padding=Counter(image.padding),
+            strays=region.strays,
+            spans=[(image.to_user(low), image.to_user(high))] if region.strays else [],
+            crowded=region.is_crowded(),
+        )
+
+    @classmethod
+    def total(cls, parts: Iterable["Findings"]) -> "Findings":
+        """The sum of `parts`."""
+        total = cls()
+        for part in parts:
+            total.pixels += part.pixels
+            total.padding.update(part.padding)
+            total.strays += part.strays
+            total.spans += part.spans
+            total.crowded |= part.crowded
+        return total
+
+    def describe_padding(self) -> str:
+        """One sentence on the padding."""
+        if not self.padding:
+            return "No padding."
+        values = ", ".join(_number(value) for value, _ in self.padding.most_common(3))
+        more = " and others" if len(self.padding) > 3 else ""
+        return f"Padding {values}{more} ({self.padding.total() / self.pixels:.1%}) kept its value."
+
+    def describe_concerns(self) -> str:
+        """What the user should know of the result, or an empty string."""
+        concerns = []
+        if self.strays:
+            low, high = self.spans[0]
+            others = len(self.spans) - 1
+            concerns.append(
+                f"{self.strays:,} stray {'pixel' if self.strays == 1 else 'pixels'} far outside "
+                f"{_number(low)} to {_number(high)}"
+                + (f" (and the ranges of {others:,} more slices)" if others else "")
+                + " went to the ends of the output range. Set in_range to choose the window."
+            )
+        if self.crowded:
+            concerns.append(
+                "Over a tenth of the pixels fall in one of the 65,536 levels, so their "
+                "differences are lost. Set in_range to the values that matter."
+            )
+        return " ".join(concerns)
+
+    def warn(self) -> None:
+        """Give one warning, from the user's own line, if there is a concern."""
+        if concerns := self.describe_concerns():
+            level = 1
+            frame: FrameType | None = sys._getframe()
+            while frame and frame.f_globals.get("__name__", "").startswith("napari_heq."):
+                level, frame = level + 1, frame.f_back
+            warnings.warn(concerns, UserWarning, stacklevel=level)
+
+
+def _number(value: Any) -> str:
+    return str(value) if isinstance(value, int) else f"{float(value):.6g}"

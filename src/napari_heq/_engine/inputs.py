@@ -1,0 +1,70 @@
+"""Taking anything array-like, without reading what is lazy."""
+
+import sys
+from typing import Any
+
+import numpy as np
+
+from .layout import Layout
+
+
+def as_array(data: Any, name: str) -> Any:
+    """`data` as a dask array if it is lazy, else as something with a shape and a dtype."""
+    if _is_from(data, "xarray", "DataArray"):
+        data = data.data
+    if _is_from(data, "zarr", "Array"):
+        import dask.array as da
+
+        return da.from_array(data, chunks=data.chunks)
+    if is_lazy(data) or isinstance(data, np.ma.MaskedArray):
+        return data
+    if isinstance(getattr(data, "dtype", None), np.dtype) and hasattr(data, "shape"):
+        return data  # perhaps a file's contents: its size is checked before it is read
+    if hasattr(data, "as_layer_data_tuple"):
+        raise TypeError(
+            f"{name} is a napari layer, not an array. Pass its data, or use enhance_layer."
+        )
+    try:
+        return np.asarray(data)
+    except ValueError as error:
+        raise ValueError(
+            f"{name} is not a rectangular array. Give all its rows and slices one size."
+        ) from error
+
+
+def is_lazy(array: Any) -> bool:
+    """Whether `array` is a dask array."""
+    return _is_from(array, "dask.array", "Array")
+
+
+def is_masked(array: Any) -> bool:
+    """Whether `array`, or each of its dask blocks, is a masked array."""
+    return isinstance(array._meta if is_lazy(array) else array, np.ma.MaskedArray)
+
+
+def masked_module(array: Any) -> Any:
+    """`numpy.ma`, or its counterpart in dask."""
+    return sys.modules["dask.array"].ma if is_lazy(array) else np.ma
+
+
+def selection(image: Any, mask: Any, layout: Layout) -> Any:
+    """What `mask` and a masked `image` select, non-zero inside, or `None` if neither is given.
+
+    The result has an axis for each of `layout.shape`, of size 1 where it is repeated.
+    """
+    if mask is not None:
+        mask = as_array(mask, "mask")
+        if is_masked(mask):
+            mask = masked_module(mask).filled(mask, 0)
+        mask = layout.fit_mask(mask if is_lazy(mask) else np.asarray(mask))
+    if not is_masked(image):
+        return mask
+    hidden = masked_module(image).getmaskarray(image)
+    if layout.channel_axis is not None:
+        hidden = hidden.any(axis=layout.channel_axis)
+    return ~hidden if mask is None else ~hidden & (mask != 0)
+
+
+def _is_from(data: Any, module: str, name: str) -> bool:
+    # A library that is not imported cannot have made `data`, so none is imported to ask.
+    return isinstance(data, getattr(sys.modules.get(module), name, ()))

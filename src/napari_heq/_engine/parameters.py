@@ -1,0 +1,109 @@
+"""A parameter as its annotation declares it. Checks, widgets and recipes all read this."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Integral, Real
+from types import NoneType, UnionType
+from typing import Annotated, Any, Literal, Union, get_args, get_origin
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The valid numbers of a parameter, for use in `Annotated`."""
+
+    low: float
+    high: float = math.inf
+    low_open: bool = False  # `low` itself is refused
+    none: str = "Automatic"  # what `None` means, where the annotation allows it
+
+    def __contains__(self, number: float) -> bool:
+        return (number > self.low if self.low_open else number >= self.low) and number <= self.high
+
+    def __str__(self) -> str:
+        if self.low_open:
+            return f"above {self.low:g} and at most {self.high:g}"
+        if self.high == math.inf:
+            return f"from {self.low:g} up"
+        return f"from {self.low:g} to {self.high:g}"
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """One of a method's own parameters."""
+
+    name: str
+    default: Any
+    kind: type | None  # bool, int or float; None if only `choices` are valid
+    limits: Limits
+    choices: tuple[str, ...]
+    optional: bool
+    per_axis: bool  # also takes one value for each of `axes`
+
+    @classmethod
+    def declared(cls, name: str, annotation: Any, default: Any) -> "Parameter":
+        """Read an annotation such as `Annotated[int | Sequence[int] | None, Limits(1)]`."""
+        limits = Limits(-math.inf)
+        if get_origin(annotation) is Annotated:
+            annotation, limits = get_args(annotation)
+        is_union = get_origin(annotation) in (Union, UnionType)
+        members = get_args(annotation) if is_union else (annotation,)
+        return cls(
+            name,
+            default,
+            kind=next((m for m in members if m in (bool, int, float)), None),
+            limits=limits,
+            choices=tuple(c for m in members if get_origin(m) is Literal for c in get_args(m)),
+            optional=NoneType in members,
+            per_axis=any(get_origin(m) is Sequence for m in members),
+        )
+
+    @property
+    def valid(self) -> str:
+        """The valid values, in words."""
+        forms = [repr(choice) for choice in self.choices]
+        if self.kind is bool:
+            forms.append("True or False")
+        elif self.kind is not None:
+            forms.append(f"{'a whole number' if self.kind is int else 'a number'} {self.limits}")
+        if self.per_axis:
+            forms.append("one for each of axes")
+        if self.optional:
+            forms.append(f"None ({self.limits.none.lower()})")
+        return ", or ".join(forms)
+
+    def check(self, value: Any) -> Any:
+        """Return `value` as plain Python data, or raise an error that lists the valid ones."""
+        if (value is None and self.optional) or (isinstance(value, str) and value in self.choices):
+            return value
+        several = self.per_axis and is_sequence(value)
+        checked = tuple(self._check_one(item, value) for item in (value if several else [value]))
+        return checked if several else checked[0]
+
+    def _check_one(self, item: Any, value: Any) -> Any:
+        error: type[Exception] = ValueError if self.choices and isinstance(item, str) else TypeError
+        if self.kind is bool and isinstance(item, bool | np.bool_):
+            return bool(item)
+        if self.kind in (int, float) and (number := as_number(item)) is not None:
+            if number in self.limits and (self.kind is float or number % 1 == 0):
+                return self.kind(number)
+            error = ValueError
+        raise error(f"{self.name} cannot be {value!r}. Give {self.valid}.")
+
+
+def as_number(value: Any) -> int | float | None:
+    """`value` as a Python int or float, or `None` if it is no real number."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value[()]
+    if isinstance(value, bool) or not isinstance(value, Real):
+        return None
+    return int(value) if isinstance(value, Integral) else float(value)
+
+
+def is_sequence(value: Any) -> bool:
+    """Whether `value` is a list of values rather than one value or a string."""
+    if isinstance(value, np.ndarray):
+        return value.ndim == 1
+    return isinstance(value, Sequence) and not isinstance(value, str | bytes)

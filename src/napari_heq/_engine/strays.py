@@ -1,0 +1,50 @@
+"""Stray values, such as a hot pixel, that would stretch the range and flatten the rest."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .histogram import Histogram
+
+_FEWEST_PIXELS = 16
+_GAP = 4  # a stray lies beyond a gap of this many times the width of the rest
+
+
+def span_without_strays(
+    histogram: Histogram, pixels: Iterable[NDArray[Any]]
+) -> tuple[float, float] | None:
+    """The range of the values that are not strays, or `None` if there is no stray.
+
+    `pixels` yields the region's values in pieces. It is read only if the histogram leaves doubt.
+    """
+    total = histogram.total
+    if total < _FEWEST_PIXELS:
+        return None
+    tail = max(3, -(-total // 10_000)) + 1
+    first, last = histogram.levels[histogram.running.searchsorted((tail, total - tail + 1))]
+    if (_GAP + 1) * (last - first - 1) >= histogram.levels[-1]:
+        return None  # the core leaves no room for such a gap
+
+    ends = np.sort(np.concatenate([_both_ends(piece, tail) for piece in pixels]))
+    downward, upward = ends[:tail][::-1].tolist(), ends[-tail:].tolist()
+    low, high = downward[0], upward[0]
+    if low == high:
+        return None
+    for value in upward:
+        if value - high > _GAP * (high - low):
+            break
+        high = value
+    for value in downward:
+        if low - value > _GAP * (high - low):
+            break
+        low = value
+    return None if (low, high) == (downward[-1], upward[-1]) else (float(low), float(high))
+
+
+def _both_ends(values: NDArray[Any], count: int) -> NDArray[Any]:
+    if values.size <= 2 * count:
+        return values
+    lowest = np.partition(values, count - 1)[:count]
+    return np.concatenate([lowest, np.partition(values, -count)[-count:]])

@@ -1,0 +1,92 @@
+"""One thread pool for all runs, and a run's progress."""
+
+import os
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from functools import cache
+from typing import TypeVar
+
+_T = TypeVar("_T")
+_R = TypeVar("_R")
+
+
+class CancelledError(Exception):
+    """The run was stopped through its `Progress`."""
+
+
+class Progress:
+    """Counts a run's work, and lets another thread stop it."""
+
+    def __init__(self, on_percent: Callable[[int], object] | None = None) -> None:
+        self._on_percent = on_percent
+        self._lock = threading.Lock()
+        self._done = 0.0
+        self.cancelled = False
+
+    def check(self) -> None:
+        """Raise `CancelledError` if the run should stop."""
+        if self.cancelled:
+            raise CancelledError
+
+    def advance(self, share: float) -> None:
+        """Record that a further `share` of the run is done."""
+        if self._on_percent is not None:
+            with self._lock:
+                before = round(100 * self._done)
+                self._done += share
+                if round(100 * self._done) > before:
+                    self._on_percent(round(100 * self._done))
+        self.check()
+
+
+def thread_count() -> int:
+    """The cores that this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+@cache
+def _pool(helpers: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(helpers, thread_name_prefix="napari-heq")
+
+
+if hasattr(os, "register_at_fork"):  # a forked child has the pool but not its threads
+    os.register_at_fork(after_in_child=_pool.cache_clear)
+
+
+def parallel_map(function: Callable[[_T], _R], items: Sequence[_T]) -> list[_R]:
+    """`[function(item) for item in items]`, shared with whichever pool threads are free.
+
+    The caller works too and never waits for a helper to start, so calls can nest, and two
+    runs can share the pool. The first error stops the rest.
+    """
+    helpers = thread_count() - 1 if len(items) > 1 else 0
+    if helpers < 1:
+        return [function(item) for item in items]
+
+    todo = [(index, function, items[index]) for index in reversed(range(len(items)))]
+    results: dict[int, _R] = {}
+
+    def work() -> None:
+        try:
+            while True:
+                try:
+                    index, call, item = todo.pop()
+                except IndexError:
+                    return
+                results[index] = call(item)
+        finally:
+            todo.clear()
+
+    futures = [_pool(helpers).submit(work) for _ in range(min(helpers, len(items) - 1))]
+    try:
+        work()
+    finally:
+        started = [future for future in futures if not future.cancel()]
+        wait(started)
+    for future in started:
+        future.result()
+    # Popped, because a cancelled `work` stays in the pool's queue and would hold them.
+    return [results.pop(index) for index in range(len(items))]

@@ -1,0 +1,82 @@
+"""What all kernels agree on about one pixel: whether it counts, where it lies, what it becomes."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .jit import kernel
+
+
+class Gate(NamedTuple):
+    """The values that feed statistics: from `low` to `high`, except `pad` (NaN for none)."""
+
+    low: float
+    high: float
+    pad: float
+
+
+class Ramp(NamedTuple):
+    """A linear map of a range of values onto 0..`top`. Build it with `Ramp.over`."""
+
+    shrink: float
+    start: float
+    width: float
+    top: float
+
+    @staticmethod
+    def over(low: float, high: float, top: float) -> "Ramp":
+        """Map `low`..`high` onto 0..`top`."""
+        # A power of two scales exactly, and keeps products near float64's limit finite.
+        shrink = 2.0**-20 if max(abs(low), abs(high)) > 1e300 else 1.0
+        return Ramp(shrink, low * shrink, high * shrink - low * shrink or 1.0, float(top))
+
+    def positions(self, values: NDArray[Any]) -> NDArray[np.float64]:
+        """`position` for an array, bit for bit."""
+        with np.errstate(over="ignore"):
+            offsets = values.astype(np.float64) * self.shrink - self.start
+            positions = np.clip(offsets * self.top / self.width, 0.0, self.top)
+        return np.where(offsets >= self.width, self.top, positions)
+
+
+class Finish(NamedTuple):
+    """How a method's `y` in 0..1 becomes an output value."""
+
+    low: float
+    high: float
+    rounding: float  # added before the floor, or 0 to keep fractions
+    fill: float  # what padding becomes
+
+
+@kernel
+def admits(gate: Gate, value: float) -> bool:
+    """Whether `value` passes the gate. NaN never does."""
+    return (value >= gate.low) & (value <= gate.high) & (value != gate.pad)
+
+
+@kernel
+def position(ramp: Ramp, value: float) -> float:
+    """Place `value` in 0..top. NaN gives 0, so the result is always a safe index."""
+    offset = np.float64(value) * ramp.shrink - ramp.start
+    # Multiplying first leaves whole numbers whole, so no value slips into the level below.
+    place = offset * ramp.top / ramp.width
+    place = place if place > 0.0 else 0.0
+    return float(place if (offset < ramp.width) & (place < ramp.top) else ramp.top)
+
+
+@kernel
+def finish_row(
+    values: NDArray[Any], y: NDArray[Any], gate: Gate, finish: Finish, out: NDArray[Any]
+) -> None:
+    """Write a row's `y` to `out`, but for padding and values beyond the window."""
+    low, high, rounding, fill = finish
+    half_span = 0.5 * high - 0.5 * low  # the whole span may overflow
+    for c in range(values.size):
+        value = np.float64(values[c])
+        rise = half_span * y[c]
+        result = low + (rise + rise)
+        result = result if (result > low) & (value >= gate.low) else low
+        result = result if (result < high) & (value <= gate.high) else high
+        if rounding:
+            result = np.floor(result + rounding)
+        out[c] = fill if value == gate.pad else result
