@@ -112,6 +112,11 @@ def cut_image(
     return Image(bands, shape, dtype, whole, origin, padding)
 
 
+def to_brightness(plane: NDArray[Any]) -> NDArray[Any]:
+    """A plane's values, or its luma if it has a third axis for colour."""
+    return _luma(plane)[0] if plane.ndim == 3 else plane
+
+
 def _plane_indices(shape: tuple[int, ...]) -> list[tuple[int, ...]]:
     return list(np.ndindex(shape[:-2])) if len(shape) > 2 else [()]
 

@@ -46,8 +46,13 @@ class Findings:
             total.crowded |= part.crowded
         return total
 
-    def describe_padding(self) -> str:
-        """One sentence on the padding."""
+    def describe(self) -> str:
+        """The padding, and any concern."""
+        if not self.pixels:
+            return "The result is lazy: each slice is computed when it is viewed."
+        return f"{self._describe_padding()} {self.describe_concerns()}".strip()
+
+    def _describe_padding(self) -> str:
         if not self.padding:
             return "No padding."
         values = ", ".join(_number(value) for value, _ in self.padding.most_common(3))

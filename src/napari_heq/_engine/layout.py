@@ -91,6 +91,13 @@ class Layout:
                 f"mask has shape {mask.shape}, which does not fit the image. Give one of shape "
                 f"{self.shape}{one_plane}."
             )
+        if isinstance(fitted, np.ndarray):  # undo a broadcast, which dask would copy in full
+            fitted = fitted[
+                tuple(
+                    slice(None) if stride or axis in self.axes else slice(1)
+                    for axis, stride in enumerate(fitted.strides)
+                )
+            ]
         return fitted
 
 

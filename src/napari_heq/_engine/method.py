@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .inputs import as_array
 from .layout import Layout
-from .mappings import Mapping
+from .mappings import Curve, Mapping
 from .options import SHARED_DOC, Options, Shared
 from .parameters import Parameter
 from .region import Region
@@ -42,6 +42,11 @@ class Method:
     formula: Callable[..., Mapping]
     parameters: dict[str, Parameter]
     most_axes: int | None
+
+    @property
+    def is_global(self) -> bool:
+        """Whether one transfer curve maps a whole image."""
+        return inspect.signature(self.formula).return_annotation is Curve
 
     def settings(self, given: dict[str, Any]) -> dict[str, Any]:
         """Every setting but the mask, checked and as plain data, with defaults filled in."""

@@ -18,6 +18,7 @@ class Limits:
     high: float = math.inf
     low_open: bool = False  # `low` itself is refused
     none: str = "Automatic"  # what `None` means, where the annotation allows it
+    start: float | None = None  # the number that a widget offers, where the default is none
 
     def __contains__(self, number: float) -> bool:
         return (number > self.low if self.low_open else number >= self.low) and number <= self.high

@@ -18,25 +18,24 @@ class CancelledError(Exception):
 class Progress:
     """Counts a run's work, and lets another thread stop it."""
 
-    def __init__(self, on_percent: Callable[[int], object] | None = None) -> None:
-        self._on_percent = on_percent
+    def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._done = 0.0
-        self.cancelled = False
+        self.done = 0.0  # from 0 to 1
+        self._cancelled = False
+
+    def cancel(self) -> None:
+        """Make the run raise `CancelledError` at its next check."""
+        self._cancelled = True
 
     def check(self) -> None:
         """Raise `CancelledError` if the run should stop."""
-        if self.cancelled:
+        if self._cancelled:
             raise CancelledError
 
     def advance(self, share: float) -> None:
         """Record that a further `share` of the run is done."""
-        if self._on_percent is not None:
-            with self._lock:
-                before = round(100 * self._done)
-                self._done += share
-                if round(100 * self._done) > before:
-                    self._on_percent(round(100 * self._done))
+        with self._lock:
+            self.done += share
         self.check()
 
 

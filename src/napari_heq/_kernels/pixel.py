@@ -19,7 +19,7 @@ class Gate(NamedTuple):
 class Ramp(NamedTuple):
     """A linear map of a range of values onto 0..`top`. Build it with `Ramp.over`."""
 
-    shrink: float
+    scale: float
     start: float
     width: float
     top: float
@@ -27,14 +27,15 @@ class Ramp(NamedTuple):
     @staticmethod
     def over(low: float, high: float, top: float) -> "Ramp":
         """Map `low`..`high` onto 0..`top`."""
-        # A power of two scales exactly, and keeps products near float64's limit finite.
-        shrink = 2.0**-20 if max(abs(low), abs(high)) > 1e300 else 1.0
-        return Ramp(shrink, low * shrink, high * shrink - low * shrink or 1.0, float(top))
+        # A power of two scales exactly, and keeps the arithmetic off float64's limits.
+        size = max(abs(low), abs(high))
+        scale = 2.0**-100 if size > 1e280 else 2.0**200 if size < 1e-280 else 1.0
+        return Ramp(scale, low * scale, high * scale - low * scale or 1.0, float(top))
 
     def positions(self, values: NDArray[Any]) -> NDArray[np.float64]:
         """`position` for an array, bit for bit."""
         with np.errstate(over="ignore"):
-            offsets = values.astype(np.float64) * self.shrink - self.start
+            offsets = values.astype(np.float64) * self.scale - self.start
             positions = np.clip(offsets * self.top / self.width, 0.0, self.top)
         return np.where(offsets >= self.width, self.top, positions)
 
@@ -57,11 +58,19 @@ def admits(gate: Gate, value: float) -> bool:
 @kernel
 def position(ramp: Ramp, value: float) -> float:
     """Place `value` in 0..top. NaN gives 0, so the result is always a safe index."""
-    offset = np.float64(value) * ramp.shrink - ramp.start
+    offset = np.float64(value) * ramp.scale - ramp.start
     # Multiplying first leaves whole numbers whole, so no value slips into the level below.
     place = offset * ramp.top / ramp.width
     place = place if place > 0.0 else 0.0
     return float(place if (offset < ramp.width) & (place < ramp.top) else ramp.top)
+
+
+@kernel
+def near_position(ramp: Ramp, value: float) -> float:
+    """`position` but for the last bit, without its division."""
+    place = (np.float64(value) * ramp.scale - ramp.start) * (ramp.top / ramp.width)
+    place = place if place > 0.0 else 0.0
+    return float(place if place < ramp.top else ramp.top)
 
 
 @kernel

@@ -6,10 +6,14 @@ Each row passes through short loops of one job, so that those without a table ve
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 
 from .jit import kernel
-from .pixel import Finish, Gate, Ramp, admits, finish_row, position
+from .pixel import Finish, Gate, Ramp, admits, finish_row, near_position
+
+# A hair over a half, so that a position exactly between two bins goes to the upper one.
+_HALF = 0.5 + 1e-9
 
 
 class Axis(NamedTuple):
@@ -48,8 +52,7 @@ def count_tiles(
         row = values[r]
         allowed = inside[r] if inside.size else everywhere
         for i in range(columns):
-            nearest = np.floor(position(ramp, row[i]) + 0.5)
-            found = np.int32((nearest + 0.5) * per_bin)  # nearest // bin_width
+            found = np.int32((near_position(ramp, row[i]) + _HALF) * per_bin)
             found = found if admits(gate, row[i]) & allowed[i] else np.int32(bins)
             cells[i] = column_owner[i] * np.int32(bins + 1) + found
         tally = counts[row_owner[r] - top].reshape(-1)
@@ -85,14 +88,16 @@ def map_tiles(
     rows, columns = values.shape
     edges = curves.shape[2]
     blended = np.empty(curves.shape[1] * edges, np.float32)
-    following = blended[1:]
-    left, right = np.empty(columns, np.uint32), np.empty(columns, np.uint32)
-    fraction, y = np.empty(columns, np.float32), np.empty(columns, np.float32)
-    left_low, left_high = np.empty(columns, np.float32), np.empty(columns, np.float32)
-    right_low, right_high = np.empty(columns, np.float32), np.empty(columns, np.float32)
+    # A bin's two edges are neighbours, so one 8-byte load fetches both.
+    words = blended[: blended.size // 2 * 2].view(np.uint64)
+    pairs = as_strided(words, shape=(blended.size - 1,), strides=(4,))
+    left_pairs, right_pairs = np.empty(columns, np.uint64), np.empty(columns, np.uint64)
+    left, right = left_pairs.view(np.float32), right_pairs.view(np.float32)
+    edge, fraction = np.empty(columns, np.uint32), np.empty(columns, np.float32)
     upper_weight, lower_weight = np.empty(columns, np.float32), np.empty(columns, np.float32)
-    before, after, share = across.before, across.after, across.share
-    per_bin, one = 1.0 / bin_width, np.float32(1)
+    y = np.empty(columns, np.float32)
+    share, per_bin, one = across.share, 1.0 / bin_width, np.float32(1)
+    starts = _run_starts(across.before)
     for r in range(rows):
         row = values[r]
         upper, lower, mix = down.before[r], down.after[r], down.share[r]
@@ -103,26 +108,37 @@ def map_tiles(
         for i in range(blended.size):
             blended[i] = (one - mix) * above[i] + mix * below[i]
         for c in range(columns):
-            place = (position(ramp, row[c]) + 1.0) * per_bin
-            edge = min(np.int32(place), np.int32(edges - 2))
-            fraction[c] = place - edge
-            left[c] = before[c] * np.int32(edges) + edge
-            right[c] = after[c] * np.int32(edges) + edge
-        for c in range(columns):
-            i, j = left[c], right[c]
-            left_low[c], left_high[c] = blended[i], following[i]
-            right_low[c], right_high[c] = blended[j], following[j]
+            place = (near_position(ramp, row[c]) + 1.0) * per_bin
+            whole = min(np.floor(place), edges - 2.0)
+            edge[c], fraction[c] = np.int32(whole), place - whole
+        for run in range(starts.size - 1):
+            start, stop = starts[run], starts[run + 1]
+            on_left = pairs[across.before[start] * edges :]
+            on_right = pairs[across.after[start] * edges :]
+            for c in range(start, stop):
+                k = edge[c]
+                left_pairs[c], right_pairs[c] = on_left[k], on_right[k]
         orphans = False
         for c in range(columns):
-            on_left = left_low[c] + fraction[c] * (left_high[c] - left_low[c])
-            on_right = right_low[c] + fraction[c] * (right_high[c] - right_low[c])
+            a = left[2 * c] + fraction[c] * (left[2 * c + 1] - left[2 * c])
+            b = right[2 * c] + fraction[c] * (right[2 * c + 1] - right[2 * c])
             weight = (one - mix) * upper_weight[c] + mix * lower_weight[c]
-            y[c] = ((one - share[c]) * on_left + share[c] * on_right) / weight
+            y[c] = ((one - share[c]) * a + share[c] * b) / weight
             orphans |= weight == 0
         if orphans:  # no tile around them has a curve, so they are mapped linearly
             for c in range(columns):
-                y[c] = y[c] if y[c] == y[c] else position(ramp, row[c]) / ramp.top
+                y[c] = y[c] if y[c] == y[c] else near_position(ramp, row[c]) / ramp.top
         finish_row(row, y, gate, finish, out[r])
+
+
+@kernel
+def _run_starts(tile: NDArray[np.int32]) -> NDArray[np.uint64]:
+    """Where each run of equal entries starts, and then the end of the last."""
+    starts = np.empty(tile[-1] + 2, np.uint64)
+    for c in range(tile.size - 1, -1, -1):
+        starts[tile[c]] = c
+    starts[-1] = tile.size
+    return starts
 
 
 @kernel

@@ -18,7 +18,7 @@ def clahe(
     *,
     clip_limit: Annotated[float | None, Limits(0, 1000, low_open=True, none="No limit")] = 3.0,
     tiles: Annotated[int | Sequence[int], Limits(1)] = 8,
-    tile_size: Annotated[int | Sequence[int] | None, Limits(1, none="Use tiles")] = None,
+    tile_size: Annotated[int | Sequence[int] | None, Limits(1, none="From tiles", start=64)] = None,
     bins: Annotated[int, Limits(2, 65536)] = 256,
     **shared: Unpack[Shared],
 ) -> Tiles:

@@ -1,0 +1,1 @@
+"""napari layers in and out. Nothing here needs Qt or a display."""

@@ -1,0 +1,88 @@
+"""Keeping all the plots of one viewer in step with it."""
+
+from typing import Any
+from weakref import WeakValueDictionary
+
+from napari.components import ViewerModel
+
+from .plots import PlotGroup, View
+
+_boards: "WeakValueDictionary[int, _Board]" = WeakValueDictionary()
+
+
+def add_plots(viewer: ViewerModel, group: PlotGroup) -> None:
+    """Add the group's layers to `viewer`. They follow it until they are removed."""
+    board = _boards.get(id(viewer)) or _boards.setdefault(id(viewer), _Board(viewer))
+    board.add(group)
+
+
+class _Board:
+    def __init__(self, viewer: ViewerModel) -> None:
+        self._viewer = viewer
+        self._groups: list[PlotGroup] = []
+        self._view = View.of(viewer)
+        self._busy = False
+        # napari holds bound methods weakly and other callables strongly. Through this one the
+        # viewer keeps its board alive.
+        self._callback = lambda event: self._on_event(event)
+        dims = viewer.dims.events
+        self._emitters = [
+            dims.point,
+            dims.order,
+            dims.ndisplay,
+            viewer.canvas.grid.events.enabled,
+            viewer.scene.camera.events.orientation,
+            viewer.events.theme,
+            viewer.layers.events.removed,
+        ]
+        for emitter in self._emitters:
+            emitter.connect(self._callback, position="last")
+
+    def add(self, group: PlotGroup) -> None:
+        self._groups.append(group)
+        for emitter in _moves(group):
+            emitter.connect(self._callback, position="last")
+        self._update()
+        for layer in list(group.layers.values()):
+            self._viewer.add_layer(layer)
+
+    def _on_event(self, event: Any) -> None:
+        if event.type == "removed":
+            self._forget(event.value)
+        if self._groups:
+            self._update()
+
+    def _forget(self, layer: Any) -> None:
+        for group in list(self._groups):
+            group.layers = {kind: own for kind, own in group.layers.items() if own is not layer}
+            if not group.layers:
+                self._groups.remove(group)
+                for emitter in _moves(group):
+                    emitter.disconnect(self._callback)
+        if not self._groups:
+            for emitter in self._emitters:
+                emitter.disconnect(self._callback)
+            del _boards[id(self._viewer)]
+
+    def _update(self) -> None:
+        if self._busy:  # moving a plot changes the dims, which calls back here
+            return
+        self._busy = True
+        try:
+            viewer, view, point = self._viewer, View.of(self._viewer), self._viewer.dims.point
+            taken: list[Any] = []
+            for group in self._groups:
+                group.update(viewer, view, taken)
+            # When parking makes a slider's steps fewer, Qt throws it to its end.
+            if viewer.dims.point != point:
+                viewer.dims.point = point
+            if view[:2] != self._view[:2]:  # napari has fitted the view to the old places
+                viewer.fit_to_view()
+            self._view = view
+        finally:
+            self._busy = False
+
+
+def _moves(group: PlotGroup) -> list[Any]:
+    events = group.result.events
+    return [events.scale, events.translate, events.rotate, events.shear, events.affine]

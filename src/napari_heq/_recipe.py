@@ -1,0 +1,143 @@
+"""A method with its settings, and the JSON file that stores them."""
+
+import json
+import os
+from collections.abc import Callable, Mapping
+from types import MappingProxyType
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from ._engine.inputs import is_masked
+from ._engine.run import Outcome
+from ._engine.threads import Progress
+from ._files import write_whole
+from ._methods import find_method
+
+_FORMAT = 1
+_LARGEST_FILE = 1 << 20
+_FIELDS = {"format": int, "method": str, "parameters": dict, "needs": list}
+
+
+class Recipe:
+    """A method with all its settings, to apply again or to keep in a file.
+
+    Parameters
+    ----------
+    method : str or function
+        A name or a function from `METHODS`.
+    **parameters
+        The method's parameters and shared options. Those left out are stored at their
+        defaults. A `mask` is not stored: the recipe records that it needs one.
+    """
+
+    def __init__(self, method: str | Callable[..., Any], **parameters: Any) -> None:
+        self._method = find_method(method)
+        self._settings = self._method.settings(parameters)
+        self._needs_mask = parameters.get("mask") is not None
+
+    @property
+    def method(self) -> str:
+        """The method's name."""
+        return self._method.name
+
+    @property
+    def parameters(self) -> Mapping[str, Any]:
+        """Every setting, as a read-only mapping."""
+        return MappingProxyType(self._settings)
+
+    def apply(
+        self, image: ArrayLike, mask: ArrayLike | None = None, reference: ArrayLike | None = None
+    ) -> Any:
+        """Enhance `image`, exactly as the method's function does with these settings."""
+        if reference is not None:
+            raise TypeError(f"{self.method} takes no reference image. Leave reference out.")
+        outcome = self._run(image, mask, Progress())
+        outcome.findings.warn()
+        return outcome.result
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the recipe as JSON. The file appears, or is replaced, whole or not at all."""
+        write_whole(path, json.dumps(self._as_data(), indent=2).encode() + b"\n")
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Recipe":
+        """Read a file that `save` wrote."""
+        with open(path, "rb") as file:
+            content = file.read(_LARGEST_FILE + 1)
+        try:
+            return cls._from_data(_parse(content))
+        except (TypeError, ValueError) as error:
+            raise ValueError(f"{os.fspath(path)} cannot be used as a recipe. {error}") from error
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Recipe) and self._as_data() == other._as_data()
+
+    def __hash__(self) -> int:
+        return hash((self.method, *self._settings.values()))
+
+    def __repr__(self) -> str:
+        defaults = self._method.settings({})
+        changed = [f"{k}={v!r}" for k, v in self._settings.items() if v != defaults[k]]
+        mask = ["mask=..."] if self._needs_mask else []
+        return f"Recipe({', '.join([repr(self.method), *changed, *mask])})"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self._from_data, (self._as_data(),)
+
+    def _run(self, image: Any, mask: Any, progress: Progress) -> Outcome:
+        if self._needs_mask and mask is None and not is_masked(image):
+            raise ValueError(
+                "This recipe was made with a mask, which it does not store. Pass the region "
+                "as mask."
+            )
+        return self._method.run(image, mask, self._settings, progress)
+
+    def _changed(self, **changes: Any) -> "Recipe":
+        recipe = Recipe(self.method, **(self._settings | changes))
+        recipe._needs_mask |= self._needs_mask
+        return recipe
+
+    def _as_data(self) -> dict[str, Any]:
+        settings = {k: list(v) if isinstance(v, tuple) else v for k, v in self._settings.items()}
+        needs = ["mask"] if self._needs_mask else []
+        return {"format": _FORMAT, "method": self.method, "parameters": settings, "needs": needs}
+
+    @classmethod
+    def _from_data(cls, data: Any) -> "Recipe":
+        if not isinstance(data, dict) or type(data.get("format")) is not int or data["format"] < 1:
+            raise ValueError("It has no format number. Choose a file that Recipe.save wrote.")
+        if data["format"] > _FORMAT:
+            raise ValueError(
+                f"It has format {data['format']}, and this version reads up to {_FORMAT}. "
+                "Update napari-heq."
+            )
+        data = {"needs": []} | data
+        for name in (*_FIELDS, *data):
+            if not isinstance(data.get(name), _FIELDS.get(name, ())):
+                raise ValueError(
+                    f"Its field {name!r} is missing, unknown or of the wrong type. A recipe has "
+                    "a format number, a method name, a parameters object and a needs list."
+                )
+        if data["needs"] not in ([], ["mask"]) or "mask" in data["parameters"]:
+            raise ValueError('Its needs must be [] or ["mask"], and its parameters hold no mask.')
+        return cls(data["method"], **data["parameters"], mask=True if data["needs"] else None)
+
+
+def _parse(content: bytes) -> Any:
+    if len(content) > _LARGEST_FILE:
+        raise ValueError("It is far too large. Choose a file that Recipe.save wrote.")
+    try:
+        # Given bytes, json tells UTF-8, UTF-16 and their byte-order marks apart.
+        return json.loads(content, object_pairs_hook=_without_repeats)
+    except (json.JSONDecodeError, UnicodeDecodeError, RecursionError) as error:
+        raise ValueError(f"It is not valid JSON ({error}). Mend it, or save it again.") from error
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    data: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in data:
+            raise ValueError(f"It gives {key!r} twice. Remove one.")
+        data[key] = value
+    return data

@@ -1,0 +1,59 @@
+"""The demo: a viewer with an image enhanced through the CLAHE widget."""
+
+import io
+from pathlib import Path
+
+import napari
+from PIL import Image
+from qtpy.QtCore import QEventLoop, QTimer
+
+from .._files import write_whole
+from .._layers.sample import SOFT_TISSUE_WINDOW
+from .._methods import find_method
+
+
+def run_demo(file: Path | None, screenshot: Path | None) -> None:
+    """Show `file`, or the phantom. With `screenshot`, save the window there and close it."""
+    viewer = napari.Viewer(title="napari-heq demo")
+    try:
+        _open(viewer, file)
+        _, widget = viewer.window.add_plugin_dock_widget("napari-heq", find_method("clahe").title)
+        if file is None:
+            widget.in_range.value = SOFT_TISSUE_WINDOW
+        layers = len(viewer.layers)
+        widget.apply.native.click()
+        if screenshot is None:
+            napari.run()
+            return
+        viewer.window.resize(1366, 768)
+        while widget.running:
+            _process_events(20)
+        if len(viewer.layers) == layers:
+            raise ValueError(widget.status)
+        _process_events(200)
+        viewer.fit_to_view()
+        _process_events(200)
+        png = io.BytesIO()
+        Image.fromarray(viewer.screenshot(canvas_only=False, flash=False)).save(png, "PNG")
+        write_whole(screenshot, png.getvalue())
+    finally:
+        if screenshot is not None:
+            viewer.close()
+
+
+def _open(viewer: napari.Viewer, file: Path | None) -> None:
+    if file is None:
+        viewer.open_sample("napari-heq", "ct_phantom")
+        return
+    try:
+        viewer.open(str(file), plugin="napari")
+    except Exception as error:  # each file format fails in its own way
+        raise ValueError(
+            f"napari cannot read {file} ({error}). Give a TIFF, PNG, JPEG or .npy file."
+        ) from error
+
+
+def _process_events(milliseconds: int) -> None:
+    loop = QEventLoop()
+    QTimer.singleShot(milliseconds, loop.quit)
+    loop.exec()
