@@ -25,7 +25,7 @@ def enhance_lazily(array: Any, mask: Any, layout: Layout, formula: Formula) -> d
         selects_any = mask.any() if isinstance(mask, da.Array) else da.asarray(np.True_)
         mask = da.asarray(mask).rechunk(tuple(whole), method="tasks")
         inputs += [mask, tuple(i for i in index if i != layout.channel_axis), selects_any, ()]
-    return da.blockwise(  # type: ignore[no-any-return]
+    return da.blockwise(
         _Task(layout, formula),
         index,
         *inputs,

@@ -1,6 +1,5 @@
 """The options that every method takes, and the checks on them that need no image."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, TypedDict
@@ -139,10 +138,9 @@ def _range(name: str, value: Any) -> tuple[float, float] | None:
     if value is None:
         return None
     low, high = map(as_number, value) if is_sequence(value) and len(value) == 2 else (None, None)
-    if low is None or high is None or not -math.inf < low < high < math.inf:
+    if low is None or high is None or not -FLOAT_MAX <= low < high <= FLOAT_MAX:
         raise ValueError(
-            f"{name} cannot be {value!r}. Give two finite numbers (low, high), with low "
-            "below high."
+            f"{name} cannot be {value!r}. Give two finite numbers (low, high), with low below high."
         )
     return low, high
 

@@ -53,7 +53,7 @@ class Painter:
         if not (self._direct and target.flags.c_contiguous):
             canvas = np.zeros(target.shape, self._dtype if self._direct else np.float64)
         low, high = self._range
-        base = 0
+        base: Any = 0
         if is_wide(self._dtype) and not colour:  # float64 holds only the distance from `low`
             base = np.longdouble(low) if self._dtype.kind == "f" else math.floor(low)
         finish = self._finish(float(low - base), float(high - base), band.pad)

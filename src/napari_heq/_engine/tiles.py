@@ -94,8 +94,10 @@ class Tiles:
         grid, curves, weights = self._grid, self._curves, self._weights
         if band.plane:  # between two layers of 3-D tiles
             _, before, after, share = (part[band.plane[0]] for part in grid.axes[0])
-            curves, weights = ((1 - share) * a[before] + share * a[after] for a in (curves, weights))
-        down, across = Axis(*(part[band.rows] for part in grid.axes[-2])), grid.axes[-1]
+            curves, weights = (
+                (1 - share) * a[before] + share * a[after] for a in (curves, weights)
+            )
+        down, across = Axis._make(part[band.rows] for part in grid.axes[-2]), grid.axes[-1]
         map_tiles(
             band.values, grid.ramp, grid.bin_width, curves, weights, down, across, gate, finish, out
         )

@@ -60,17 +60,17 @@ def position(ramp: Ramp, value: float) -> float:
     """Place `value` in 0..top. NaN gives 0, so the result is always a safe index."""
     offset = np.float64(value) * ramp.scale - ramp.start
     # Multiplying first leaves whole numbers whole, so no value slips into the level below.
-    place = offset * ramp.top / ramp.width
+    place: float = offset * ramp.top / ramp.width
     place = place if place > 0.0 else 0.0
-    return float(place if (offset < ramp.width) & (place < ramp.top) else ramp.top)
+    return place if (offset < ramp.width) & (place < ramp.top) else ramp.top
 
 
 @kernel
 def near_position(ramp: Ramp, value: float) -> float:
     """`position` but for the last bit, without its division."""
-    place = (np.float64(value) * ramp.scale - ramp.start) * (ramp.top / ramp.width)
+    place: float = (np.float64(value) * ramp.scale - ramp.start) * (ramp.top / ramp.width)
     place = place if place > 0.0 else 0.0
-    return float(place if place < ramp.top else ramp.top)
+    return place if place < ramp.top else ramp.top
 
 
 @kernel

@@ -22,12 +22,14 @@ class _Board:
         self._groups: list[PlotGroup] = []
         self._view = View.of(viewer)
         self._busy = False
+        self._held: tuple[Any, Any] | None = None  # the sliders' range and point after an update
         # napari holds bound methods weakly and other callables strongly. Through this one the
         # viewer keeps its board alive.
         self._callback = lambda event: self._on_event(event)
         dims = viewer.dims.events
         self._emitters = [
             dims.point,
+            dims.range,
             dims.order,
             dims.ndisplay,
             viewer.canvas.grid.events.enabled,
@@ -44,13 +46,28 @@ class _Board:
             emitter.connect(self._callback, position="last")
         self._update()
         for layer in list(group.layers.values()):
+            # napari fails to add a hidden RGB layer in 3-D display.
+            visible, layer.visible = layer.visible, True
             self._viewer.add_layer(layer)
+            layer.visible = visible
 
     def _on_event(self, event: Any) -> None:
+        if event.type == "range":
+            self._hold_sliders()
+            return
         if event.type == "removed":
             self._forget(event.value)
         if self._groups:
             self._update()
+
+    def _hold_sliders(self) -> None:
+        """When parking makes a slider's steps fewer, Qt throws it to its end. Undo that.
+
+        During a roll napari holds the range's event back, so this happens after the update.
+        """
+        held, self._held = self._held, None
+        if held and held[0] == self._viewer.dims.range:
+            self._viewer.dims.point = held[1]
 
     def _forget(self, layer: Any) -> None:
         for group in list(self._groups):
@@ -69,13 +86,14 @@ class _Board:
             return
         self._busy = True
         try:
-            viewer, view, point = self._viewer, View.of(self._viewer), self._viewer.dims.point
+            viewer, view = self._viewer, View.of(self._viewer)
+            ranges, point = viewer.dims.range, viewer.dims.point
             taken: list[Any] = []
             for group in self._groups:
                 group.update(viewer, view, taken)
-            # When parking makes a slider's steps fewer, Qt throws it to its end.
-            if viewer.dims.point != point:
+            if viewer.dims.range != ranges:
                 viewer.dims.point = point
+                self._held = viewer.dims.range, point
             if view[:2] != self._view[:2]:  # napari has fitted the view to the old places
                 viewer.fit_to_view()
             self._view = view

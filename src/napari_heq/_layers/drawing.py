@@ -52,7 +52,9 @@ def draw_histogram(title: str, histogram: Counts, colour: str, palette: Palette)
     top = 1.05 * float(counts.max())
     if needs_log_scale(counts):
         # The axis starts at half a pixel, so that a bin of one shows.
-        chart = _Chart(title, "pixels, log", palette, edges, log_count_ticks(top, 5), 0.5, top, _log)
+        chart = _Chart(
+            title, "pixels, log", palette, edges, log_count_ticks(top, 5), 0.5, top, _log
+        )
     else:
         chart = _Chart(title, "pixels", palette, edges, count_ticks(top, 5), 0, top)
     x, y = np.round(chart.x(edges)), np.round(chart.y(counts))

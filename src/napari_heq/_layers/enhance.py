@@ -81,7 +81,9 @@ class LayerJob:
             )
         options = options | {"channel_axis": channel_axis}
         is_recipe = isinstance(method, Recipe)
-        self._recipe: Recipe = method._changed(**options) if is_recipe else Recipe(method, **options)
+        self._recipe: Recipe = (
+            method._changed(**options) if is_recipe else Recipe(method, **options)
+        )
         self._data = as_array(full_resolution(source), "image")
         mask = _find_layer(viewer, options.get("mask"))
         self._read_mask: Callable[[], Any] = lambda: mask

@@ -39,7 +39,7 @@ def mask_reader(region: Layer, image: Image, shape: tuple[int, ...]) -> Callable
     return lambda: np.broadcast_to(_resample(labels, to_labels, own_shape), shape)
 
 
-def _resample(labels: Any, to_labels: NDArray[np.float64], shape: tuple[int, ...]) -> Any:
+def _resample(labels: Any, to_labels: NDArray[Any], shape: tuple[int, ...]) -> Any:
     inside = np.asarray(labels) != 0
     if inside.shape == shape and np.allclose(to_labels, np.eye(len(to_labels)), 0, _SAME):
         return inside
@@ -50,7 +50,7 @@ def _resample(labels: Any, to_labels: NDArray[np.float64], shape: tuple[int, ...
 
 
 def _draw_shapes(
-    shapes: Shapes, to_image: NDArray[np.float64], shape: tuple[int, ...]
+    shapes: Shapes, to_image: NDArray[Any], shape: tuple[int, ...]
 ) -> NDArray[np.bool_]:
     """Each shape marks the slice that it was drawn on. `Shapes.to_masks` ignores transforms."""
     mask = np.zeros(shape, bool)

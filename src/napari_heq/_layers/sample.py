@@ -56,7 +56,7 @@ def ct_phantom(slices: int = 40) -> NDArray[np.int16]:
         scene = _anatomy(z, y + 0.9 * bend[0], x + 0.9 * bend[1] + z / 60 * bend[2])
         table = y + x**2 / 1100
         scene[(abs(abs(table - 128) - 6) < 1) & (abs(x) < 135)] = 250
-        scene += rng.standard_normal(scene.shape, np.float32) * np.where(scene > -500, 32, 14)
+        scene += rng.standard_normal(scene.shape, np.float32) * np.where(scene > -500, 22, 12)
         # The blur is the scanner's: it softens edges and gives the noise its grain.
         stack[index] = np.maximum(gaussian(scene, 0.8, preserve_range=True).round(), -1024)
         stack[index][outside] = PADDING
@@ -102,9 +102,9 @@ def _anatomy(z: float, y: NDArray[Any], x: NDArray[Any]) -> NDArray[np.float32]:
             angle = np.radians(30 + 24 * rib + z / 5)
             cos, sin = np.cos(angle), np.sin(angle)
             radius = 0.865 / (abs(cos) ** 2.4 + abs(sin) ** 2.4) ** (1 / 2.4)
-            centre = (float(112 * radius * cos), float(156 * radius * sin * side))
-            paint(_CORTEX, centre, (4, 9), -side * float(np.degrees(angle)))
-            paint(_MARROW, centre, (2, 6), -side * float(np.degrees(angle)))
+            spot = (float(112 * radius * cos), float(156 * radius * sin * side))
+            paint(_CORTEX, spot, (4, 9), -side * float(np.degrees(angle)))
+            paint(_MARROW, spot, (2, 6), -side * float(np.degrees(angle)))
         paint(650, (72, 17 * side), (4, 13), 25 * side)
     paint(700, (84, 0), (15, 4))
     paint(700, (67, 0), (12, 13))

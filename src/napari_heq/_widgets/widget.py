@@ -9,6 +9,7 @@ from napari.components import ViewerModel
 from napari.layers import Image
 from napari.utils.notifications import show_error
 from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QSizePolicy
 
 from .._engine.findings import Findings
 from .._engine.method import Method
@@ -40,9 +41,10 @@ class MethodWidget(Container[Any]):
         self._status = Label(name="status")
         self._status.native.setWordWrap(True)
         self._status.native.setTextFormat(Qt.TextFormat.PlainText)
-        super().__init__(
-            widgets=[self._layer, *self._options, self._apply, self._cancel, self._bar]
-        )
+        self._status.native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Minimum)
+        super().__init__()
+        # Unlike the constructor, this gives the labels one width.
+        self.extend([self._layer, *self._options, self._apply, self._cancel, self._bar])
         self.native.layout().addWidget(self._status.native)  # full width, with no label
 
         if viewer.layers.selection.active in self._layer.choices:

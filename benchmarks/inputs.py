@@ -1,0 +1,41 @@
+"""The data that every row runs on."""
+
+import os
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import tifffile
+from skimage import data, transform
+
+from napari_heq._layers.sample import PADDING, ct_phantom
+
+__all__ = ["PADDING", "ct", "ct_source", "float_ct", "photo"]
+
+_DATA = os.environ.get("NAPARI_HEQ_DATA", Path(__file__).resolve().parents[2] / "shared" / "data")
+_SCAN = Path(_DATA) / "ct" / "abdomen_hu.tif"
+
+
+def ct_source() -> str:
+    """Which scan `ct` repeats."""
+    return "a real abdominal scan" if _SCAN.exists() else "the sample phantom"
+
+
+@cache
+def ct() -> np.ndarray:
+    """100 x 512 x 512 int16, with padding."""
+    return np.resize(tifffile.imread(_SCAN) if _SCAN.exists() else ct_phantom(), (100, 512, 512))
+
+
+@cache
+def float_ct() -> np.ndarray:
+    """The CT as float32, plus uniform noise in 0..1."""
+    return ct().astype(np.float32) + np.random.default_rng(0).random(ct().shape, np.float32)
+
+
+@cache
+def photo() -> np.ndarray:
+    """4096 x 4096 uint8: scikit-image's camera, enlarged, with noise of sigma 2."""
+    large = transform.resize(data.camera(), (4096, 4096), order=1, preserve_range=True)
+    large += np.random.default_rng(0).normal(0, 2, large.shape)
+    return large.round().clip(0, 255).astype(np.uint8)

@@ -1,0 +1,81 @@
+"""Against other libraries. Each gets its input already converted, and a stack slice by slice."""
+
+from collections.abc import Callable, Iterator
+
+import ahe
+import cv2
+import numpy as np
+from skimage import exposure
+
+import napari_heq as heq
+
+from .inputs import PADDING, ct, float_ct, photo
+from .timing import Line, faster
+
+
+def _each(function: Callable[..., np.ndarray], *stacks: np.ndarray) -> Callable[[], object]:
+    return lambda: [function(*planes) for planes in zip(*stacks, strict=True)]
+
+
+def _unsigned_ct() -> np.ndarray:
+    return (ct() - PADDING).astype(np.uint16)
+
+
+def _numpy_equalize(plane: np.ndarray) -> np.ndarray:
+    counts = np.bincount(plane.ravel())
+    counts[0] = 0  # the padding
+    running = np.cumsum(counts)
+    return np.take((running * (32767 / running[-1]) + 0.5).astype(np.int16), plane)
+
+
+def row_1() -> Iterator[Line]:
+    """Global equalization of CT against scikit-image."""
+    peer = _each(lambda x, mask: exposure.equalize_hist(x, mask=mask), ct(), ct() != PADDING)
+    name = "scikit-image `equalize_hist(mask=)`"
+    yield faster("`equalize`, CT", lambda: heq.equalize(ct()), name, peer, 25)
+
+
+def row_2() -> Iterator[Line]:
+    """The same against plain NumPy."""
+    peer, name = _each(_numpy_equalize, _unsigned_ct()), "NumPy `bincount`, `cumsum`, `take`"
+    yield faster("`equalize`, CT", lambda: heq.equalize(ct()), name, peer, 2)
+
+
+def row_3() -> Iterator[Line]:
+    """CLAHE of CT against OpenCV."""
+    peer = _each(cv2.createCLAHE(3.0, (8, 8)).apply, _unsigned_ct())
+    yield faster("`clahe`, CT", lambda: heq.clahe(ct()), "OpenCV CLAHE, uint16", peer, 7)
+
+
+def row_4() -> Iterator[Line]:
+    """The same when OpenCV drops four bits."""
+    clahe = cv2.createCLAHE(3.0, (8, 8))
+    clahe.setBitShift(4)
+    peer, name = _each(clahe.apply, _unsigned_ct()), "OpenCV CLAHE, `setBitShift(4)`"
+    yield faster("`clahe`, CT", lambda: heq.clahe(ct()), name, peer, 1.5)
+
+
+def row_5() -> Iterator[Line]:
+    """The same against scikit-image."""
+    peer = _each(exposure.equalize_adapthist, _unsigned_ct())
+    name = "scikit-image `equalize_adapthist`"
+    yield faster("`clahe`, CT", lambda: heq.clahe(ct()), name, peer, 15)
+
+
+def row_6() -> Iterator[Line]:
+    """Global equalization of a photo against OpenCV."""
+    ours, peer = lambda: heq.equalize(photo()), lambda: cv2.equalizeHist(photo())
+    yield faster("`equalize`, photo", ours, "OpenCV `equalizeHist`", peer, 1.1, rounds=21)
+
+
+def row_7() -> Iterator[Line]:
+    """CLAHE of a photo against OpenCV."""
+    clahe = cv2.createCLAHE(3.0, (8, 8))
+    ours, peer = lambda: heq.clahe(photo()), lambda: clahe.apply(photo())
+    yield faster("`clahe`, photo", ours, "OpenCV CLAHE", peer, 2, rounds=21)
+
+
+def row_8() -> Iterator[Line]:
+    """Global equalization of floats against ahe, which is here for timing only."""
+    peer, name = _each(ahe.equalize_histogram, float_ct()), "`ahe.equalize_histogram`"
+    yield faster("`equalize`, float", lambda: heq.equalize(float_ct()), name, peer, 4)

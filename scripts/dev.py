@@ -1,0 +1,120 @@
+#!/usr/bin/env python3
+"""Set up an environment for this checkout, then run the demo, the tests or a check in it.
+
+It needs nothing but Python. The environment is `.venv`, or the folder in NAPARI_HEQ_VENV.
+Arguments after the task go to the program that it runs.
+"""
+
+import argparse
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+VENV = Path(os.environ.get("NAPARI_HEQ_VENV") or ROOT / ".venv").resolve()
+BIN = VENV / ("Scripts" if os.name == "nt" else "bin")
+HEADLESS = sys.platform == "linux" and not any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY")))
+EXTRAS = {
+    "demo": "all",
+    "test": "all,test",
+    "lint": "all,test,lint",
+    "benchmark": "all,benchmark",
+}
+QT_PACKAGES = """
+    libgl1 libglx-mesa0 libgl1-mesa-dri libegl1 libglib2.0-0 libdbus-1-3 libfontconfig1
+    fonts-dejavu-core libxkbcommon-x11-0 libxcb-cursor0 libxcb-icccm4 libxcb-image0
+    libxcb-keysyms1 libxcb-randr0 libxcb-render-util0 libxcb-shape0 libxcb-xfixes0
+    libxcb-xinerama0 libxcb-xinput0
+"""
+
+
+def run(*command: object, **settings: object) -> None:
+    """Run a command, and exit as it does if it fails."""
+    if status := subprocess.call([str(word) for word in command], **settings):
+        sys.exit(status)
+
+
+def missing_debian_packages() -> list[str]:
+    """What Qt, Xvfb and venv need from Debian or Ubuntu, and is not installed."""
+    if not (shutil.which("dpkg-query") and shutil.which("apt-get")):
+        return []
+    wanted = QT_PACKAGES.split() + (["xvfb", "xauth"] if HEADLESS else [])
+    if subprocess.call([sys.executable, "-c", "import ensurepip"], stderr=subprocess.DEVNULL):
+        wanted.append(f"python3.{sys.version_info.minor}-venv")
+    listing = subprocess.check_output(
+        ["dpkg-query", "-W", "-f", "${db:Status-Status} ${Package}\n"], text=True
+    ).splitlines()
+    # Since 2024 some of these names end in t64.
+    installed = {line.removesuffix("t64") for line in listing}
+    return [name for name in wanted if f"installed {name}" not in installed]
+
+
+def install_system_packages() -> None:
+    """Install what is missing if we are root, and otherwise say how."""
+    if missing := missing_debian_packages():
+        install = ["apt-get", "install", "-y", "--no-install-recommends", *missing]
+        if os.geteuid() != 0:
+            sys.exit(
+                "System packages are missing. Run this line, then try again:\n"
+                f"  sudo apt-get update && sudo {' '.join(install)}"
+            )
+        run("apt-get", "update")
+        run(*install, env=os.environ | {"DEBIAN_FRONTEND": "noninteractive"})
+
+
+def install_project(extras: str) -> None:
+    """Create the environment, and install again only after pyproject.toml has changed."""
+    if not shutil.which("pip", path=BIN):
+        run(sys.executable, "-m", "venv", VENV)
+    stamp = VENV / f"installed-{extras}"
+    wanted = f"{ROOT}\n{(ROOT / 'pyproject.toml').read_text()}"
+    if not stamp.exists() or stamp.read_text() != wanted:
+        print(f"Installing into {VENV}. This takes a minute or two.", flush=True)
+        run(BIN / "python", "-m", "pip", "install", "--quiet", "-e", f"{ROOT}[{extras}]")
+        stamp.write_text(wanted)
+
+
+def on_screen(*command: object) -> list[object]:
+    """The command, under Xvfb if there is no display."""
+    if not HEADLESS:
+        return list(command)
+    if not shutil.which("xvfb-run"):
+        sys.exit("There is no display. Install Xvfb and xvfb-run from your distribution.")
+    return ["xvfb-run", "-a", "-s", "-screen 0 1600x1000x24", *command]
+
+
+def main() -> None:
+    """Run the task on the command line."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("task", choices=EXTRAS)
+    parser.add_argument("arguments", nargs=argparse.REMAINDER)
+    args = parser.parse_args()
+    if sys.version_info < (3, 11):  # noqa: UP036
+        sys.exit("napari-heq needs Python 3.11 or later. Run this script with a newer Python.")
+    install_system_packages()
+    install_project(EXTRAS[args.task])
+
+    if args.task == "demo":
+        if HEADLESS and not any(word.startswith("--screenshot") for word in args.arguments):
+            print("There is no display, so the demo is saved as demo.png.", flush=True)
+            args.arguments += ["--screenshot", "demo.png"]
+        run(*on_screen(BIN / "napari-heq", "demo", *args.arguments))
+    elif args.task == "test":
+        run(*on_screen(BIN / "python", "-m", "pytest", *args.arguments), cwd=ROOT)
+    elif args.task == "benchmark":
+        run(*on_screen(BIN / "python", "-m", "benchmarks", *args.arguments), cwd=ROOT)
+    else:
+        run(BIN / "ruff", "check", cwd=ROOT)
+        run(BIN / "ruff", "format", "--check", cwd=ROOT)
+        run(BIN / "mypy", cwd=ROOT)
+        # npe2 exits with 0 even for an invalid manifest, so read what it says.
+        validate = [BIN / "npe2", "validate", ROOT / "napari.yaml", "--imports"]
+        verdict = subprocess.check_output(on_screen(*validate), encoding="utf-8")
+        print(verdict, end="")
+        sys.exit("' valid!" not in verdict)
+
+
+if __name__ == "__main__":
+    main()

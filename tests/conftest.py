@@ -1,0 +1,56 @@
+import os
+import sys
+
+import numpy as np
+import pytest
+
+import napari_heq as heq
+
+HAS_DISPLAY = sys.platform != "linux" or any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY")))
+
+
+def pytest_collection_modifyitems(items):
+    # Without a display Qt would abort the whole run.
+    for item in items:
+        if not HAS_DISPLAY and ("qapp" in item.fixturenames or item.get_closest_marker("display")):
+            item.add_marker(pytest.mark.skip(reason="needs a display: run under xvfb-run -a"))
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+@pytest.fixture(params=list(heq.METHODS))
+def method(request):
+    """Every method in turn, so that a new one gets these tests for free."""
+    return heq.METHODS[request.param]
+
+
+@pytest.fixture
+def model():
+    """A viewer with no display."""
+    from napari.components import ViewerModel
+
+    return ViewerModel()
+
+
+@pytest.fixture
+def viewer(make_napari_viewer):
+    """A real viewer, which finds the installed plugin."""
+    return make_napari_viewer(show=True)
+
+
+@pytest.fixture(params=["model", pytest.param("viewer", marks=pytest.mark.display)])
+def any_viewer(request):
+    return request.getfixturevalue(request.param)
+
+
+@pytest.fixture
+def notices(monkeypatch):
+    """The texts of the notifications that napari is asked to show."""
+    from napari.utils.notifications import notification_manager
+
+    shown = []
+    monkeypatch.setattr(notification_manager, "dispatch", lambda n: shown.append(n.message))
+    return shown

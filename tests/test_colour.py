@@ -1,0 +1,88 @@
+import formulas
+import numpy as np
+import oracle
+import pytest
+from napari.layers import Image
+from numpy.testing import assert_allclose, assert_array_equal
+from skimage import data
+
+import napari_heq as heq
+
+WEIGHTS = np.array([0.299, 0.587, 0.114])
+
+
+@pytest.fixture(scope="module")
+def photo():
+    return data.astronaut()[40:168:2, 150:310:2]
+
+
+def test_luma_is_enhanced_and_colours_keep_their_direction(method, photo, rng):
+    rgb = (photo + rng.random(photo.shape)) / 256
+    luma = rgb @ WEIGHTS
+    result = method(rgb)
+    new = oracle.enhance(getattr(formulas, method.__name__), luma)
+    assert_allclose(result @ WEIGHTS, new, atol=1e-4)
+    assert 0 <= result.min() <= result.max() <= 1
+    scaled = rgb * (new / luma)[..., None]
+    fits = scaled.max(axis=-1) <= 1
+    assert_allclose(result[fits], scaled[fits], atol=1e-3)
+    faded = ~fits & (new < 0.999)
+    chroma = (scaled - new[..., None])[faded]
+    share = (1 - new[faded]) / chroma.max(axis=-1)
+    assert_allclose(result[faded], new[faded, None] + share[:, None] * chroma, atol=1e-3)
+
+
+@pytest.mark.parametrize("dtype", ["u1", "u2"])
+def test_grey_stored_as_rgb_equals_grey(method, dtype):
+    grey = data.camera()[::8, ::8].astype(dtype)
+    assert_array_equal(method(np.dstack([grey] * 3)), np.dstack([method(grey)] * 3))
+
+
+def test_channels_are_enhanced_alone(method, photo):
+    expected = np.dstack([method(photo[..., k]) for k in range(3)])
+    assert_array_equal(method(photo, color="channels"), expected)
+
+
+@pytest.mark.parametrize("color", ["luma", "channels"])
+def test_alpha_is_never_changed(method, color, photo, rng):
+    alpha = rng.integers(0, 256, photo.shape[:2], np.uint8)
+    expected = np.dstack([method(photo, color=color), alpha])
+    assert_array_equal(method(np.dstack([photo, alpha]), color=color), expected)
+
+
+@pytest.mark.parametrize("color", ["luma", "channels"])
+def test_axes_and_mask_skip_the_colour_axis(method, color, photo, rng):
+    movie = np.stack([photo, photo // 2])
+    options = {"mask": rng.random(movie.shape[:3]) < 0.9, "axes": (0, 1, 2), "color": color}
+    result = method(np.moveaxis(movie, -1, 1), channel_axis=1, **options)
+    assert_array_equal(np.moveaxis(result, 1, -1), method(movie, **options))
+    assert_array_equal(method(movie, **options)[~options["mask"]], movie[~options["mask"]])
+
+
+@pytest.mark.parametrize("shape", [(31, 31, 3), (31, 31, 4), (30, 31, 3), (31, 31, 5), (3, 40, 40)])
+def test_auto_follows_naparis_guess_but_not_for_signed_integers(shape, rng):
+    image = rng.integers(0, 100, shape, np.uint8)
+    axis = -1 if Image(image).rgb else None
+    assert_array_equal(heq.equalize(image), heq.equalize(image, channel_axis=axis))
+    signed = image.astype("i2")
+    assert_array_equal(heq.equalize(signed), heq.equalize(signed, channel_axis=None))
+
+
+def test_black_becomes_grey_and_negatives_count_as_zero():
+    rgb = np.array([[[0, 0, 0], [-5, 0.2, 0.1], [1, 1, 1], [0.5, np.nan, 0.5]]])
+    result = heq.equalize(rgb, channel_axis=-1, full_range=False, out_range=(0, 3))[0]
+    assert_allclose(result[0], [1, 1, 1])
+    assert result[1] @ WEIGHTS == pytest.approx(2, abs=1e-3)
+    assert result[1, 2] - result[1, 0] == pytest.approx((result[1, 1] - result[1, 0]) / 2)
+    assert_array_equal(result[3], rgb[0, 3])
+
+
+def test_a_named_background_is_that_value_in_every_channel(photo):
+    framed = np.pad(photo, ((4, 4), (4, 4), (0, 0)), constant_values=255)
+    inside = (framed != 255).any(axis=-1)
+    assert_array_equal(heq.equalize(framed, background=255), heq.equalize(framed, mask=inside))
+
+
+def test_colours_fit_a_raised_output_range(method, photo):
+    result = method(photo, out_range=(100, 200))
+    assert 100 <= result.min() < result.max() <= 200

@@ -1,0 +1,121 @@
+import json
+
+import dask.array as da
+import numpy as np
+import pytest
+from images import add_ct, real, small_ct
+from numpy.testing import assert_allclose, assert_array_equal
+from skimage import data
+
+import napari_heq as heq
+
+
+def test_the_result_inherits_its_place_and_look(model, method):
+    affine = np.diag([1.0, 2, 1, 1])
+    settings = {"translate": (5, -20, 7), "rotate": 20, "shear": (0, 0, 0.1), "affine": affine}
+    source = add_ct(model, colormap="magma", axis_labels=tuple("zyx"), **settings)
+    result, *plots = heq.enhance_layer(model, "ct", method)
+    assert list(model.layers) == [source, result, *plots]
+    assert len(plots) == 3
+    assert_array_equal(result.data, method(small_ct()), strict=True)
+    assert_array_equal(source.data, small_ct())
+    assert_allclose(result.data_to_world((1, 2, 3)), source.data_to_world((1, 2, 3)))
+    for name in ("scale", "translate", "rotate", "shear", "units", "axis_labels"):
+        assert_array_equal(getattr(result, name), getattr(source, name))
+    assert result.affine is not source.affine
+    assert result.colormap.name == "magma"
+    assert list(result.contrast_limits) == [0, 32767]
+    assert model.layers.selection.active is source
+
+
+def test_the_metadata_is_json_that_repeats_the_run(model, tmp_path):
+    source = add_ct(model)
+    (result,) = heq.enhance_layer(model, source, "clahe", plots=False, in_range=(-160, 240))
+    record = result.metadata["heq"]
+    assert json.loads(json.dumps(record)) == record
+    assert (record["source"], record["version"]) == ("ct", heq.__version__)
+    (tmp_path / "r.json").write_text(json.dumps(record["recipe"]))
+    assert_array_equal(heq.Recipe.load(tmp_path / "r.json").apply(source.data), result.data)
+
+
+def test_options_override_a_recipe(model):
+    recipe = heq.Recipe("clahe", tiles=2, clip_limit=9)
+    result = heq.enhance_layer(model, add_ct(model), recipe, tiles=3)[0]
+    assert_array_equal(result.data, heq.clahe(small_ct(), tiles=3, clip_limit=9))
+    assert recipe.parameters["tiles"] == 2
+
+
+def test_limits_of_a_result_in_the_sources_units(model):
+    source = add_ct(model, contrast_limits=(-300, 500))
+    mask = small_ct() > -400
+    assert heq.enhance_layer(model, source, "clahe", mask=mask)[0].contrast_limits == [-300, 500]
+    windowed = heq.enhance_layer(model, source, "clahe", mask=mask, in_range=(0, 80))[0]
+    assert list(windowed.contrast_limits) == [0, 80]
+
+
+@pytest.mark.parametrize("rgb", [True, False])
+@pytest.mark.parametrize("size", [20, 64])
+def test_the_layers_rgb_decides(model, rgb, size):
+    photo = data.astronaut()[:size, :size]
+    result = heq.enhance_layer(model, model.add_image(photo, rgb=rgb), "equalize")[0]
+    assert result.rgb == rgb
+    assert_array_equal(result.data, heq.equalize(photo, channel_axis=-1 if rgb else None))
+
+
+def test_a_lazy_layer_stays_lazy(model):
+    source = add_ct(model, da.from_array(small_ct(), (1, 48, 48)))
+    result, before, *_ = heq.enhance_layer(model, source, "clahe")
+    assert isinstance(result.data, da.Array)
+    assert_array_equal(result.data, heq.clahe(small_ct()))
+    assert sum(before.metadata["heq_plot"]["counts"]) == (small_ct()[1] != -3024).sum()
+
+
+def test_a_pyramid_is_enhanced_at_full_resolution(model):
+    plane = small_ct()[0]
+    source = model.add_image([plane, plane[::2, ::2]], multiscale=True)
+    assert_array_equal(heq.enhance_layer(model, source, "equalize")[0].data, heq.equalize(plane))
+
+
+@pytest.mark.filterwarnings("ignore:1 stray pixel")
+@pytest.mark.parametrize(
+    "name",
+    [
+        "ct/abdomen_hu.tif",
+        "ct/head_hu.tif",
+        "ct/microct_tooth.tif",
+        "microscopy/nuclei_hot_pixel.tif",
+        "photo/dark_ceiling.jpg",
+        "photo/dusk_rocket.jpg",
+    ],
+)
+def test_real_images(model, method, name):
+    image = real(name)
+    result, *plots = heq.enhance_layer(model, model.add_image(image), method)
+    assert_array_equal(result.data, method(image), strict=True)
+    for plot in plots:
+        assert plot.extent.world[0, -1] > result.extent.world[1, -1]
+
+
+@pytest.mark.parametrize(
+    ("layer", "options", "error", "message"),
+    [
+        ("CT", {}, ValueError, r"no layer named 'CT'. Its layers are \['ct', 'dots'\]"),
+        ("dots", {}, TypeError, "'dots' is of type Points. Choose an Image layer"),
+        (small_ct(), {}, TypeError, "layer is of type ndarray"),
+        ("ct", {"mask": "dots"}, TypeError, "Choose a Labels or Shapes layer"),
+        ("ct", {"channel_axis": 0}, ValueError, "rgb setting decides"),
+        ("ct", {"out_range": (0, 10**6)}, ValueError, "does not fit dtype int16"),
+    ],
+    ids=range(6),
+)
+def test_a_refusal_adds_no_layer(model, layer, options, error, message):
+    add_ct(model)
+    model.add_points(name="dots", ndim=3, units=("mm",) * 3)
+    with pytest.raises(error, match=message):
+        heq.enhance_layer(model, layer, "clahe", **options)
+    assert len(model.layers) == 2
+
+
+def test_a_layer_passed_for_an_array_points_to_enhance_layer(model):
+    with pytest.raises(TypeError, match="Pass its data, or use enhance_layer"):
+        heq.equalize(add_ct(model))

@@ -1,0 +1,96 @@
+import dask
+import dask.array as da
+import numpy as np
+import pytest
+import xarray
+import zarr
+from images import small_ct
+from numpy.testing import assert_array_equal
+
+import napari_heq as heq
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_lazy_equals_in_memory_whatever_the_chunks(method, seed):
+    rng = np.random.default_rng(seed)
+    ct = small_ct(slices=5, size=32, seed=seed)
+    ct = ct.astype("f4") / 7 if seed % 2 else ct
+    options = {"axes": [None, (0, 1, 2), (0, 2)][seed % 3]}
+    lazy_options = dict(options)
+    if seed > 3:
+        options["mask"] = rng.random(ct.shape) < 0.9
+        lazy_options["mask"] = da.from_array(options["mask"], 11) if seed > 5 else options["mask"]
+    chunks = tuple(int(rng.integers(1 + n // 4, n + 1)) for n in ct.shape)
+    result = method(da.from_array(ct, chunks), **lazy_options)
+    assert isinstance(result, da.Array)
+    assert_array_equal(result.compute(), method(ct, **options), strict=True)
+
+
+def test_colour_and_a_plane_mask(method, rng):
+    movie = rng.integers(0, 200, (2, 3, 32, 36), np.uint8)
+    options = {"channel_axis": 1, "mask": rng.random((32, 36)) < 0.9, "dtype": "f4"}
+    result = method(da.from_array(movie, (1, 2, 20, 20)), **options)
+    assert result.dtype == np.float32
+    assert_array_equal(result.compute(), method(movie, **options))
+
+
+def test_zarr_and_lazy_xarray_give_dask():
+    ct = small_ct()
+    for lazy in (zarr.array(ct, chunks=(3, 20, 20)), xarray.DataArray(da.from_array(ct))):
+        result = heq.clahe(lazy)
+        assert isinstance(result, da.Array)
+        assert_array_equal(result.compute(), heq.clahe(ct))
+
+
+def test_a_lazy_masked_array():
+    ct = np.ma.masked_greater(small_ct(), 60)
+    result = heq.equalize(da.from_array(ct, (3, 20, 20), asarray=False)).compute()
+    assert_array_equal(result.mask, ct.mask)
+    assert_array_equal(result.data, heq.equalize(ct).data)
+
+
+def test_only_the_slice_that_is_asked_for_is_read():
+    ct, read = small_ct(), []
+
+    def load(i):
+        read.append(i)
+        return ct[i]
+
+    stack = da.stack([da.from_delayed(dask.delayed(load)(i), (48, 48), "i2") for i in range(4)])
+    result = heq.equalize(stack)
+    assert read == []
+    assert_array_equal(result[2].compute(), heq.equalize(ct[2]))
+    assert read == [2]
+
+
+def test_two_results_in_one_graph_stay_apart():
+    ct = small_ct()
+    lazy = [heq.clahe(da.from_array(ct), clip_limit=limit) for limit in (1, 9)]
+    assert_array_equal(dask.compute(*lazy), [heq.clahe(ct, clip_limit=limit) for limit in (1, 9)])
+
+
+def test_a_volume_too_large_for_memory_is_fine():
+    plane = small_ct()[0]
+    huge = da.broadcast_to(da.from_array(plane), (3000, 48, 48), chunks=(1, 48, 48))
+    assert_array_equal(heq.equalize(huge)[2999].compute(), heq.equalize(plane))
+
+
+def test_refusals_that_need_pixels_come_at_compute_time():
+    image = da.from_array(np.where(np.eye(8), np.nan, 1.0))
+    with_nan = heq.equalize(image, dtype="u1")
+    with pytest.raises(ValueError, match="holds NaN"):
+        with_nan.compute()
+    with_empty_mask = heq.equalize(image, mask=da.zeros((8, 8)))
+    with pytest.raises(ValueError, match="mask selects no pixel"):
+        with_empty_mask.compute()
+    with pytest.raises(ValueError, match="tiles has 3 values"):
+        heq.clahe(image, tiles=(2, 2, 2))
+
+
+def test_strays_warn_once_at_compute_time(rng):
+    stack = rng.integers(100, 300, (5, 32, 32)).astype("u2")
+    stack[:, 3, 3] = 65535
+    result = heq.equalize(da.from_array(stack))
+    with pytest.warns(UserWarning, match="stray") as caught:
+        result.compute()
+    assert len(caught) == 1
