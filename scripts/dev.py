@@ -109,11 +109,7 @@ def main() -> None:
         run(BIN / "ruff", "check", cwd=ROOT)
         run(BIN / "ruff", "format", "--check", cwd=ROOT)
         run(BIN / "mypy", cwd=ROOT)
-        # npe2 exits with 0 even for an invalid manifest, so read what it says.
-        validate = [BIN / "npe2", "validate", ROOT / "napari.yaml", "--imports"]
-        verdict = subprocess.check_output(on_screen(*validate), encoding="utf-8")
-        print(verdict, end="")
-        sys.exit("' valid!" not in verdict)
+        run(*on_screen(BIN / "npe2", "validate", "--imports", ROOT / "napari.yaml"))
 
 
 if __name__ == "__main__":

@@ -88,5 +88,14 @@ def test_an_image_of_many_bands_equals_its_formula(method, dtype, rng, monkeypat
         oracle.assert_close(method(image, **options), expected)
 
 
+@pytest.mark.parametrize("name", ["equalize", "clahe"])
+@pytest.mark.parametrize("options", [{}, {"in_range": (20, 180), "background": 77}])
+def test_the_kernels_for_large_8_bit_images(name, options, rng):
+    image = (rng.beta(2, 5, (1031, 601)) * np.linspace(100, 255, 601)).astype("u1")
+    expected = oracle.enhance(getattr(formulas, name), image, **options)
+    result = heq.METHODS[name](image, **options)
+    oracle.assert_close(result, expected, exact=name in EXACT_ON_INTEGERS)
+
+
 def test_every_method_has_variants():
     assert set(VARIANTS) == set(heq.METHODS)

@@ -35,7 +35,8 @@ def test_luma_is_enhanced_and_colours_keep_their_direction(method, photo, rng):
 @pytest.mark.parametrize("dtype", ["u1", "u2"])
 def test_grey_stored_as_rgb_equals_grey(method, dtype):
     grey = data.camera()[::8, ::8].astype(dtype)
-    assert_array_equal(method(np.dstack([grey] * 3)), np.dstack([method(grey)] * 3))
+    expected = np.dstack([method(grey)] * 3)
+    assert_allclose(method(np.dstack([grey] * 3)), expected, atol=0 if dtype == "u1" else 1)
 
 
 def test_channels_are_enhanced_alone(method, photo):

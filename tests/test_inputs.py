@@ -63,7 +63,7 @@ def test_any_memory_layout_and_container(method, tmp_path):
     ]
     for form in forms:
         assert_array_equal(method(form), method(ct), strict=True)
-    assert_array_equal(method(ct.tolist(), dtype="i2"), method(ct))
+    assert_array_equal(method(ct.tolist()), method(ct.astype(int)), strict=True)
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (1, 2), (2, 1), (1, 40), (3, 3), (2, 1, 1, 2, 5)])

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._kernels.colour import to_luma
+from .._kernels.levels import survey
 from .casting import for_kernels, is_wide, read_only
 from .options import Options
 from .padding import Padding, find_padding, named_padding
@@ -26,6 +27,7 @@ class Band:
     source: NDArray[Any]  # the user's pixels, with a third axis for colour
     values: NDArray[Any]  # those, or their luma, less the image's origin
     bounds: tuple[Any, Any]  # enclose the finite values, padding included
+    extent: tuple[Any, Any] | None  # the plane's ends without padding, where that came free
     pad: float  # a value that is padding wherever it occurs, or NaN
     usable: NDArray[np.bool_] | None  # false at other padding, and where not finite
     mask: NDArray[np.bool_] | None
@@ -62,6 +64,7 @@ class _Plane:
     mask: NDArray[np.bool_] | None
     grey: bool
     bounds: tuple[Any, Any]
+    extent: tuple[Any, Any] | None
     padding: Padding | None
     pad: float
     usable: NDArray[np.bool_] | None
@@ -100,6 +103,7 @@ def cut_image(
                     plane.source[rows],
                     values[rows],
                     plane.bounds,
+                    plane.extent,
                     plane.pad,
                     usable,
                     selected,
@@ -136,9 +140,13 @@ def _examine(
     source: NDArray[Any], mask: NDArray[np.bool_] | None, background: float | str | None
 ) -> _Plane:
     values, grey = _luma(source) if source.ndim == 3 else (source, True)
-    usable = None
+    usable = like_corner = extent = None
     if source.dtype == np.uint8:
         bounds: tuple[Any, Any] = (0, 255)
+    elif values.dtype in (np.int16, np.uint16):
+        like_corner, low, high = survey(read_only(values))
+        corner = values[0, 0]
+        bounds = min(corner, corner.dtype.type(low)), max(corner, corner.dtype.type(high))
     else:
         bounds = values.min(), values.max()
         if values.dtype.kind == "f" and not np.isfinite(bounds).all():
@@ -150,7 +158,7 @@ def _examine(
 
     padding = None
     if isinstance(background, str):
-        padding = find_padding(values, *bounds) if source.dtype.itemsize > 1 else None
+        padding = find_padding(values, *bounds, like_corner) if source.dtype.itemsize > 1 else None
     elif background is not None:
         padding = named_padding(source if source.ndim == 2 else source[..., :3], background)
 
@@ -160,8 +168,12 @@ def _examine(
     elif padding:
         real = values != padding.value if padding.where is None else ~padding.where
         usable = real if usable is None else usable & real
+    if like_corner and not padding:
+        extent = bounds
+    elif like_corner and pad == corner and low <= high:
+        extent = low, high
     usable = None if usable is None else read_only(usable)
-    return _Plane(source, values, mask, grey, bounds, padding, pad, usable)
+    return _Plane(source, values, mask, grey, bounds, extent, padding, pad, usable)
 
 
 def _origin(planes: list[_Plane], options: Options) -> Any:

@@ -6,10 +6,10 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from .._kernels.levels import fill_gaps, look_up, map_curve
+from .._kernels.levels import fill_gaps, look_up, map_curve, tabulate
+from .._kernels.pairs import look_up_pairs, worth_pairing
 from .._kernels.pixel import Finish, Gate, Ramp
 from .bands import Band
-from .casting import read_only
 from .histogram import Histogram
 
 
@@ -45,7 +45,9 @@ class Curve:
             return
         # Map each integer that can occur once. Padding and the window become table entries.
         first, last = map(int, band.bounds)
-        integers = read_only(np.arange(first, last + 1.0)[None])
-        table = np.empty(integers.shape, out.dtype)
-        map_curve(integers, self.ramp, self.table, gate, finish, table)
-        look_up(values, first, table[0], out)
+        table = np.empty(last - first + 1, out.dtype)
+        tabulate(first, self.ramp, self.table, gate, finish, table)
+        if worth_pairing(values) and out.dtype == np.uint8:
+            look_up_pairs(values, table, out)
+        else:
+            look_up(values, first, table, out)

@@ -29,18 +29,22 @@ def named_padding(plane: NDArray[Any], number: float) -> Padding | None:
     return Padding(value, pixels, None if plane.ndim == 2 else where) if pixels else None
 
 
-def find_padding(plane: NDArray[Any], lowest: Any, highest: Any) -> Padding | None:
-    """Recognize padding, given the plane's lowest and highest finite values."""
+def find_padding(
+    plane: NDArray[Any], lowest: Any, highest: Any, like_corner: int | None
+) -> Padding | None:
+    """Recognize padding, given the plane's lowest and highest finite values.
+
+    `like_corner` is how many pixels equal the first, if that is known already.
+    """
     corners = (plane[0, 0], plane[0, -1], plane[-1, 0], plane[-1, -1])
     value = corners[0]
     if value == corners[1] == corners[2] == corners[3] and lowest <= value <= highest:
-        same = plane == value
-        pixels = int(np.count_nonzero(same))
+        pixels = like_corner or int(np.count_nonzero(plane == value))
         if 100 * pixels >= plane.size:
             if value in (lowest, highest):
                 return Padding(value, pixels)
             # Inside the object this is a measurement, like 0 in a micro-CT reconstruction.
-            runs = _runs_from_row_ends(same)
+            runs = _runs_from_row_ends(plane == value)
             return Padding(value, int(np.count_nonzero(runs)), runs)
     return _isolated_lowest(plane, lowest, highest) if lowest in corners else None
 

@@ -9,11 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._kernels.levels import count_integers, count_levels, extent, used_levels
+from .._kernels.pairs import count_pairs, worth_pairing
 from .._kernels.pixel import Gate
 from .bands import Band, Image
 from .casting import FLOAT_MAX, read_only
 from .histogram import MOST_LEVELS, Histogram, level_ramp
-from .strays import span_without_strays
+from .strays import rules_out_strays, span_without_strays
 from .threads import Progress, parallel_map
 
 _R = TypeVar("_R")
@@ -35,7 +36,7 @@ class Region:
         self.strays = 0
         # Not a cached_property: up to Python 3.11 that takes one lock for all instances.
         self._histogram: Histogram | None = None
-        if in_range is None and image.dtype != np.uint8:
+        if in_range is None and image.dtype != np.uint8 and not self._plainly_has_no_strays():
             everything = self.histogram
             if span := span_without_strays(everything, self.pixels()):
                 self.window, self._histogram = span, None
@@ -56,10 +57,12 @@ class Region:
             return self.window
         if self.image.dtype == np.uint8:
             return 0.0, 255.0
-        return self.histogram.low, self.histogram.high
+        return self._known_extent() or (self.histogram.low, self.histogram.high)
 
     def is_varied(self) -> bool:
         """Whether the region has two different values."""
+        if known := self._known_extent():
+            return known[0] < known[1]
         if self._histogram is None:  # one row usually settles it, and spares the histogram
             band = self.image.bands[len(self.image.bands) // 2]
             row = slice(len(band.values) // 2, len(band.values) // 2 + 1)
@@ -117,8 +120,10 @@ class Region:
 
     def tally(
         self, shape: tuple[int, ...], count: Callable[[Band], tuple[Any, NDArray[Any]]]
-    ) -> NDArray[np.int64]:
+    ) -> NDArray[Any]:
         """Add up every band's counts. `count` returns an index into the total, and counts."""
+        if len(self.image.bands) == 1:
+            return count(self.image.bands[0])[1].reshape(shape)
         total, lock = np.zeros(shape, np.int64), threading.Lock()
 
         def add(band: Band) -> None:
@@ -129,13 +134,32 @@ class Region:
         self.each(add)
         return total
 
+    def _known_extent(self) -> tuple[float, float] | None:
+        """The region's lowest and highest value, if finding the padding has shown them."""
+        bands = self.image.bands
+        if self.window or any(band.extent is None or band.mask is not None for band in bands):
+            return None
+        ends = [end for band in bands for end in band.extent or ()]
+        return float(min(ends)), float(max(ends))
+
+    def _plainly_has_no_strays(self) -> bool:
+        """A quick look at a few rows, which spares tiled methods the whole histogram."""
+        if (known := self._known_extent()) is None:
+            return False
+        band = self.image.bands[len(self.image.bands) // 2]
+        return rules_out_strays(band.values, band.pad, *known, math.prod(self.image.shape))
+
     def _count_integers(self) -> Histogram:
         """Count every value, then drop padding and the window's outside as whole bins."""
         first = min(int(band.bounds[0]) for band in self.image.bands)
         size = max(int(band.bounds[1]) for band in self.image.bands) - first + 1
 
         def count(band: Band) -> tuple[Any, NDArray[Any]]:
-            counts = count_integers(band.values, self.inside(band), first, size)
+            inside = self.inside(band)
+            if worth_pairing(band.values) and not inside.size:
+                counts = count_pairs(band.values)
+            else:
+                counts = count_integers(band.values, inside, first, size)
             if not math.isnan(band.pad):
                 counts[int(band.pad) - first] = 0
             return ..., counts
@@ -144,11 +168,11 @@ class Region:
         if self.window:
             counts[: min(max(math.ceil(self.window[0]) - first, 0), size)] = 0
             counts[min(max(math.floor(self.window[1]) - first + 1, 0), size) :] = 0
-        levels, counts = used_levels(counts)
+        offset, levels, counts, running = used_levels(counts)
         if not levels.size:
             return _EMPTY
-        low, high = float(first + levels[0]), float(first + levels[-1])
-        return Histogram(levels - levels[0], counts, counts.cumsum(), low, high, exact=True)
+        low = float(first + offset)
+        return Histogram(levels, counts, running, low, low + int(levels[-1]), exact=True)
 
     def _count_levels(self) -> Histogram:
         ends = self.each(lambda band: extent(band.values, self.inside(band), self.gate(band)))
@@ -161,8 +185,8 @@ class Region:
         def count(band: Band) -> tuple[Any, NDArray[Any]]:
             return ..., count_levels(band.values, self.inside(band), self.gate(band), ramp)
 
-        levels, counts = used_levels(self.tally((int(ramp.top) + 1,), count))
-        return Histogram(levels, counts, counts.cumsum(), low, high, exact)
+        _, levels, counts, running = used_levels(self.tally((int(ramp.top) + 1,), count))
+        return Histogram(levels, counts, running, low, high, exact)
 
 
 _NOTHING = np.empty(0, np.int64)

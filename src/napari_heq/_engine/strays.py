@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._kernels.levels import count_at_ends
 from .histogram import Histogram
 
 _FEWEST_PIXELS = 16
@@ -22,7 +23,7 @@ def span_without_strays(
     total = histogram.total
     if total < _FEWEST_PIXELS:
         return None
-    tail = max(3, -(-total // 10_000)) + 1
+    tail = _tail(total)
     first, last = histogram.levels[histogram.running.searchsorted((tail, total - tail + 1))]
     if (_GAP + 1) * (last - first - 1) >= histogram.levels[-1]:
         return None  # the core leaves no room for such a gap
@@ -41,6 +42,19 @@ def span_without_strays(
             break
         low = value
     return None if (low, high) == (downward[-1], upward[-1]) else (float(low), float(high))
+
+
+def rules_out_strays(
+    values: NDArray[Any], pad: float, low: float, high: float, most_pixels: int
+) -> bool:
+    """Whether `values`, a part of a region from `low` to `high`, leave no room for a gap."""
+    core = (high - low) / (_GAP + 1)
+    return count_at_ends(values, low + core, low + 2 * core + 1, pad, _tail(most_pixels))
+
+
+def _tail(pixels: int) -> int:
+    """The span starts from the pixels that are this far from either end."""
+    return max(3, -(-pixels // 10_000)) + 1
 
 
 def _both_ends(values: NDArray[Any], count: int) -> NDArray[Any]:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .jit import kernel
-from .pixel import Finish, Gate, Ramp, admits, finish_row, position
+from .pixel import Finish, Gate, Ramp, admits, finished, position
 
 
 @kernel
@@ -33,6 +33,43 @@ def extent(values: NDArray[Any], inside: NDArray[np.bool_], gate: Gate) -> tuple
     for c in range(columns):
         low, high = min(low, lows[c]), max(high, highs[c])
     return low, high
+
+
+@kernel
+def survey(values: NDArray[Any]) -> tuple[int, int, int]:
+    """Of 16-bit integers: how many equal the first, and the lowest and highest of the others.
+
+    If there is no other, the lowest comes out above the highest.
+    """
+    first, limits, integer = values[0, 0], np.iinfo(values.dtype), values.dtype.type
+    top, bottom = integer(limits.max), integer(limits.min)
+    same, low, high = 0, top, bottom
+    for r in range(values.shape[0]):
+        row, in_row = values[r], np.int32(0)
+        for c in range(row.size):
+            value = row[c]
+            in_row = np.int32(in_row + (value == first))
+            low = min(low, top if value == first else value)
+            high = max(high, bottom if value == first else value)
+        same += int(in_row)
+    return same, low, high
+
+
+@kernel(brief=True)
+def count_at_ends(values: NDArray[Any], low: float, high: float, pad: float, enough: int) -> bool:
+    """Whether `enough` values are at most `low`, and as many at least `high`, padding aside.
+
+    It looks at some rows only, so `False` proves nothing.
+    """
+    rows, below, above = values.shape[0], 0, 0
+    for r in range(0, rows, 1 + rows // 64):
+        row = values[(r + rows // 2) % rows]
+        for c in range(row.size):
+            below += (row[c] <= low) & (row[c] != pad)
+            above += (row[c] >= high) & (row[c] != pad)
+        if min(below, above) >= enough:
+            return True
+    return False
 
 
 @kernel
@@ -84,9 +121,11 @@ def count_levels(
     return counts[:size]
 
 
-@kernel
-def used_levels(counts: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-    """The indices at which `counts` is not zero, and the counts there."""
+@kernel(brief=True)
+def used_levels(
+    counts: NDArray[Any],
+) -> tuple[int, NDArray[np.int64], NDArray[np.int64], NDArray[np.int64]]:
+    """The first index with a count; from there, the indices with one; their counts; their sums."""
     levels = np.empty(counts.size, np.int64)
     kept = np.empty(counts.size, np.int64)
     used = np.uint64(0)
@@ -94,10 +133,16 @@ def used_levels(counts: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[n
         levels[used] = k
         kept[used] = counts[k]
         used += np.uint64(counts[k] > 0)
-    return levels[:used], kept[:used]
+    first, total = levels[0] if used else 0, 0
+    running = np.empty(used, np.int64)
+    for i in range(used):
+        total += kept[i]
+        levels[i] -= first
+        running[i] = total
+    return first, levels[:used], kept[:used], running
 
 
-@kernel
+@kernel(brief=True)
 def fill_gaps(levels: NDArray[np.int64], y: NDArray[np.float64]) -> NDArray[np.float64]:
     """Give every level a `y`, linear between the used ones, and repeat the last once."""
     table = np.empty(levels[-1] + 2)
@@ -133,7 +178,26 @@ def map_curve(
         for c in range(columns):
             below = table[levels[c]]
             y[c] = below + y[c] * (following[levels[c]] - below)
-        finish_row(row, y, gate, finish, out[r])
+        result = out[r]
+        for c in range(columns):
+            result[c] = finished(row[c], y[c], gate, finish)
+
+
+@kernel(brief=True)
+def tabulate(
+    first: int,
+    ramp: Ramp,
+    table: NDArray[np.float64],
+    gate: Gate,
+    finish: Finish,
+    out: NDArray[Any],
+) -> None:
+    """`map_curve` for the integers from `first`, one for each entry of `out`."""
+    for i in range(out.size):
+        place = position(ramp, first + i)
+        level = np.uint64(place)
+        y = table[level] + (place - level) * (table[level + np.uint64(1)] - table[level])
+        out[i] = finished(first + i, y, gate, finish)
 
 
 @kernel

@@ -52,6 +52,7 @@ class Finish(NamedTuple):
 @kernel
 def admits(gate: Gate, value: float) -> bool:
     """Whether `value` passes the gate. NaN never does."""
+    value = type(gate.low)(value)
     return (value >= gate.low) & (value <= gate.high) & (value != gate.pad)
 
 
@@ -67,25 +68,22 @@ def position(ramp: Ramp, value: float) -> float:
 
 @kernel
 def near_position(ramp: Ramp, value: float) -> float:
-    """`position` but for the last bit, without its division."""
-    place: float = (np.float64(value) * ramp.scale - ramp.start) * (ramp.top / ramp.width)
-    place = place if place > 0.0 else 0.0
+    """`position` but for the last bit: without its division, and in the ramp's own type."""
+    real = type(ramp.top)
+    place = (real(value) * ramp.scale - ramp.start) * (ramp.top / ramp.width)
+    place = place if place > real(0) else real(0)
     return place if place < ramp.top else ramp.top
 
 
 @kernel
-def finish_row(
-    values: NDArray[Any], y: NDArray[Any], gate: Gate, finish: Finish, out: NDArray[Any]
-) -> None:
-    """Write a row's `y` to `out`, but for padding and values beyond the window."""
+def finished(value: float, y: float, gate: Gate, finish: Finish) -> float:
+    """The output for a pixel's `y`, unless its value is padding or beyond the window."""
     low, high, rounding, fill = finish
-    half_span = 0.5 * high - 0.5 * low  # the whole span may overflow
-    for c in range(values.size):
-        value = np.float64(values[c])
-        rise = half_span * y[c]
-        result = low + (rise + rise)
-        result = result if (result > low) & (value >= gate.low) else low
-        result = result if (result < high) & (value <= gate.high) else high
-        if rounding:
-            result = np.floor(result + rounding)
-        out[c] = fill if value == gate.pad else result
+    real = type(low)
+    value = real(value)
+    rise = (real(0.5) * high - real(0.5) * low) * real(y)  # the whole span may overflow
+    result = low + (rise + rise)
+    result = result if (result > low) & (value >= gate.low) else low
+    result = result if (result < high) & (value <= gate.high) else high
+    result = np.floor(result + rounding) if rounding else result
+    return fill if value == gate.pad else result

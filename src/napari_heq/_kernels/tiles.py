@@ -1,6 +1,7 @@
 """Kernels of the tiled methods: a histogram a tile, and the blend of the tiles' curves.
 
-Each row passes through short loops of one job, so that those without a table vectorize.
+Each row passes through short loops of one job, so that those without a table vectorize. They
+compute in the type of the ramp's fields: float32 takes twice as many pixels at a time.
 """
 
 from typing import Any, NamedTuple
@@ -10,7 +11,7 @@ from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 
 from .jit import kernel
-from .pixel import Finish, Gate, Ramp, admits, finish_row, near_position
+from .pixel import Finish, Gate, Ramp, admits, finished, near_position
 
 # A hair over a half, so that a position exactly between two bins goes to the upper one.
 _HALF = 0.5 + 1e-9
@@ -36,26 +37,30 @@ def count_tiles(
     column_owner: NDArray[np.int32],
     bins: int,
 ) -> NDArray[np.uint32]:
-    """Histograms of shape (tile rows that these rows touch, tile columns, bins + 1).
-
-    The extra bin takes the pixels that do not count.
-    """
+    """Histograms of shape (tile rows that these rows touch, tile columns, bins)."""
     rows, columns = values.shape
     top = row_owner[0]
-    counts = np.zeros((row_owner[-1] - top + 1, column_owner[-1] + 1, bins + 1), np.uint32)
+    shape = (row_owner[-1] - top + 1, column_owner[-1] + 1, bins)
+    size = shape[0] * shape[1] * bins
+    counts = np.zeros(size + 16, np.uint32)  # the last take the pixels that do not count
+    column_start = np.empty(columns, np.uint32)
+    for i in range(columns):
+        column_start[i] = column_owner[i] * bins
     cells = np.empty(columns, np.uint32)
     everywhere = np.full(columns, True)
-    per_bin = 1.0 / bin_width
+    real = type(ramp.top)
+    per_bin, half = real(1 / bin_width), real(_HALF)
     quarter = columns // 4
     a, b, c, d = cells, cells[quarter:], cells[2 * quarter :], cells[3 * quarter :]
     for r in range(rows):
         row = values[r]
         allowed = inside[r] if inside.size else everywhere
+        row_start = (row_owner[r] - top) * shape[1] * bins
+        tally, spare = counts[row_start:], np.uint32(size - row_start)
         for i in range(columns):
-            found = np.int32((near_position(ramp, row[i]) + _HALF) * per_bin)
-            found = found if admits(gate, row[i]) & allowed[i] else np.int32(bins)
-            cells[i] = column_owner[i] * np.int32(bins + 1) + found
-        tally = counts[row_owner[r] - top].reshape(-1)
+            found = np.int32((near_position(ramp, row[i]) + half) * per_bin)
+            cell, nowhere = np.uint32(column_start[i] + found), np.uint32(spare + (i & 15))
+            cells[i] = cell if admits(gate, row[i]) & allowed[i] else nowhere
         # Neighbours often share a bin, and would wait for each other: take far pixels in turn.
         for i in range(quarter):
             tally[a[i]] += 1
@@ -64,7 +69,7 @@ def count_tiles(
             tally[d[i]] += 1
         for i in range(4 * quarter, columns):
             tally[cells[i]] += 1
-    return counts
+    return counts[:size].reshape(shape)
 
 
 @kernel
@@ -95,8 +100,8 @@ def map_tiles(
     left, right = left_pairs.view(np.float32), right_pairs.view(np.float32)
     edge, fraction = np.empty(columns, np.uint32), np.empty(columns, np.float32)
     upper_weight, lower_weight = np.empty(columns, np.float32), np.empty(columns, np.float32)
-    y = np.empty(columns, np.float32)
-    share, per_bin, one = across.share, 1.0 / bin_width, np.float32(1)
+    real, share, one = type(ramp.top), across.share, np.float32(1)
+    width, per_bin, last_edge = real(bin_width), real(1 / bin_width), real(edges - 2)
     starts = _run_starts(across.before)
     for r in range(rows):
         row = values[r]
@@ -108,9 +113,10 @@ def map_tiles(
         for i in range(blended.size):
             blended[i] = (one - mix) * above[i] + mix * below[i]
         for c in range(columns):
-            place = (near_position(ramp, row[c]) + 1.0) * per_bin
-            whole = min(np.floor(place), edges - 2.0)
-            edge[c], fraction[c] = np.int32(whole), place - whole
+            place = near_position(ramp, row[c]) + real(1)
+            whole = np.floor(place * per_bin)
+            whole = whole if whole < last_edge else last_edge
+            edge[c], fraction[c] = np.int32(whole), (place - whole * width) * per_bin
         for run in range(starts.size - 1):
             start, stop = starts[run], starts[run + 1]
             on_left = pairs[across.before[start] * edges :]
@@ -118,17 +124,102 @@ def map_tiles(
             for c in range(start, stop):
                 k = edge[c]
                 left_pairs[c], right_pairs[c] = on_left[k], on_right[k]
-        orphans = False
+        orphans, result = False, out[r]
         for c in range(columns):
             a = left[2 * c] + fraction[c] * (left[2 * c + 1] - left[2 * c])
             b = right[2 * c] + fraction[c] * (right[2 * c + 1] - right[2 * c])
             weight = (one - mix) * upper_weight[c] + mix * lower_weight[c]
-            y[c] = ((one - share[c]) * a + share[c] * b) / weight
+            y = ((one - share[c]) * a + share[c] * b) / weight
+            result[c] = finished(row[c], y, gate, finish)
             orphans |= weight == 0
         if orphans:  # no tile around them has a curve, so they are mapped linearly
             for c in range(columns):
-                y[c] = y[c] if y[c] == y[c] else near_position(ramp, row[c]) / ramp.top
-        finish_row(row, y, gate, finish, out[r])
+                if (one - mix) * upper_weight[c] + mix * lower_weight[c] == 0:
+                    u = near_position(ramp, row[c]) / ramp.top
+                    result[c] = finished(row[c], u, gate, finish)
+
+
+@kernel
+def map_tile_bytes(
+    values: NDArray[np.uint8],
+    tables: NDArray[np.float32],
+    down: Axis,
+    across: Axis,
+    out: NDArray[np.uint8],
+) -> None:
+    """`map_tiles` from bytes to bytes, where every tile has a curve.
+
+    `tables` has shape (tile rows, tile columns, 256, 2). It holds each byte's output in 256ths,
+    for a tile and for the tile after it, so that one 4-byte load fetches both.
+    """
+    rows, columns = values.shape
+    blended = np.empty(tables[0].size, np.uint16)
+    pairs = blended.view(np.uint32).reshape(-1, 256)
+    packed = np.empty(columns, np.uint32)
+    halves, share = packed.view(np.uint16), across.share
+    starts = _run_starts(across.before)
+    for r in range(rows):
+        row, result, mix = values[r], out[r], down.share[r]
+        above, below = tables[down.before[r]].reshape(-1), tables[down.after[r]].reshape(-1)
+        for i in range(blended.size):
+            blended[i] = np.int32(above[i] + mix * (below[i] - above[i]))
+        for run in range(starts.size - 1):
+            table = pairs[run]
+            for c in range(starts[run], starts[run + 1]):
+                packed[c] = table[row[c]]
+        for c in range(columns):
+            a, b = np.float32(halves[2 * c]), np.float32(halves[2 * c + 1])
+            result[c] = np.int32(a + share[c] * (b - a) + np.float32(128)) >> 8
+
+
+@kernel
+def byte_tables(
+    ramp: Ramp, bin_width: int, curves: NDArray[np.float32], gate: Gate, finish: Finish
+) -> NDArray[np.float32]:
+    """The tables of `map_tile_bytes`, with padding and the window as entries like any other."""
+    rows, columns, edges = curves.shape
+    tables = np.empty((rows, columns, 256, 2), np.float32)
+    unrounded = Finish(finish.low, finish.high, 0.0, finish.fill)
+    for r in range(rows):
+        for c in range(columns):
+            curve = curves[r, c]
+            for value in range(256):
+                place = (near_position(ramp, value) + 1) / bin_width
+                edge = min(int(place), edges - 2)
+                y = curve[edge] + (place - edge) * (curve[edge + 1] - curve[edge])
+                tables[r, c, value, :] = 256 * finished(value, y, gate, unrounded)
+                if c > 0:
+                    tables[r, c - 1, value, 1] = tables[r, c, value, 0]
+    return tables
+
+
+@kernel
+def clipped_curves(
+    counts: NDArray[Any], shares: NDArray[np.float64], clip_limit: float
+) -> NDArray[np.float32]:
+    """Each histogram's running sum at the bins' edges, from 0 to 1; all 0 if it is empty.
+
+    A bin is first cut to `clip_limit` times its share of the range, and what is cut off is
+    spread over the range. `map_tiles` takes all bins for equally wide, so a narrower last one
+    is extended at its own slope.
+    """
+    tiles, bins = counts.shape
+    curves = np.zeros((tiles, bins + 1), np.float32)
+    kept = np.empty(bins)
+    for tile in range(tiles):
+        histogram, curve = counts[tile], curves[tile, 1:]
+        total = histogram.sum()
+        if total == 0:
+            continue
+        running = 0.0
+        for k in range(bins):
+            running += min(histogram[k] * (1 / total), clip_limit * shares[k])
+            kept[k] = running
+        for k in range(bins):
+            curve[k] = kept[k] + (1 - running) * (k + 1) * shares[0]
+        last = min(histogram[-1] / total, clip_limit * shares[-1])
+        curve[-1] += last * (shares[0] / shares[-1] - 1)
+    return curves
 
 
 @kernel

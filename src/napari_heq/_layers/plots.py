@@ -130,7 +130,7 @@ class PlotGroup:
             tops = [corner[down] + (size[down] - pixel * drawing.HEIGHT) / 2] * len(_KINDS)
             left = corner[across] + (size[across] - pixel * drawing.WIDTH) / 2
         else:
-            pixel = max(size[down], size[across] / 2) / _COLUMN
+            pixel = max(size[down], 0.9 * size[across]) / _COLUMN
             pitch = pixel * (drawing.HEIGHT + _GAP)
             tops = [corner[down] + i * pitch for i in range(len(_KINDS))]
             tops = tops[::-1] if view.upward else tops

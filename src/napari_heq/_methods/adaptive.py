@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from typing import Annotated, Unpack
 
-import numpy as np
-
 from .._engine.method import method
 from .._engine.options import Shared
 from .._engine.parameters import Limits
@@ -45,10 +43,4 @@ def clahe(
     S. M. Pizer et al., "Adaptive histogram equalization and its variations", 1987.
     """
     grid = TileGrid(image, tiles, tile_size, bins)
-    counts = grid.histograms()
-    totals = counts.sum(axis=-1, keepdims=True)
-    p = counts / np.maximum(totals, 1)
-    if clip_limit is not None:
-        np.minimum(p, clip_limit * grid.shares, out=p)
-        p += (1 - p.sum(axis=-1, keepdims=True)) * grid.shares
-    return Tiles(grid, p, occupied=totals[..., 0] > 0)
+    return Tiles(grid, grid.curves(clip_limit))

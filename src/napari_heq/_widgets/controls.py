@@ -28,7 +28,7 @@ def control_for(parameter: Parameter) -> BaseValueWidget[Any]:
         choices.append((parameter.limits.none, None))
     control: BaseValueWidget[Any]
     if parameter.kind is bool:
-        control = CheckBox()
+        control = CheckBox(text=label_for(parameter.name))
     elif parameter.kind is None:
         control = ComboBox(choices=choices)
     elif choices:
