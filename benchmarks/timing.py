@@ -48,3 +48,15 @@ def faster(
     ratio = theirs / mine
     against = f"{name}: {ms(theirs)}"
     return Line(work, ms(mine), against, f"{ratio:.1f}x faster", f"{target:g}x", ratio >= target)
+
+
+def at_most(
+    work: str, ours: Callable[[], object], name: str, base: Callable[[], object], most: float
+) -> Line:
+    """How many times as long one piece of our work takes as another."""
+    mine, other = medians(ours, base)
+    ratio = mine / other
+    against = f"{name}: {ms(other)}"
+    return Line(
+        work, ms(mine), against, f"{ratio:.2f}x as long", f"at most {most:g}x", ratio <= most
+    )

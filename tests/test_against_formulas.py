@@ -9,7 +9,7 @@ import napari_heq as heq
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*in_range:UserWarning")
 
-EXACT_ON_INTEGERS = {"equalize"}
+EXACT_ON_INTEGERS = {name for name, function in heq.METHODS.items() if function._method.is_global}
 VARIANTS = {
     "equalize": [{}, {"full_range": False}],
     "clahe": [
@@ -18,6 +18,37 @@ VARIANTS = {
         {"clip_limit": 0.4, "tiles": 2, "bins": 7},
         {"clip_limit": 40, "tile_size": 9, "bins": 1000},
         {"tiles": 1, "bins": 65536},
+    ],
+    "gamma_clahe": [
+        {},
+        {"gamma": 0.4, "gain": 1.3, "clip_limit": 20, "tiles": 3},
+        {"gamma": 2, "clip_limit": 0.3, "tile_size": 9, "bins": 7},
+    ],
+    "stretch": [{}, {"low": 0, "high": 100}, {"low": 40, "high": 41, "tail_slope": 0.3}],
+    "power_law": [{}, {"gamma": 0.05}, {"gamma": 3, "gain": 7}],
+    "histogram_modification": [{}, {"uniformity": 0, "tail_weight": 30, "low": 20, "high": 70}],
+    "weighted_histogram": [{}, {"gamma": 0, "tail": 0}, {"gamma": 5, "tail": 20, "unit": 2.5}],
+    "adaptive_mapping": [{}, {"beta": "entropy"}, {"beta": 0.3}],
+    "bi_histogram": [
+        {},
+        {"split": "median", "depth": 2},
+        {"split": "min_error"},
+        {"depth": 8},
+        {"split": "min_error", "depth": 3},
+    ],
+    "gray_level_grouping": [{}, {"groups": 2}, {"groups": 40}],
+    "multipeak": [{}, {"smoothing": 0, "valley_depth": 0.05}, {"smoothing": 0.25}],
+    "multipeak_generalized": [
+        {},
+        {"feature": "sobel", "alpha": 30, "beta": 0.1},
+        {"feature": "mean", "size": 5, "beta": 2},
+        {"keep_order": True, "valley_depth": 0.6},
+        {"alpha": 50, "beta": 0},
+    ],
+    "local_statistics": [
+        {},
+        {"gain": 0.9, "k0": 1.2, "k1": 0.5, "k2": 0.9},
+        {"k0": 1.1, "size": 5},
     ],
 }
 
@@ -80,7 +111,7 @@ def test_method_equals_its_formula(method, seed):
 
 @pytest.mark.parametrize("dtype", ["u1", "i2", "f4"])
 def test_an_image_of_many_bands_equals_its_formula(method, dtype, rng, monkeypatch):
-    monkeypatch.setattr("napari_heq._engine.bands.BAND_PIXELS", 300)
+    monkeypatch.setattr("napari_heq._engine.source.STRIP_PIXELS", 300)
     image = (rng.beta(2, 5, (61, 47)) * np.linspace(100, 250, 61)[:, None]).astype(dtype)
     mask = rng.random(image.shape) < 0.97
     for options in ({}, {"mask": mask}):

@@ -17,6 +17,8 @@ def photo():
 
 
 def test_luma_is_enhanced_and_colours_keep_their_direction(method, photo, rng):
+    if method is heq.gamma_clahe:
+        pytest.skip("it has its paper's rule, tested below")
     rgb = (photo + rng.random(photo.shape)) / 256
     luma = rgb @ WEIGHTS
     result = method(rgb)
@@ -30,6 +32,15 @@ def test_luma_is_enhanced_and_colours_keep_their_direction(method, photo, rng):
     chroma = (scaled - new[..., None])[faded]
     share = (1 - new[faded]) / chroma.max(axis=-1)
     assert_allclose(result[faded], new[faded, None] + share[:, None] * chroma, atol=1e-3)
+
+
+def test_gamma_clahe_keeps_u_and_v(photo, rng):
+    rgb = (photo + rng.random(photo.shape)) / 256
+    luma = oracle.Oracle(rgb @ WEIGHTS, np.ones(rgb.shape[:2], bool), 0, 1, False, False)
+    raised = rgb ** formulas.automatic_gamma(luma)
+    change = formulas.clahe(luma, 1.0, u=raised @ WEIGHTS) - raised @ WEIGHTS
+    expected = np.clip(raised + change[..., None], 0, 1)
+    assert_allclose(heq.gamma_clahe(rgb, in_range=(0, 1)), expected, atol=1e-4)
 
 
 @pytest.mark.parametrize("dtype", ["u1", "u2"])

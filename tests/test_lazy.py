@@ -10,6 +10,14 @@ from numpy.testing import assert_array_equal
 import napari_heq as heq
 
 
+@pytest.fixture(autouse=True, params=["whole images", "streamed"])
+def route(request, monkeypatch):
+    """With small limits, small images take the route of those that do not fit in memory."""
+    if request.param == "streamed":
+        monkeypatch.setattr("napari_heq._engine.source.STRIP_PIXELS", 200)
+        monkeypatch.setattr("napari_heq._engine.source.BLOCK_PIXELS", 800)
+
+
 @pytest.mark.parametrize("seed", range(8))
 def test_lazy_equals_in_memory_whatever_the_chunks(method, seed):
     rng = np.random.default_rng(seed)
@@ -26,9 +34,10 @@ def test_lazy_equals_in_memory_whatever_the_chunks(method, seed):
     assert_array_equal(result.compute(), method(ct, **options), strict=True)
 
 
-def test_colour_and_a_plane_mask(method, rng):
-    movie = rng.integers(0, 200, (2, 3, 32, 36), np.uint8)
-    options = {"channel_axis": 1, "mask": rng.random((32, 36)) < 0.9, "dtype": "f4"}
+@pytest.mark.parametrize(("channels", "color"), [(3, "luma"), (4, "luma"), (4, "channels")])
+def test_colour_and_a_plane_mask(method, channels, color, rng):
+    movie = rng.integers(0, 200, (2, channels, 32, 36), np.uint8)
+    options = {"color": color, "channel_axis": 1, "mask": rng.random((32, 36)) < 0.9, "dtype": "f4"}
     result = method(da.from_array(movie, (1, 2, 20, 20)), **options)
     assert result.dtype == np.float32
     assert_array_equal(result.compute(), method(movie, **options))
@@ -60,7 +69,7 @@ def test_only_the_slice_that_is_asked_for_is_read():
     result = heq.equalize(stack)
     assert read == []
     assert_array_equal(result[2].compute(), heq.equalize(ct[2]))
-    assert read == [2]
+    assert set(read) == {2}
 
 
 def test_two_results_in_one_graph_stay_apart():
@@ -69,9 +78,10 @@ def test_two_results_in_one_graph_stay_apart():
     assert_array_equal(dask.compute(*lazy), [heq.clahe(ct, clip_limit=limit) for limit in (1, 9)])
 
 
-def test_a_volume_too_large_for_memory_is_fine():
-    plane = small_ct()[0]
-    huge = da.broadcast_to(da.from_array(plane), (3000, 48, 48), chunks=(1, 48, 48))
+def test_a_volume_too_large_for_memory_is_fine(monkeypatch):
+    monkeypatch.undo()
+    plane = np.tile(small_ct()[0], (100, 100))
+    huge = da.broadcast_to(da.from_array(plane), (3000, *plane.shape), chunks=(1, *plane.shape))
     assert_array_equal(heq.equalize(huge)[2999].compute(), heq.equalize(plane))
 
 

@@ -15,7 +15,17 @@ from npe2 import PluginManifest
 import napari_heq as heq
 
 # A module may import only from those after it.
-ORDER = ["_cli", "_widgets", "_layers", "_recipe", "_files", "_methods", "_engine", "_kernels"]
+ORDER = [
+    "_cli",
+    "_widgets",
+    "_layers",
+    "_measures",
+    "_recipe",
+    "_files",
+    "_methods",
+    "_engine",
+    "_kernels",
+]
 LOWEST_USER = {"qtpy": "_widgets", "magicgui": "_widgets", "napari": "_layers"}
 
 

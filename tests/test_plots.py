@@ -2,6 +2,7 @@ import gc
 import itertools
 import weakref
 
+import dask.array as da
 import numpy as np
 import pytest
 from images import add_ct, small_ct
@@ -178,6 +179,25 @@ def test_in_grid_mode_each_plot_fills_its_cell(any_viewer):
         assert_allclose(plot.extent.world[:, -1], source.extent.world[:, -1], atol=0.7)
     any_viewer.canvas.grid.enabled = False
     assert_apart([source, *plots])
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+def test_what_a_method_chose_is_shown_for_each_slice(model, lazy):
+    ct = small_ct()
+    source = add_ct(model, da.from_array(ct) if lazy else ct)
+    before = heq.enhance_layer(model, source, "bi_histogram")[1]
+    transfer = heq.enhance_layer(model, source, "power_law")[3]
+    for index in (0, 3):
+        model.dims.set_current_step(0, index)
+        body = ct[index][ct[index] != -3024]
+        assert numbers(before)["cuts"] == [np.floor(body.mean())]
+        mean = (body.mean() - body.min()) / np.ptp(body)
+        gamma = np.sqrt(np.log(0.5) / np.log(mean))
+        assert numbers(transfer)["chosen"] == {"gamma": pytest.approx(gamma)}
+        marked = (before.data[..., :3] == (0xFF, 0xB5, 0x45)).all(axis=-1).any(axis=0)
+        assert marked.sum() == 2
+    given = heq.enhance_layer(model, source, "power_law", gamma=gamma)[3]
+    assert (given.data[:36] != transfer.data[:36]).any()  # the title
 
 
 def test_plots_suit_the_theme(model):

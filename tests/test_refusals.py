@@ -82,6 +82,13 @@ def test_bad_shared_options(method, options, error, message):
         ("clahe", {"tiles": True}, TypeError, "whole number"),
         ("clahe", {"tiles": (2, 0)}, ValueError, r"tiles cannot be \(2, 0\)"),
         ("clahe", {"tile_size": (2, 2, 2)}, ValueError, "3 values.* one for each of axes"),
+        ("local_statistics", {"size": 4}, ValueError, "an odd number from 3 to 31"),
+        ("local_statistics", {"k1": 2}, ValueError, "k1 is 2 and k2 is 1. Give a k1 of at most"),
+        ("stretch", {"low": 99}, ValueError, "low is 99 and high is 99. Give a low that is below"),
+        ("histogram_modification", {"high": 0.5}, ValueError, "Give a low that is below high"),
+        ("adaptive_mapping", {"beta": "auto"}, ValueError, "'brightness', or 'entropy', or a num"),
+        ("bi_histogram", {"split": 3}, TypeError, "split cannot be 3. Give 'mean', or 'median'"),
+        ("weighted_histogram", {"unit": np.inf}, ValueError, "a number above 0, or None"),
         ("clahe", {"bins": 1}, ValueError, "from 2 to 65536"),
     ],
 )

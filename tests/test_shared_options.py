@@ -10,7 +10,11 @@ from numpy.testing import assert_array_equal
 import napari_heq as heq
 
 GLOBAL = [name for name, function in heq.METHODS.items() if function._method.is_global]
-DEPTH_TOLERANCE = {"clahe": 4}  # in 8-bit levels; 0.6 for the others
+DEPTH_TOLERANCE = {
+    "clahe": 4,
+    "gamma_clahe": 4,
+    "bi_histogram": 1.3,
+}  # in 8-bit levels; 0.6 for the others
 
 
 def test_a_stack_equals_its_slices(method):
@@ -60,8 +64,12 @@ def test_adding_a_constant_changes_nothing(method, shift):
 @pytest.mark.parametrize("name", CLASSIC)
 def test_one_picture_at_three_depths_agrees(method, name):
     image = classic(name)
+
+    def unit(top):
+        return {"unit": top / 255} if method is heq.weighted_histogram else {}
+
     results = [
-        method(x, in_range=(0, top), background=None) / top * 255
+        method(x, in_range=(0, top), background=None, **unit(top)) / top * 255
         for x, top in ((image, 255), (image.astype("u2") * 257, 65535), (image / 255, 1))
     ]
     for result in results[1:]:

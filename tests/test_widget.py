@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from skimage import data
 
 import napari_heq as heq
-from napari_heq._engine import eager
+from napari_heq._engine.fit import Task
 
 pytestmark = pytest.mark.display
 widgets = pytest.importorskip("widgets", exc_type=ImportError)
@@ -104,14 +104,14 @@ def test_no_image(viewer, qtbot, notices):
 @pytest.fixture
 def slow_run(viewer, qtbot, monkeypatch):
     """A widget part-way through a long run, and the threads that took each slice."""
-    threads, cut_image = [], eager.cut_image
+    threads, fit = [], Task.fit
 
     def slowly(*args, **kwargs):
         threads.append(threading.current_thread())
         time.sleep(0.02)
-        return cut_image(*args, **kwargs)
+        return fit(*args, **kwargs)
 
-    monkeypatch.setattr(eager, "cut_image", slowly)
+    monkeypatch.setattr(Task, "fit", slowly)
     monkeypatch.setattr("napari_heq._engine.threads.thread_count", lambda: 2)
     add_ct(viewer, small_ct(slices=1000))
     widget = dock(viewer, "equalize")

@@ -7,14 +7,51 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING
 
 __version__ = "0.1.0"
-__all__ = ["METHODS", "Recipe", "clahe", "enhance_layer", "equalize"]
+__all__ = [
+    "METHODS",
+    "Recipe",
+    "adaptive_mapping",
+    "bi_histogram",
+    "clahe",
+    "compare",
+    "enhance_layer",
+    "equalize",
+    "gamma_clahe",
+    "gray_level_grouping",
+    "histogram_modification",
+    "local_statistics",
+    "measure",
+    "multipeak",
+    "multipeak_generalized",
+    "power_law",
+    "stretch",
+    "weighted_histogram",
+]
 
 if TYPE_CHECKING:
     from ._layers.enhance import enhance_layer
-    from ._methods import METHODS, clahe, equalize
+    from ._measures import compare, measure
+    from ._methods import METHODS
+    from ._methods.equalizing import equalize
+    from ._methods.gamma import gamma_clahe, power_law
+    from ._methods.generalized import multipeak_generalized
+    from ._methods.grouping import gray_level_grouping
+    from ._methods.local import local_statistics
+    from ._methods.logarithmic import adaptive_mapping
+    from ._methods.modification import histogram_modification
+    from ._methods.peaks import multipeak
+    from ._methods.splitting import bi_histogram
+    from ._methods.stretching import stretch
+    from ._methods.tiled import clahe
+    from ._methods.weighted import weighted_histogram
     from ._recipe import Recipe
 else:
-    _HOMES = {"Recipe": "._recipe", "enhance_layer": "._layers.enhance"}
+    _HOMES = {
+        "Recipe": "._recipe",
+        "enhance_layer": "._layers.enhance",
+        "measure": "._measures",
+        "compare": "._measures",
+    }
 
     def __getattr__(name: str) -> object:
         if name not in __all__:

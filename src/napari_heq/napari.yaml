@@ -11,6 +11,39 @@ contributions:
     - id: napari-heq.clahe
       title: CLAHE
       python_name: napari_heq._widgets:clahe
+    - id: napari-heq.gamma_clahe
+      title: Gamma and CLAHE
+      python_name: napari_heq._widgets:gamma_clahe
+    - id: napari-heq.stretch
+      title: Histogram stretching
+      python_name: napari_heq._widgets:stretch
+    - id: napari-heq.power_law
+      title: Power law (gamma)
+      python_name: napari_heq._widgets:power_law
+    - id: napari-heq.histogram_modification
+      title: Histogram modification
+      python_name: napari_heq._widgets:histogram_modification
+    - id: napari-heq.weighted_histogram
+      title: Weighted histogram
+      python_name: napari_heq._widgets:weighted_histogram
+    - id: napari-heq.adaptive_mapping
+      title: Adaptive grey-level mapping
+      python_name: napari_heq._widgets:adaptive_mapping
+    - id: napari-heq.bi_histogram
+      title: Bi-histogram equalization
+      python_name: napari_heq._widgets:bi_histogram
+    - id: napari-heq.gray_level_grouping
+      title: Gray-level grouping
+      python_name: napari_heq._widgets:gray_level_grouping
+    - id: napari-heq.multipeak
+      title: Multi-peak equalization
+      python_name: napari_heq._widgets:multipeak
+    - id: napari-heq.multipeak_generalized
+      title: Generalized multi-peak
+      python_name: napari_heq._widgets:multipeak_generalized
+    - id: napari-heq.local_statistics
+      title: Local statistics
+      python_name: napari_heq._widgets:local_statistics
     - id: napari-heq.ct_phantom
       title: CT phantom
       python_name: napari_heq._layers.sample:ct_phantom_layers
@@ -19,6 +52,28 @@ contributions:
       display_name: Histogram equalization
     - command: napari-heq.clahe
       display_name: CLAHE
+    - command: napari-heq.gamma_clahe
+      display_name: Gamma and CLAHE
+    - command: napari-heq.stretch
+      display_name: Histogram stretching
+    - command: napari-heq.power_law
+      display_name: Power law (gamma)
+    - command: napari-heq.histogram_modification
+      display_name: Histogram modification
+    - command: napari-heq.weighted_histogram
+      display_name: Weighted histogram
+    - command: napari-heq.adaptive_mapping
+      display_name: Adaptive grey-level mapping
+    - command: napari-heq.bi_histogram
+      display_name: Bi-histogram equalization
+    - command: napari-heq.gray_level_grouping
+      display_name: Gray-level grouping
+    - command: napari-heq.multipeak
+      display_name: Multi-peak equalization
+    - command: napari-heq.multipeak_generalized
+      display_name: Generalized multi-peak
+    - command: napari-heq.local_statistics
+      display_name: Local statistics
   sample_data:
     - command: napari-heq.ct_phantom
       key: ct_phantom
@@ -32,3 +87,14 @@ contributions:
     heq_menu:
       - command: napari-heq.equalize
       - command: napari-heq.clahe
+      - command: napari-heq.gamma_clahe
+      - command: napari-heq.stretch
+      - command: napari-heq.power_law
+      - command: napari-heq.histogram_modification
+      - command: napari-heq.weighted_histogram
+      - command: napari-heq.adaptive_mapping
+      - command: napari-heq.bi_histogram
+      - command: napari-heq.gray_level_grouping
+      - command: napari-heq.multipeak
+      - command: napari-heq.multipeak_generalized
+      - command: napari-heq.local_statistics

@@ -1,193 +1,152 @@
-"""Cutting one image into bands of rows, in the form that kernels take."""
+"""A strip in the form that kernels take, and the facts about its image that this needs."""
 
 import math
-from dataclasses import dataclass, replace
-from typing import Any
+from collections import Counter
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._kernels.colour import to_luma
-from .._kernels.levels import survey
-from .casting import for_kernels, is_wide, read_only
+from .._kernels.neighbours import frame_region
+from .._kernels.pixel import Gate, Ramp
+from .casting import FLOAT_MAX, for_kernels, is_wide, read_only
 from .options import Options
-from .padding import Padding, find_padding, named_padding
-from .threads import Progress, parallel_map
+from .padding import Plane, survey_planes
+from .source import Source, Strip
+from .threads import Progress
 
-# Fixed, so that no result can depend on the number of threads.
-BAND_PIXELS = 1 << 19
-
-
-@dataclass(frozen=True)
-class Band:
-    """Some rows of one plane: the unit of work for a thread."""
-
-    plane: tuple[int, ...]  # the plane's index in its image
-    rows: slice
-    source: NDArray[Any]  # the user's pixels, with a third axis for colour
-    values: NDArray[Any]  # those, or their luma, less the image's origin
-    bounds: tuple[Any, Any]  # enclose the finite values, padding included
-    extent: tuple[Any, Any] | None  # the plane's ends without padding, where that came free
-    pad: float  # a value that is padding wherever it occurs, or NaN
-    usable: NDArray[np.bool_] | None  # false at other padding, and where not finite
-    mask: NDArray[np.bool_] | None
+_R = TypeVar("_R")
+EVERYWHERE = read_only(np.empty((0, 0), bool))  # how kernels are told that there is no mask
+ANY_NUMBER = Gate(-FLOAT_MAX, FLOAT_MAX, math.nan)
 
 
-@dataclass(frozen=True)
-class Image:
-    """The planes whose statistics are pooled."""
+class Image(NamedTuple):
+    """The planes whose statistics are pooled, and what selects their region. It has no pixels."""
 
-    bands: list[Band]
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
+    colour: bool
+    planes: dict[tuple[int, ...], Plane]
     whole: bool  # all values are integers
     origin: Any  # subtracted from wide types, so that float64 holds their differences
-    padding: dict[Any, int]  # pixels by padding value
+    window: tuple[float, float] | None
+    masked: bool
 
-    def unmasked(self) -> "Image":
-        """The same image with no mask."""
-        return replace(self, bands=[replace(band, mask=None) for band in self.bands])
+    @classmethod
+    def survey(cls, source: Source, options: Options, progress: Progress) -> "Image":
+        """Read `source` for its facts."""
+        planes, dtype = survey_planes(source, options.background, progress), source.dtype
+        whole = dtype.kind != "f" and all(plane.grey for plane in planes.values())
+        image = cls(source.shape, dtype, source.colour, planes, whole, 0, None, source.masked)
+        if is_wide(dtype) and not source.colour:
+            image = image._replace(origin=_origin(image, source, options, progress))
+        if options.in_range:
+            low, high = (float(end - image.origin) for end in options.in_range)
+            image = image._replace(window=(low, high))
+        return image
 
-    def from_user(self, number: float) -> float:
-        """A number in the user's units, as one of the bands' values."""
-        return float(number - self.origin)
+    @property
+    def small_integers(self) -> bool:
+        """Whether the bands' values are 8- or 16-bit integers, which can index a table."""
+        return self.dtype.kind != "f" and self.dtype.itemsize <= 2 and not self.colour
+
+    @property
+    def padding(self) -> Counter[Any]:
+        """The pixels of each padding value."""
+        pixels: Counter[Any] = Counter()
+        for plane in self.planes.values():
+            if plane.padding:
+                pixels[plane.padding.value.item()] += plane.padding.pixels
+        return pixels
 
     def to_user(self, value: float) -> Any:
         """One of the bands' values, in the user's units."""
         return self.origin + (int(value) if self.whole and value % 1 == 0 else value)
 
 
-@dataclass
-class _Plane:
-    source: NDArray[Any]
-    values: NDArray[Any]
-    mask: NDArray[np.bool_] | None
-    grey: bool
-    bounds: tuple[Any, Any]
-    extent: tuple[Any, Any] | None
-    padding: Padding | None
-    pad: float
-    usable: NDArray[np.bool_] | None
+class Band:
+    """A strip's own rows, ready for kernels."""
+
+    def __init__(self, strip: Strip, image: Image, own: slice | None = None) -> None:
+        plane, own = image.planes[strip.plane], own or strip.own
+        if "band" not in strip.memo:
+            strip.memo["band"] = for_kernels(strip.brightness, image.origin), *_usable(strip, plane)
+        values, usable, pad = strip.memo["band"]
+        self.strip, self._image = strip, image
+        self.plane, self.rows = strip.plane, strip.rows
+        #: The user's pixels, with a third axis for colour.
+        self.source: NDArray[Any] = strip.source[own]
+        #: Those, or their luma, less the image's origin.
+        self.values: NDArray[Any] = values[own]
+        #: Enclose the plane's values, if these are small integers.
+        self.bounds: tuple[int, int] = plane.bounds
+        #: False where a pixel is not finite, or is padding that the gate does not know.
+        self.usable: NDArray[np.bool_] | None = None if usable is None else usable[own]
+        self.mask = strip.mask[own] if strip.mask is not None and image.masked else None
+        #: The values that count.
+        self.gate = Gate(*(image.window or (-FLOAT_MAX, FLOAT_MAX)), pad)
+
+    @property
+    def inside(self) -> NDArray[np.bool_]:
+        """The places that count, or an empty array if all do."""
+        if self.usable is None:
+            return EVERYWHERE if self.mask is None else self.mask
+        return self.usable if self.mask is None else read_only(self.usable & self.mask)
+
+    def members(self) -> NDArray[np.bool_]:
+        """Which pixels are in the region."""
+        low, high, pad = map(np.float64, self.gate)
+        members = (self.values >= low) & (self.values <= high) & (self.values != pad)
+        return members & inside if (inside := self.inside).size else members
+
+    def pixels(self) -> NDArray[Any]:
+        """The values that are in the region."""
+        return self.values[self.members()]
+
+    def widened(self) -> "Band":
+        """The band with the rows around it that the method reaches, where the plane has them."""
+        return Band(self.strip, self._image, slice(None))
+
+    def framed(self, ramp: Ramp, reach: int) -> NDArray[np.float64]:
+        """The offsets along `ramp`, with `reach` more on each side; NaN outside the region."""
+        wide, own = self.widened(), self.strip.own
+        return frame_region(wide.values, wide.inside, self.gate, ramp, own.start, own.stop, reach)
+
+    def remember(self, compute: Callable[["Band"], _R]) -> _R:
+        """`compute(self)`, kept for later passes if the strip is."""
+        if compute not in self.strip.memo:
+            self.strip.memo[compute] = compute(self)
+        return self.strip.memo[compute]
 
 
-def cut_image(
-    source: NDArray[Any],
-    mask: NDArray[Any] | None,
-    options: Options,
-    progress: Progress,
-    *,
-    colour: bool,
-) -> Image:
-    """Examine each plane of `source`, which lies in its last two axes before any colour."""
-    shape = source.shape[:-1] if colour else source.shape
-    dtype = source.dtype.newbyteorder("=")
-    indices = _plane_indices(shape)
-
-    def examine(index: tuple[int, ...]) -> _Plane:
-        progress.check()
-        selected = None if mask is None else read_only(mask[index].astype(bool, copy=False))
-        return _examine(np.ascontiguousarray(source[index], dtype), selected, options.background)
-
-    planes = parallel_map(examine, indices)
-    origin = _origin(planes, options) if is_wide(dtype) and not colour else 0
-    bands: list[Band] = []
-    padding: dict[Any, int] = {}
-    for index, plane in zip(indices, planes, strict=True):
-        values = for_kernels(plane.values, origin)
-        for rows in _row_ranges(values):
-            usable, selected = (a if a is None else a[rows] for a in (plane.usable, plane.mask))
-            bands.append(
-                Band(
-                    index,
-                    rows,
-                    plane.source[rows],
-                    values[rows],
-                    plane.bounds,
-                    plane.extent,
-                    plane.pad,
-                    usable,
-                    selected,
-                )
-            )
-        if plane.padding:
-            value = plane.padding.value.item()
-            padding[value] = padding.get(value, 0) + plane.padding.pixels
-    whole = dtype.kind != "f" and all(plane.grey for plane in planes)
-    return Image(bands, shape, dtype, whole, origin, padding)
+def _usable(strip: Strip, plane: Plane) -> tuple[NDArray[np.bool_] | None, float]:
+    """Where pixels are finite and no padding; and a padding value that needs no such array."""
+    usable, pad = None if plane.finite else np.isfinite(strip.brightness), math.nan
+    if padding := plane.padding:
+        if padding.rule == "everywhere" and not is_wide(strip.brightness.dtype):
+            pad = float(padding.value)
+        else:
+            usable = ~padding.where(strip) if usable is None else usable & ~padding.where(strip)
+    return None if usable is None else read_only(usable), pad
 
 
-def to_brightness(plane: NDArray[Any]) -> NDArray[Any]:
-    """A plane's values, or its luma if it has a third axis for colour."""
-    return _luma(plane)[0] if plane.ndim == 3 else plane
-
-
-def _plane_indices(shape: tuple[int, ...]) -> list[tuple[int, ...]]:
-    return list(np.ndindex(shape[:-2])) if len(shape) > 2 else [()]
-
-
-def _row_ranges(plane: NDArray[Any]) -> list[slice]:
-    rows, columns = plane.shape[:2]
-    step = math.ceil(rows / math.ceil(rows * columns / BAND_PIXELS))
-    return [slice(start, min(start + step, rows)) for start in range(0, rows, step)]
-
-
-def _luma(source: NDArray[Any]) -> tuple[NDArray[np.float64], bool]:
-    rgb, luma = for_kernels(source), np.empty(source.shape[:2])
-    return luma, all(parallel_map(lambda rows: to_luma(rgb[rows], luma[rows]), _row_ranges(rgb)))
-
-
-def _examine(
-    source: NDArray[Any], mask: NDArray[np.bool_] | None, background: float | str | None
-) -> _Plane:
-    values, grey = _luma(source) if source.ndim == 3 else (source, True)
-    usable = like_corner = extent = None
-    if source.dtype == np.uint8:
-        bounds: tuple[Any, Any] = (0, 255)
-    elif values.dtype in (np.int16, np.uint16):
-        like_corner, low, high = survey(read_only(values))
-        corner = values[0, 0]
-        bounds = min(corner, corner.dtype.type(low)), max(corner, corner.dtype.type(high))
-    else:
-        bounds = values.min(), values.max()
-        if values.dtype.kind == "f" and not np.isfinite(bounds).all():
-            usable = np.isfinite(values)
-            bounds = (
-                values.min(where=usable, initial=np.inf),
-                values.max(where=usable, initial=-np.inf),
-            )
-
-    padding = None
-    if isinstance(background, str):
-        padding = find_padding(values, *bounds, like_corner) if source.dtype.itemsize > 1 else None
-    elif background is not None:
-        padding = named_padding(source if source.ndim == 2 else source[..., :3], background)
-
-    pad = math.nan
-    if padding and padding.where is None and not is_wide(values.dtype):
-        pad = float(padding.value)  # the common case needs no array
-    elif padding:
-        real = values != padding.value if padding.where is None else ~padding.where
-        usable = real if usable is None else usable & real
-    if like_corner and not padding:
-        extent = bounds
-    elif like_corner and pad == corner and low <= high:
-        extent = low, high
-    usable = None if usable is None else read_only(usable)
-    return _Plane(source, values, mask, grey, bounds, extent, padding, pad, usable)
-
-
-def _origin(planes: list[_Plane], options: Options) -> Any:
+def _origin(image: Image, source: Source, options: Options, progress: Progress) -> Any:
     """A value among the bulk of the region, if float64 cannot hold the values as they are."""
-    integers = planes[0].values.dtype.kind != "f"
-    if integers and all(abs(int(end)) < 2**52 for plane in planes for end in plane.bounds):
+    ends = (end for plane in image.planes.values() for end in plane.bounds)
+    if image.whole and all(abs(end) < 2**52 for end in ends):
         return 0
-    middles = []
-    for plane in planes:
-        wanted = np.ones(plane.values.shape, bool)
-        for condition in (plane.usable, plane.mask):
+
+    def middle(strip: Strip) -> list[Any]:
+        values, wanted = strip.brightness, np.ones(strip.brightness.shape, bool)
+        for condition in (_usable(strip, image.planes[strip.plane])[0], strip.mask):
             wanted &= True if condition is None else condition
         if options.in_range:
-            wanted &= (plane.values >= options.in_range[0]) & (plane.values <= options.in_range[1])
-        if (values := plane.values[wanted]).size:
-            middles.append(np.partition(values, values.size // 2)[values.size // 2].item())
-    return sorted(middles)[len(middles) // 2] if middles else 0
+            wanted &= (values >= options.in_range[0]) & (values <= options.in_range[1])
+        values = values[wanted]
+        return (
+            [np.partition(values, values.size // 2)[values.size // 2].item()] if values.size else []
+        )
+
+    middles = sorted(value for found in source.each(middle, progress) for value in found)
+    return middles[len(middles) // 2] if middles else 0

@@ -21,17 +21,23 @@ class Findings:
     strays: int = 0
     spans: list[tuple[Any, Any]] = field(default_factory=list)  # of the images with strays
     crowded: bool = False
+    # Of one image only: what the method chose by itself, and the input values where it cut.
+    chosen: dict[str, float] = field(default_factory=dict)
+    cuts: list[float] = field(default_factory=list)
 
     @classmethod
     def of(cls, region: Region) -> "Findings":
         """The findings in one image."""
-        image, (low, high) = region.image, region.nominal
+        image = region.image
+        low, high = image.window or (0, 0)
         return cls(
             pixels=math.prod(image.shape),
-            padding=Counter(image.padding),
+            padding=image.padding,
             strays=region.strays,
             spans=[(image.to_user(low), image.to_user(high))] if region.strays else [],
             crowded=region.is_crowded(),
+            chosen=region.chosen,
+            cuts=[float(image.origin) + cut for cut in region.cuts],
         )
 
     @classmethod

@@ -1,6 +1,8 @@
 """The histogram that a method sees."""
 
+import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,6 +36,22 @@ class Histogram:
     def ramp(self) -> Ramp:
         """Places a value among the levels."""
         return level_ramp(self.low, self.high, exact=self.exact)
+
+    def values(self, levels: Any) -> Any:
+        """The value at the start of each level."""
+        if self.exact:
+            return self.low + np.asarray(levels)
+        share = np.asarray(levels) / (MOST_LEVELS - 1)
+        return self.low * (1 - share) + self.high * share
+
+    def percentile(self, percent: float) -> int:
+        """The lowest level with at least `percent` of the pixels at or below it."""
+        needed = math.ceil(percent * self.total / 100 * (1 - 1e-15))
+        return int(self.levels[self.running.searchsorted(needed)])
+
+
+_NOTHING = np.empty(0, np.int64)
+EMPTY = Histogram(_NOTHING, _NOTHING, _NOTHING, math.inf, -math.inf, exact=True)
 
 
 def level_ramp(low: float, high: float, *, exact: bool) -> Ramp:

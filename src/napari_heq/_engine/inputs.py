@@ -37,9 +37,30 @@ def is_lazy(array: Any) -> bool:
     return _is_from(array, "dask.array", "Array")
 
 
+def load(*arrays: Any) -> list[Any]:
+    """The arrays in memory. This may be called from within a dask task."""
+    if not any(map(is_lazy, arrays)):
+        return list(arrays)
+    from dask.base import compute
+
+    # Under a cluster's scheduler each block would be a job of its own. Only data that lives on
+    # the cluster needs that.
+    cluster = sys.modules.get("distributed")
+    remote = cluster and cluster.futures_of([array for array in arrays if is_lazy(array)])
+    loaded = compute(*arrays, scheduler=None if remote else "threads")
+    return [array if array is None else np.asarray(array) for array in loaded]
+
+
 def is_masked(array: Any) -> bool:
     """Whether `array`, or each of its dask blocks, is a masked array."""
     return isinstance(array._meta if is_lazy(array) else array, np.ma.MaskedArray)
+
+
+def unmasked(array: Any) -> Any:
+    """The plain data of `array`: an ndarray, or a dask array of them."""
+    if is_lazy(array):
+        return masked_module(array).getdata(array) if is_masked(array) else array
+    return np.asarray(array)
 
 
 def masked_module(array: Any) -> Any:

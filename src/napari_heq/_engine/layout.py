@@ -1,6 +1,6 @@
 """Fitting the options to one array: its type, its colour axis, its images and its mask."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,7 @@ class Layout:
     shape: tuple[int, ...]  # without the colour axis
     axes: tuple[int, ...]
     channel_axis: int | None
+    channels: int  # 0 without a colour axis
     in_dtype: np.dtype[Any]
     out_dtype: np.dtype[Any]
 
@@ -52,20 +53,68 @@ class Layout:
             )
         out_dtype = np.dtype(options.dtype or dtype)
         options.check_out_range(out_dtype)
-        return cls(options, spatial, _axes(spatial, options), channel_axis, dtype, out_dtype)
+        axes, channels = _axes(spatial, options), 0 if channel_axis is None else shape[channel_axis]
+        return cls(options, spatial, axes, channel_axis, channels, dtype, out_dtype)
 
     @property
     def order(self) -> tuple[int, ...]:
         """The axes that are looped over, then those of one image."""
         return (*(axis for axis in range(len(self.shape)) if axis not in self.axes), *self.axes)
 
-    def colour_last(self, array: Any) -> Any:
-        """A view of `array` with its colour axis, if it has one, at the end."""
-        return array if self.channel_axis is None else np.moveaxis(array, self.channel_axis, -1)
+    @property
+    def on_luma(self) -> bool:
+        """Whether an image has colour, rather than being one channel or grey."""
+        return bool(self.channels) and self.options.color == "luma"
 
-    def arrange(self, array: Any) -> Any:
-        """A view of `array` with its axes in `order`, and then colour."""
-        return self.colour_last(array).transpose(*self.order, *range(len(self.shape), array.ndim))
+    @property
+    def loops(self) -> tuple[int, ...]:
+        """How many images there are along each axis that is looped over, channels first."""
+        sizes = tuple(self.shape[axis] for axis in self.order[: -len(self.axes)])
+        if self.channels and not self.on_luma:
+            return (3 if self.alpha else self.channels, *sizes)
+        return sizes
+
+    @property
+    def alpha(self) -> tuple[slice, ...] | None:
+        """The index of the alpha channel, which is in no image, if there is one."""
+        if self.channels != 4 or self.channel_axis is None:
+            return None
+        return (*[slice(None)] * self.channel_axis, slice(3, 4))
+
+    def images(self, array: Any) -> Any:
+        """A view of `array` whose axes are `loops`, then `axes`, then any RGB."""
+        if self.channel_axis is None:
+            return array.transpose(self.order)
+        array = np.moveaxis(array, self.channel_axis, -1).transpose(*self.order, -1)
+        array = array[..., :3] if self.alpha else array
+        return array if self.on_luma else np.moveaxis(array, -1, 0)
+
+    def assemble(self, images: Any, alpha: Any) -> Any:
+        """The array that has these `images`, and this `alpha` channel."""
+        back = np.argsort(self.order).tolist()
+        if self.channel_axis is None:
+            return images.transpose(back)
+        array = images if self.on_luma else np.moveaxis(images, 0, -1)
+        array = np.moveaxis(array.transpose(*back, -1), -1, self.channel_axis)
+        return array if alpha is None else np.concatenate([array, alpha], self.channel_axis)
+
+    def masks(self, mask: Any) -> Any:
+        """A view of a fitted `mask` whose axes are `loops`, then `axes`."""
+        if mask is None:
+            return None
+        shape = (*self.loops, *(self.shape[axis] for axis in self.axes))
+        return np.broadcast_to(mask.transpose(self.order), shape)
+
+    def images_at(self, index: tuple[int, ...]) -> list[tuple[int, ...]]:
+        """The images, by their index in `loops`, that hold the pixel at `index`."""
+        spatial = tuple(index[axis] for axis in self.order[: -len(self.axes)])
+        channels = self.loops[: len(self.loops) - len(spatial)]
+        return [(*channel, *spatial) for channel in np.ndindex(channels)]
+
+    def for_block(self, block: Any) -> "Layout":
+        """The layout of a part of the array that holds whole images."""
+        sizes = enumerate(block.shape)
+        return replace(self, shape=tuple(n for axis, n in sizes if axis != self.channel_axis))
 
     def fit_mask(self, mask: Any) -> Any:
         """Give `mask` as many axes as the image, of size 1 where it serves every slice."""

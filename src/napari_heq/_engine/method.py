@@ -3,15 +3,17 @@
 import difflib
 import inspect
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, field, fields
 from functools import partial
+from importlib import import_module
 from typing import Any, Concatenate, ParamSpec, Protocol, cast, overload
 
 from numpy.typing import ArrayLike, NDArray
 
+from .fit import Task
 from .inputs import as_array
 from .layout import Layout
-from .mappings import Curve, Mapping
+from .mappings import Global, Mapping
 from .options import SHARED_DOC, Options, Shared
 from .parameters import Parameter
 from .region import Region
@@ -19,7 +21,8 @@ from .run import Outcome, run
 from .threads import Progress
 
 _P = ParamSpec("_P")
-_OPTIONS = tuple(field.name for field in fields(Options))
+_PACKAGE = "napari_heq"
+_OPTIONS = tuple(option.name for option in fields(Options))
 _IMAGE_DOC = """\
 image : array_like
     Integers or floats in any unit, with two or more dimensions. It is never changed.
@@ -39,14 +42,24 @@ class Method:
 
     name: str
     title: str
-    formula: Callable[..., Mapping]
+    formula: Callable[..., Mapping | None]
     parameters: dict[str, Parameter]
-    most_axes: int | None
+    #: The most axes that one image may have.
+    most_axes: int | None = None
+    #: From the method's own settings, the rows above and below a pixel that it reads.
+    reach: Callable[[dict[str, Any]], int] = lambda own: 0
+    #: Raises `ValueError` for own settings that are valid alone but not together.
+    check: Callable[[dict[str, Any]], None] = lambda own: None
+    #: Published settings, by a name for the user.
+    presets: dict[str, dict[str, Any]] = field(default_factory=dict)
+    #: For a parameter that does not always apply, the other settings under which it does.
+    only_if: dict[str, dict[str, Any]] = field(default_factory=dict)
 
     @property
     def is_global(self) -> bool:
         """Whether one transfer curve maps a whole image."""
-        return inspect.signature(self.formula).return_annotation is Curve
+        returns = inspect.signature(self.formula).return_annotation
+        return isinstance(returns, type) and issubclass(returns, Global)
 
     def settings(self, given: dict[str, Any]) -> dict[str, Any]:
         """Every setting but the mask, checked and as plain data, with defaults filled in."""
@@ -59,6 +72,7 @@ class Method:
                     f"{self.name} has no parameter {name!r}. {hint}It takes {', '.join(known)}."
                 )
         own = {name: p.check(given.get(name, p.default)) for name, p in self.parameters.items()}
+        self.check(own)
         return own | asdict(Options.checked(**{n: given[n] for n in _OPTIONS if n in given}))
 
     def run(
@@ -66,10 +80,14 @@ class Method:
     ) -> Outcome:
         """Enhance `image` with checked `settings`. Warning of the findings is up to the caller."""
         image = as_array(image, "image")
+        return run(image, mask, self.task(image, settings), progress or Progress())
+
+    def task(self, image: Any, settings: dict[str, Any]) -> Task:
+        """Check `settings` against the shape and dtype of `image`."""
         layout = Layout.of(image, Options(**{name: settings[name] for name in _OPTIONS}))
         own = {name: settings[name] for name in self.parameters}
         self._check_axes(own, len(layout.axes))
-        return run(image, mask, layout, partial(self.formula, **own), progress or Progress())
+        return Task(layout, partial(_call_formula, self.name, own), self.reach(own))
 
     def _check_axes(self, own: dict[str, Any], count: int) -> None:
         if self.most_axes and count > self.most_axes:
@@ -83,6 +101,11 @@ class Method:
                     f"{name} has {len(value)} values, but an image has {count} axes here. Give "
                     "one value, or one for each of axes."
                 )
+
+
+def _call_formula(name: str, own: dict[str, Any], region: Region) -> Mapping | None:
+    # By name, because pickle cannot find a formula: its name now stands for the function.
+    return getattr(import_module(_PACKAGE), name)._method.formula(region, **own)
 
 
 class MethodFunction(Protocol[_P]):
@@ -100,19 +123,21 @@ class MethodFunction(Protocol[_P]):
 
 
 def method(
-    title: str, *, most_axes: int | None = None
-) -> Callable[[Callable[Concatenate[Region, _P], Mapping]], MethodFunction[_P]]:
+    title: str, **traits: Any
+) -> Callable[[Callable[Concatenate[Region, _P], Mapping | None]], MethodFunction[_P]]:
     """Make a public method of `formula(image: Region, *, <own>, **shared: Unpack[Shared])`.
 
     The formula's annotations declare its parameters, and its docstring describes them. It
     never receives `shared`, which is there so that editors and mypy see the shared options.
+    It returns a mapping, or `None` to keep the values. `traits` are the optional fields of
+    `Method`.
     """
 
-    def decorate(formula: Callable[Concatenate[Region, _P], Mapping]) -> MethodFunction[_P]:
+    def decorate(formula: Callable[Concatenate[Region, _P], Mapping | None]) -> MethodFunction[_P]:
         declared = inspect.signature(formula).parameters.values()
         own = [p for p in declared if p.kind is p.KEYWORD_ONLY]
         parameters = {p.name: Parameter.declared(p.name, p.annotation, p.default) for p in own}
-        spec = Method(formula.__name__, title, formula, parameters, most_axes)
+        spec = Method(formula.__name__, title, formula, parameters, **traits)
 
         def function(image: ArrayLike, **given: Any) -> Any:
             outcome = spec.run(image, given.get("mask"), spec.settings(given))
@@ -120,7 +145,7 @@ def method(
             return outcome.result
 
         function.__name__ = function.__qualname__ = spec.name
-        function.__module__ = "napari_heq"
+        function.__module__ = _PACKAGE
         function.__doc__ = _full_doc(inspect.getdoc(formula) or "")
         vars(function).update(__signature__=_full_signature(own), _method=spec)
         return cast("MethodFunction[_P]", function)

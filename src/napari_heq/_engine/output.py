@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._kernels.colour import recolour
-from .._kernels.pixel import Finish, Gate
+from .._kernels.pixel import Finish
 from .bands import Band
-from .casting import KERNEL_TYPES, dtype_limits, for_kernels, is_wide, saturate
+from .casting import KERNEL_TYPES, dtype_limits, is_wide, saturate
 from .layout import Layout
 from .mappings import Mapping
+from .region import Region
 
 
 def fixed_range(layout: Layout, *, masked: bool) -> tuple[float, float] | None:
@@ -27,6 +27,12 @@ def fixed_range(layout: Layout, *, masked: bool) -> tuple[float, float] | None:
         if dtype != np.uint8:
             return None
     return (0, 1) if dtype.kind == "f" else (0, min(np.iinfo(dtype).max, 65535))
+
+
+def own_range(region: Region) -> tuple[Any, Any]:
+    """The whole image's range in the user's units, without padding and strays."""
+    low, high = region.unmasked().nominal
+    return region.image.to_user(low), region.image.to_user(high)
 
 
 def keeps_units(layout: Layout, *, masked: bool) -> bool:
@@ -46,7 +52,7 @@ class Painter:
         # Other dtypes are painted as float64, and then converted.
         self._direct = dtype in KERNEL_TYPES
 
-    def paint(self, band: Band, gate: Gate, target: NDArray[Any]) -> None:
+    def paint(self, band: Band, target: NDArray[Any]) -> None:
         """Write `band` to `target`, which has the shape of its source."""
         colour = target.ndim == 3
         canvas = target
@@ -56,13 +62,11 @@ class Painter:
         base: Any = 0
         if is_wide(self._dtype) and not colour:  # float64 holds only the distance from `low`
             base = np.longdouble(low) if self._dtype.kind == "f" else math.floor(low)
-        finish = self._finish(float(low - base), float(high - base), band.pad)
+        finish = self._finish(float(low - base), float(high - base), band.gate.pad)
         if colour:
-            luma = np.empty(band.values.shape)
-            self._mapping.paint(band, gate, finish._replace(rounding=0.0), luma)
-            recolour(for_kernels(band.source), band.values, luma, finish, canvas)
+            self._mapping.paint_colour(band, finish, canvas)
         else:
-            self._mapping.paint(band, gate, finish, canvas)
+            self._mapping.paint(band, finish, canvas)
         if canvas is not target:
             target[...] = self._convert(canvas, base)
 
@@ -70,8 +74,6 @@ class Painter:
         if kept is not None:
             where = kept[..., None] if colour else kept
             np.copyto(target, saturate(band.source, self._dtype), where=where)
-        if colour and target.shape[2] == 4:
-            target[..., 3] = saturate(band.source[..., 3], self._dtype)
 
     def _finish(self, low: float, high: float, pad: float) -> Finish:
         lowest, highest = dtype_limits(self._dtype)
@@ -94,8 +96,8 @@ class Painter:
     def _kept(self, band: Band, *, with_pad: bool) -> NDArray[np.bool_] | None:
         """The pixels that keep their value, and that the kernel has not seen to."""
         mapped = [band.usable, band.mask if self._keep else None]
-        if with_pad and not math.isnan(band.pad):
-            mapped.append(band.values != np.float64(band.pad))
+        if with_pad and not math.isnan(band.gate.pad):
+            mapped.append(band.values != np.float64(band.gate.pad))
         kept = None
         for condition in mapped:
             if condition is not None:

@@ -1,6 +1,7 @@
 """A parameter as its annotation declares it. Checks, widgets and recipes all read this."""
 
 import math
+import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
@@ -17,15 +18,20 @@ class Limits:
     low: float
     high: float = math.inf
     low_open: bool = False  # `low` itself is refused
+    odd: bool = False
     none: str = "Automatic"  # what `None` means, where the annotation allows it
     start: float | None = None  # the number that a widget offers, where the default is none
 
     def __contains__(self, number: float) -> bool:
-        return (number > self.low if self.low_open else number >= self.low) and number <= self.high
+        within = (
+            number > self.low if self.low_open else number >= self.low
+        ) and number <= self.high
+        return within and abs(number) <= sys.float_info.max and (not self.odd or number % 2 == 1)
 
     def __str__(self) -> str:
         if self.low_open:
-            return f"above {self.low:g} and at most {self.high:g}"
+            top = f" and at most {self.high:g}" if self.high < math.inf else ""
+            return f"above {self.low:g}{top}"
         if self.high == math.inf:
             return f"from {self.low:g} up"
         return f"from {self.low:g} to {self.high:g}"
@@ -68,7 +74,8 @@ class Parameter:
         if self.kind is bool:
             forms.append("True or False")
         elif self.kind is not None:
-            forms.append(f"{'a whole number' if self.kind is int else 'a number'} {self.limits}")
+            noun = "an odd" if self.limits.odd else "a whole" if self.kind is int else "a"
+            forms.append(f"{noun} number {self.limits}")
         if self.per_axis:
             forms.append("one for each of axes")
         if self.optional:

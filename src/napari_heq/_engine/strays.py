@@ -1,12 +1,13 @@
 """Stray values, such as a hot pixel, that would stretch the range and flatten the rest."""
 
-from collections.abc import Iterable
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._kernels.levels import count_at_ends
+from .bands import Band
 from .histogram import Histogram
 
 _FEWEST_PIXELS = 16
@@ -14,11 +15,11 @@ _GAP = 4  # a stray lies beyond a gap of this many times the width of the rest
 
 
 def span_without_strays(
-    histogram: Histogram, pixels: Iterable[NDArray[Any]]
+    histogram: Histogram, fold: Callable[[Callable[[Band], Any], Callable[[Any], None]], None]
 ) -> tuple[float, float] | None:
     """The range of the values that are not strays, or `None` if there is no stray.
 
-    `pixels` yields the region's values in pieces. It is read only if the histogram leaves doubt.
+    `fold` is the region's. It reads the pixels only if the histogram leaves doubt.
     """
     total = histogram.total
     if total < _FEWEST_PIXELS:
@@ -28,7 +29,13 @@ def span_without_strays(
     if (_GAP + 1) * (last - first - 1) >= histogram.levels[-1]:
         return None  # the core leaves no room for such a gap
 
-    ends = np.sort(np.concatenate([_both_ends(piece, tail) for piece in pixels]))
+    found: list[NDArray[Any]] = []
+
+    def merge(more: NDArray[Any]) -> None:
+        found[:] = [_both_ends(np.concatenate([*found, more]), tail)]
+
+    fold(lambda band: _both_ends(band.pixels(), tail), merge)
+    ends = np.sort(found[0])
     downward, upward = ends[:tail][::-1].tolist(), ends[-tail:].tolist()
     low, high = downward[0], upward[0]
     if low == high:
@@ -44,12 +51,11 @@ def span_without_strays(
     return None if (low, high) == (downward[-1], upward[-1]) else (float(low), float(high))
 
 
-def rules_out_strays(
-    values: NDArray[Any], pad: float, low: float, high: float, most_pixels: int
-) -> bool:
-    """Whether `values`, a part of a region from `low` to `high`, leave no room for a gap."""
+def rules_out_strays(band: Band, low: float, high: float, most_pixels: int) -> bool:
+    """Whether `band`, of an unmasked region from `low` to `high`, leaves no room for a gap."""
     core = (high - low) / (_GAP + 1)
-    return count_at_ends(values, low + core, low + 2 * core + 1, pad, _tail(most_pixels))
+    enough = _tail(most_pixels)
+    return count_at_ends(band.values, low + core, low + 2 * core + 1, band.gate.pad, enough)
 
 
 def _tail(pixels: int) -> int:

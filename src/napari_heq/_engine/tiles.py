@@ -1,32 +1,48 @@
 """Tiles: a histogram for each part of the image, and the mapping that blends their curves."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._kernels.pixel import Finish, Gate, Ramp
-from .._kernels.tiles import (
-    Axis,
-    byte_tables,
-    clipped_curves,
-    count_tiles,
-    map_tile_bytes,
-    map_tiles,
-)
+from .._kernels.pixel import Finish, Ramp
+from .._kernels.tile_bytes import byte_tables, map_tile_bytes
+from .._kernels.tiles import Axis, clipped_curves, count_tiles, map_tiles
 from .bands import Band
+from .casting import read_only
 from .histogram import MOST_LEVELS
+from .mappings import Mapping
 from .memory import require_memory
 from .region import Region
 
 _BYTES_PER_BIN = 24  # the counts, a band's own counts, the curves and their blend
 
 
-class TileGrid:
-    """Tiles over an image's two or three axes, and bins over its nominal range."""
+class Bins(NamedTuple):
+    """Bins over the nominal range, whose positions run from 0 to `ramp.top`."""
+
+    ramp: Ramp
+    width: int
+    shares: NDArray[np.float64]  # each bin's part of the range: the last may be narrower
+    exact: bool  # a position is one integer value
+
+    @classmethod
+    def over(cls, region: Region, most: int) -> "Bins":
+        """At most `most` bins, of a whole number of positions each."""
+        low, high = region.nominal
+        exact = region.image.whole and low % 1 == high % 1 == 0 and high - low < MOST_LEVELS
+        positions = int(high - low) + 1 if exact else MOST_LEVELS
+        width = -(-positions // most)
+        shares = np.full(-(-positions // width), width / positions)
+        shares[-1] = (positions - (shares.size - 1) * width) / positions
+        return cls(Ramp.over(low, high, positions - 1), width, shares, exact)
+
+
+class Tiles(Mapping):
+    """An equalizing curve for each tile. A pixel takes the weighted mean of those around it."""
 
     def __init__(
         self,
@@ -34,87 +50,71 @@ class TileGrid:
         tiles: int | Sequence[int],
         tile_size: int | Sequence[int] | None,
         bins: int,
+        clip_limit: float | None,
+        *,
+        u: Callable[[Band], NDArray[np.float64]] | None = None,
+        keep_black: bool = False,
     ) -> None:
-        self.region = region
-        shape = region.image.shape
-        wanted = _per_axis(tiles if tile_size is None else tile_size, len(shape))
-        if tile_size is not None:
-            wanted = [math.floor(n / size + 0.5) for n, size in zip(shape, wanted, strict=True)]
-        self.shape = tuple(max(1, min(count, n)) for n, count in zip(shape, wanted, strict=True))
-        self.axes = [_axis(n, count) for n, count in zip(shape, self.shape, strict=True)]
+        """Tile the image's two or three axes. `u` replaces the pixels' linear place in 0..1."""
+        image = region.image
+        shape = _tile_counts(image.shape, tiles, tile_size)
+        self._axes = [_axis(size, count) for size, count in zip(image.shape, shape, strict=True)]
+        self._bins, self._u = Bins.over(region, bins), u
+        self._ramp = self._bins.ramp if u is None else Ramp.over(0, 1, self._bins.ramp.top)
+        plain = u is None and image.small_integers
+        # Then float32 holds every value and position exactly.
+        self._narrow = plain and self._bins.exact and abs(region.nominal[0]) < 2**20
 
-        low, high = region.nominal
-        exact = region.image.whole and low % 1 == high % 1 == 0 and high - low < MOST_LEVELS
-        levels = int(high - low) + 1 if exact else MOST_LEVELS
-        self.ramp = Ramp.over(low, high, levels - 1)
-        #: Whether float32 holds every value and position exactly.
-        self.narrow = exact and region.image.bands[0].values.itemsize <= 2 and abs(low) < 2**20
-        self.bin_width = -(-levels // bins)
-        bins = -(-levels // self.bin_width)
-        #: Each bin's part of the range. The last may be narrower than the others.
-        self.shares = np.full(bins, self.bin_width / levels)
-        self.shares[-1] = (levels - (bins - 1) * self.bin_width) / levels
+        shares = self._bins.shares
         require_memory(
-            math.prod(self.shape) * bins * _BYTES_PER_BIN,
-            f"{math.prod(self.shape):,} tiles of {bins:,} bins",
+            math.prod(shape) * shares.size * _BYTES_PER_BIN,
+            f"{math.prod(shape):,} tiles of {shares.size:,} bins",
             "Use fewer or larger tiles, or fewer bins.",
         )
+        counts = region.tally((*shape, shares.size), self._count).reshape(-1, shares.size)
+        black = 1 / self._bins.width if keep_black else 0.0
+        curves = clipped_curves(counts, shares, clip_limit or math.inf, black)
+        self._curves = curves.reshape(*shape, -1)
+        self._weights = (self._curves[..., -1] > 0).astype(np.float32)
+        # Tables for every byte pay off where tiles are large, and few to a row.
+        large = math.prod(image.shape[-2:]) >= 4096 * math.prod(shape[-2:]) and shape[-1] <= 64
+        self._bytes = plain and image.dtype == np.uint8 and large and self._weights.all()
 
-    def _histograms(self) -> NDArray[np.int64]:
-        """The region's counts, with the tiles on the first axes and the bins on the last."""
-        region, bins = self.region, self.shares.size
-        down, across = self.axes[-2:]
-
-        def count(band: Band) -> tuple[Any, NDArray[Any]]:
-            owners = down.owner[band.rows]
-            gate, ramp = _in_type(self.narrow, region.gate(band), self.ramp)
-            counts = count_tiles(
-                band.values,
-                region.inside(band),
-                gate,
-                ramp,
-                self.bin_width,
-                owners,
-                across.owner,
-                bins,
-            )
-            layer = [self.axes[0].owner[index] for index in band.plane]
-            return (*layer, slice(owners[0], owners[-1] + 1)), counts
-
-        return region.tally((*self.shape, bins), count)
-
-    def curves(self, clip_limit: float | None) -> NDArray[np.float32]:
-        """Each tile's equalizing curve at the bins' edges, or all 0 if the tile is empty."""
-        counts = self._histograms().reshape(-1, self.shares.size)
-        return clipped_curves(counts, self.shares, clip_limit or math.inf).reshape(*self.shape, -1)
-
-
-class Tiles:
-    """A curve for each tile. A pixel takes the weighted mean of those around it."""
-
-    def __init__(self, grid: TileGrid, curves: NDArray[np.float32]) -> None:
-        self._grid, self._curves = grid, curves
-        self._weights = (curves[..., -1] > 0).astype(np.float32)
-
-    def paint(self, band: Band, gate: Gate, finish: Finish, out: NDArray[Any]) -> None:
+    def paint(self, band: Band, finish: Finish, out: NDArray[Any]) -> None:
         """Write the band's output values to `out`."""
-        grid, curves, weights, values = self._grid, self._curves, self._weights, band.values
+        curves, weights, width = self._curves, self._weights, self._bins.width
         if band.plane:  # between two layers of 3-D tiles
-            _, before, after, share = (part[band.plane[0]] for part in grid.axes[0])
+            _, before, after, share = (part[band.plane[0]] for part in self._axes[0])
             curves, weights = (
                 (1 - share) * a[before] + share * a[after] for a in (curves, weights)
             )
-        down, across = Axis._make(part[band.rows] for part in grid.axes[-2]), grid.axes[-1]
-        if values.dtype == out.dtype == np.uint8 and (weights == 1).all():
+        down, across = Axis._make(part[band.rows] for part in self._axes[-2]), self._axes[-1]
+        if self._bytes and out.dtype == np.uint8:
             top = down.before[0]
             near = curves[top : down.after[-1] + 1]
-            if near[..., 0].size * 1024 <= values.size:  # enough pixels to pay for the tables
-                tables = byte_tables(grid.ramp, grid.bin_width, near, gate, finish)
-                down = down._replace(before=down.before - top, after=down.after - top)
-                map_tile_bytes(values, tables, down, across, out)
-                return
-        ramp, gate, finish = _in_type(grid.narrow and out.itemsize <= 2, grid.ramp, gate, finish)
-        map_tiles(values, ramp, grid.bin_width, curves, weights, down, across, gate, finish, out)
+            tables = byte_tables(self._ramp, width, near, band.gate, finish)
+            down = down._replace(before=down.before - top, after=down.after - top)
+            map_tile_bytes(band.values, tables, down, across, out)
+            return
+        narrow = self._narrow and out.itemsize <= 2
+        ramp, gate, finish = _in_type(narrow, self._ramp, band.gate, finish)
+        places = self._places(band)
+        map_tiles(
+            band.values, places, ramp, width, curves, weights, down, across, gate, finish, out
+        )
+
+    def _places(self, band: Band) -> NDArray[Any]:
+        return band.values if self._u is None else read_only(band.remember(self._u))
+
+    def _count(self, band: Band) -> tuple[Any, NDArray[Any]]:
+        rows, columns = self._axes[-2].owner[band.rows], self._axes[-1].owner
+        gate, ramp = _in_type(self._narrow, band.gate, self._ramp)
+        width, bins = self._bins.width, self._bins.shares.size
+        counts = count_tiles(
+            band.values, self._places(band), band.inside, gate, ramp, width, rows, columns, bins
+        )
+        layer = [self._axes[0].owner[index] for index in band.plane]
+        return (*layer, slice(rows[0], rows[-1] + 1)), counts
 
 
 def _in_type(narrow: bool, *tuples: Any) -> tuple[Any, ...]:
@@ -123,11 +123,19 @@ def _in_type(narrow: bool, *tuples: Any) -> tuple[Any, ...]:
 
 
 def _as_float32(numbers: Any) -> Any:
-    return numbers._make(np.float32(min(max(n, -1e38), 1e38)) for n in numbers)
+    return numbers._make(
+        [np.float32(1e38 if n > 1e38 else -1e38 if n < -1e38 else n) for n in numbers]
+    )
 
 
-def _per_axis(value: int | Sequence[int], ndim: int) -> list[int]:
-    return [value] * ndim if isinstance(value, int) else list(value)
+def _tile_counts(
+    shape: tuple[int, ...], tiles: int | Sequence[int], tile_size: int | Sequence[int] | None
+) -> list[int]:
+    given = tiles if tile_size is None else tile_size
+    wanted = [given] * len(shape) if isinstance(given, int) else given
+    if tile_size is not None:
+        wanted = [math.floor(size / each + 0.5) for size, each in zip(shape, wanted, strict=True)]
+    return [max(1, min(count, size)) for size, count in zip(shape, wanted, strict=True)]
 
 
 @lru_cache(maxsize=32)

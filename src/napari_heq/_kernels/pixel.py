@@ -1,5 +1,6 @@
 """What all kernels agree on about one pixel: whether it counts, where it lies, what it becomes."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,16 +29,19 @@ class Ramp(NamedTuple):
     def over(low: float, high: float, top: float) -> "Ramp":
         """Map `low`..`high` onto 0..`top`."""
         # A power of two scales exactly, and keeps the arithmetic off float64's limits.
-        size = max(abs(low), abs(high))
-        scale = 2.0**-100 if size > 1e280 else 2.0**200 if size < 1e-280 else 1.0
+        scale = 2.0 ** min(-math.frexp(max(abs(low), abs(high)))[1], 1000)
         return Ramp(scale, low * scale, high * scale - low * scale or 1.0, float(top))
 
-    def positions(self, values: NDArray[Any]) -> NDArray[np.float64]:
-        """`position` for an array, bit for bit."""
+    def offsets(self, values: NDArray[Any]) -> NDArray[np.float64]:
+        """How far each value lies past the start, on a scale on which the end is at `width`."""
         with np.errstate(over="ignore"):
-            offsets = values.astype(np.float64) * self.scale - self.start
-            positions = np.clip(offsets * self.top / self.width, 0.0, self.top)
-        return np.where(offsets >= self.width, self.top, positions)
+            return np.multiply(values, self.scale, dtype=np.float64) - self.start
+
+    def positions(self, values: Any) -> Any:
+        """The `position` of a value, or of each in an array."""
+        flat = np.array(values, np.float64, order="C")
+        (_place_few if flat.size < 20_000 else _place_many)(self, flat.reshape(-1))
+        return flat[()]
 
 
 class Finish(NamedTuple):
@@ -66,6 +70,17 @@ def position(ramp: Ramp, value: float) -> float:
     return place if (offset < ramp.width) & (place < ramp.top) else ramp.top
 
 
+@kernel(brief=True)
+def _place_few(ramp: Ramp, values: NDArray[np.float64]) -> None:
+    for i in range(values.size):
+        values[i] = position(ramp, values[i])
+
+
+@kernel
+def _place_many(ramp: Ramp, values: NDArray[np.float64]) -> None:
+    _place_few(ramp, values)
+
+
 @kernel
 def near_position(ramp: Ramp, value: float) -> float:
     """`position` but for the last bit: without its division, and in the ramp's own type."""
@@ -87,3 +102,12 @@ def finished(value: float, y: float, gate: Gate, finish: Finish) -> float:
     result = result if (result < high) & (value <= gate.high) else high
     result = np.floor(result + rounding) if rounding else result
     return fill if value == gate.pad else result
+
+
+@kernel
+def finish_all(
+    values: NDArray[Any], y: NDArray[np.float64], gate: Gate, finish: Finish, out: NDArray[Any]
+) -> None:
+    """`finished` for flat arrays."""
+    for i in range(values.size):
+        out[i] = finished(values[i], y[i], gate, finish)

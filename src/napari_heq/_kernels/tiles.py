@@ -2,6 +2,7 @@
 
 Each row passes through short loops of one job, so that those without a table vectorize. They
 compute in the type of the ramp's fields: float32 takes twice as many pixels at a time.
+`places` are what the ramp and the bins apply to: the values, or a function of them.
 """
 
 from typing import Any, NamedTuple
@@ -29,6 +30,7 @@ class Axis(NamedTuple):
 @kernel
 def count_tiles(
     values: NDArray[Any],
+    places: NDArray[Any],
     inside: NDArray[np.bool_],
     gate: Gate,
     ramp: Ramp,
@@ -53,12 +55,12 @@ def count_tiles(
     quarter = columns // 4
     a, b, c, d = cells, cells[quarter:], cells[2 * quarter :], cells[3 * quarter :]
     for r in range(rows):
-        row = values[r]
+        row, along = values[r], places[r]
         allowed = inside[r] if inside.size else everywhere
         row_start = (row_owner[r] - top) * shape[1] * bins
         tally, spare = counts[row_start:], np.uint32(size - row_start)
         for i in range(columns):
-            found = np.int32((near_position(ramp, row[i]) + half) * per_bin)
+            found = np.int32((near_position(ramp, along[i]) + half) * per_bin)
             cell, nowhere = np.uint32(column_start[i] + found), np.uint32(spare + (i & 15))
             cells[i] = cell if admits(gate, row[i]) & allowed[i] else nowhere
         # Neighbours often share a bin, and would wait for each other: take far pixels in turn.
@@ -75,6 +77,7 @@ def count_tiles(
 @kernel
 def map_tiles(
     values: NDArray[Any],
+    places: NDArray[Any],
     ramp: Ramp,
     bin_width: int,
     curves: NDArray[np.float32],
@@ -102,9 +105,9 @@ def map_tiles(
     upper_weight, lower_weight = np.empty(columns, np.float32), np.empty(columns, np.float32)
     real, share, one = type(ramp.top), across.share, np.float32(1)
     width, per_bin, last_edge = real(bin_width), real(1 / bin_width), real(edges - 2)
-    starts = _run_starts(across.before)
+    starts = run_starts(across.before)
     for r in range(rows):
-        row = values[r]
+        row, along = values[r], places[r]
         upper, lower, mix = down.before[r], down.after[r], down.share[r]
         if r == 0 or upper != down.before[r - 1]:
             _spread(weights[upper], across, upper_weight)
@@ -113,7 +116,7 @@ def map_tiles(
         for i in range(blended.size):
             blended[i] = (one - mix) * above[i] + mix * below[i]
         for c in range(columns):
-            place = near_position(ramp, row[c]) + real(1)
+            place = near_position(ramp, along[c]) + real(1)
             whole = np.floor(place * per_bin)
             whole = whole if whole < last_edge else last_edge
             edge[c], fraction[c] = np.int32(whole), (place - whole * width) * per_bin
@@ -135,73 +138,20 @@ def map_tiles(
         if orphans:  # no tile around them has a curve, so they are mapped linearly
             for c in range(columns):
                 if (one - mix) * upper_weight[c] + mix * lower_weight[c] == 0:
-                    u = near_position(ramp, row[c]) / ramp.top
+                    u = near_position(ramp, along[c]) / ramp.top
                     result[c] = finished(row[c], u, gate, finish)
 
 
 @kernel
-def map_tile_bytes(
-    values: NDArray[np.uint8],
-    tables: NDArray[np.float32],
-    down: Axis,
-    across: Axis,
-    out: NDArray[np.uint8],
-) -> None:
-    """`map_tiles` from bytes to bytes, where every tile has a curve.
-
-    `tables` has shape (tile rows, tile columns, 256, 2). It holds each byte's output in 256ths,
-    for a tile and for the tile after it, so that one 4-byte load fetches both.
-    """
-    rows, columns = values.shape
-    blended = np.empty(tables[0].size, np.uint16)
-    pairs = blended.view(np.uint32).reshape(-1, 256)
-    packed = np.empty(columns, np.uint32)
-    halves, share = packed.view(np.uint16), across.share
-    starts = _run_starts(across.before)
-    for r in range(rows):
-        row, result, mix = values[r], out[r], down.share[r]
-        above, below = tables[down.before[r]].reshape(-1), tables[down.after[r]].reshape(-1)
-        for i in range(blended.size):
-            blended[i] = np.int32(above[i] + mix * (below[i] - above[i]))
-        for run in range(starts.size - 1):
-            table = pairs[run]
-            for c in range(starts[run], starts[run + 1]):
-                packed[c] = table[row[c]]
-        for c in range(columns):
-            a, b = np.float32(halves[2 * c]), np.float32(halves[2 * c + 1])
-            result[c] = np.int32(a + share[c] * (b - a) + np.float32(128)) >> 8
-
-
-@kernel
-def byte_tables(
-    ramp: Ramp, bin_width: int, curves: NDArray[np.float32], gate: Gate, finish: Finish
-) -> NDArray[np.float32]:
-    """The tables of `map_tile_bytes`, with padding and the window as entries like any other."""
-    rows, columns, edges = curves.shape
-    tables = np.empty((rows, columns, 256, 2), np.float32)
-    unrounded = Finish(finish.low, finish.high, 0.0, finish.fill)
-    for r in range(rows):
-        for c in range(columns):
-            curve = curves[r, c]
-            for value in range(256):
-                place = (near_position(ramp, value) + 1) / bin_width
-                edge = min(int(place), edges - 2)
-                y = curve[edge] + (place - edge) * (curve[edge + 1] - curve[edge])
-                tables[r, c, value, :] = 256 * finished(value, y, gate, unrounded)
-                if c > 0:
-                    tables[r, c - 1, value, 1] = tables[r, c, value, 0]
-    return tables
-
-
-@kernel
 def clipped_curves(
-    counts: NDArray[Any], shares: NDArray[np.float64], clip_limit: float
+    counts: NDArray[Any], shares: NDArray[np.float64], clip_limit: float, black: float
 ) -> NDArray[np.float32]:
     """Each histogram's running sum at the bins' edges, from 0 to 1; all 0 if it is empty.
 
     A bin is first cut to `clip_limit` times its share of the range, and what is cut off is
     spread over the range. `map_tiles` takes all bins for equally wide, so a narrower last one
-    is extended at its own slope.
+    is extended at its own slope. The curve is then stretched so that it is 0 at `black`, a
+    fraction of the first bin.
     """
     tiles, bins = counts.shape
     curves = np.zeros((tiles, bins + 1), np.float32)
@@ -215,15 +165,22 @@ def clipped_curves(
         for k in range(bins):
             running += min(histogram[k] * (1 / total), clip_limit * shares[k])
             kept[k] = running
-        for k in range(bins):
-            curve[k] = kept[k] + (1 - running) * (k + 1) * shares[0]
+        rest = (1 - running) * shares[0]
         last = min(histogram[-1] / total, clip_limit * shares[-1])
-        curve[-1] += last * (shares[0] / shares[-1] - 1)
+        kept[-1] += last * (shares[0] / shares[-1] - 1)
+        base = black * (kept[0] + rest)
+        if base > 1 - 1e-12:  # all black, and not clipped
+            curve[1:] = 1
+            continue
+        gain = 1 / (1 - base)
+        curves[tile, 0] = -base * gain
+        for k in range(bins):
+            curve[k] = (kept[k] + rest * (k + 1) - base) * gain
     return curves
 
 
 @kernel
-def _run_starts(tile: NDArray[np.int32]) -> NDArray[np.uint64]:
+def run_starts(tile: NDArray[np.int32]) -> NDArray[np.uint64]:
     """Where each run of equal entries starts, and then the end of the last."""
     starts = np.empty(tile[-1] + 2, np.uint64)
     for c in range(tile.size - 1, -1, -1):

@@ -46,27 +46,35 @@ def needs_log_scale(counts: NDArray[np.int64]) -> bool:
     return bool(counts.max() > _PEAK * np.median(counts[counts > 0]))
 
 
-def draw_histogram(title: str, histogram: Counts, colour: str, palette: Palette) -> Pixels:
-    """A histogram, on a log scale if it needs one."""
+def draw_histogram(
+    title: str, histogram: Counts, cuts: list[float], colour: str, palette: Palette
+) -> Pixels:
+    """A histogram, on a log scale if it needs one, with a dashed line at each of `cuts`."""
     edges, counts = histogram
+    if cuts:
+        places = " and ".join(f"{cut:.4g}" for cut in cuts)
+        title += f", cut at {places}" if len(cuts) <= 2 else f", with {len(cuts)} cuts"
     top = 1.05 * float(counts.max())
     if needs_log_scale(counts):
         # The axis starts at half a pixel, so that a bin of one shows.
-        chart = _Chart(
-            title, "pixels, log", palette, edges, log_count_ticks(top, 5), 0.5, top, _log
-        )
+        chart = _Chart(title, "log", palette, edges, log_count_ticks(top, 5), 0.5, top, _log)
     else:
-        chart = _Chart(title, "pixels", palette, edges, count_ticks(top, 5), 0, top)
+        chart = _Chart(title, "", palette, edges, count_ticks(top, 5), 0, top)
     x, y = np.round(chart.x(edges)), np.round(chart.y(counts))
     for i in np.flatnonzero(counts):
         chart.draw.rectangle((x[i], y[i], max(x[i], x[i + 1] - 1), _BOTTOM), colour)
+    for place in np.unique(np.round(chart.x(np.array(cuts)))):
+        for dash in range(_TOP, _BOTTOM, 12):
+            chart.draw.line((place, dash, place, min(dash + 7, _BOTTOM)), palette.curve, 2)
     return chart.pixels()
 
 
 def draw_transfer(title: str, summary: SliceSummary, palette: Palette) -> Pixels:
     """Output against input: its mean as a line, and its whole spread as a band."""
     edges, (low, high) = summary.before.edges, summary.after.edges[[0, -1]]
-    chart = _Chart(title, "output", palette, edges, linear_ticks(low, high, 5), low, high)
+    if summary.chosen:
+        title += ", " + ", ".join(f"{name} {value:.3g}" for name, value in summary.chosen.items())
+    chart = _Chart(title, "", palette, edges, linear_ticks(low, high, 5), low, high)
     used = np.flatnonzero(summary.before.counts)
     x = chart.x(edges) * _SMOOTH
     lowest, mean, highest = (
@@ -114,7 +122,8 @@ class _Chart:
         self._ink, self._warp = palette.ink, warp
         self._x_range, self._y_range = edges[[0, -1]], warp(np.array([low, high]))
         self._left = min(WIDTH // 2, max([66, *(_width(label) + 16 for _, label in y_ticks)]))
-        _write(self.image, (_RIGHT, 18), note, palette.ink, "rm", _TEXT - 2)
+        if note:
+            _write(self.image, (WIDTH - 8, 18), note, palette.ink, "rm", _TEXT - 2)
         for value, label in y_ticks:
             y = round(self.y(value))
             self.draw.line((self._left - 4, y, _RIGHT, y), palette.grid)
@@ -153,7 +162,10 @@ def _fraction(value: Any, low: float, high: float) -> Any:
 
 def _sheet(title: str, palette: Palette) -> Image.Image:
     image = Image.new("RGB", (WIDTH, HEIGHT), palette.paper)
-    _write(image, (12, 18), title, palette.ink, "lm", _TITLE)
+    size = _TITLE
+    while size > 10 and _lettering(title, "lm", size)[0].width > WIDTH - 52:
+        size -= 1
+    _write(image, (12, 18), title, palette.ink, "lm", size)
     return image
 
 

@@ -97,7 +97,7 @@ class LayerJob:
         outcome = self._recipe._run(self._data, self._read_mask(), progress)
         self._reader = SliceReader(self._data, outcome, self._plane)
         key = self._reader.key(self._index)
-        self._summaries = {key: self._reader.summarize(key)} if self._plots else {}
+        self._summaries = {key: self._reader.summarize(key, progress)} if self._plots else {}
         return outcome.findings
 
     def add_layers(self) -> list[Image]:
@@ -116,7 +116,7 @@ class LayerJob:
         return added
 
     def _result_layer(self) -> Image:
-        source, (data, layout, mask, _) = self.source, self._reader.outcome
+        source, (data, layout, mask, *_) = self.source, self._reader.outcome
         masked = mask is not None
         limits = fixed_range(layout, masked=masked)
         if keeps_units(layout, masked=masked):

@@ -7,6 +7,7 @@ from napari.components import ViewerModel
 from napari.layers import Image, Layer
 
 from .._engine.method import Method
+from .._engine.threads import Progress
 from . import drawing
 from .geometry import current_index, unit_factors
 from .slices import SliceReader, SliceSummary
@@ -97,12 +98,12 @@ class PlotGroup:
         notice = "No pixels to count in this slice"
         if self._key not in self._summaries:
             try:
-                self._summaries = {self._key: self._reader.summarize(self._key)}
+                self._summaries = {self._key: self._reader.summarize(self._key, Progress())}
             except (ValueError, OSError):  # from a lazy slice: napari reports it as it shows it
                 self._summaries, notice = {}, "This slice cannot be computed"
         summary: SliceSummary | None = self._summaries.get(self._key)
         curve = "Transfer curve" if self._method.is_global else "Output against input"
-        titles = {"before": "Before", "after": f"After {self._method.name}", "transfer": curve}
+        titles = {"before": "Before", "after": f"After: {self._method.title}", "transfer": curve}
         for kind, layer in self.layers.items():
             numbers: dict[str, Any] = {}
             if summary is None:
@@ -112,9 +113,14 @@ class PlotGroup:
                 numbers = {"edges": summary.before.edges, "output": summary.mean}
             else:
                 counts, colour = getattr(summary, kind), getattr(palette, kind)
-                self._pixels[kind] = drawing.draw_histogram(titles[kind], counts, colour, palette)
-                numbers = counts._asdict()
+                cuts = summary.cuts if kind == "before" else []
+                self._pixels[kind] = drawing.draw_histogram(
+                    titles[kind], counts, cuts, colour, palette
+                )
+                numbers = counts._asdict() | ({"cuts": np.array(cuts)} if cuts else {})
             layer.metadata[_KEY] = {"kind": kind} | {k: v.tolist() for k, v in numbers.items()}
+            if summary and summary.chosen and kind == "transfer":
+                layer.metadata[_KEY]["chosen"] = dict(summary.chosen)
 
     def _places(self, view: View, taken: list[Any], units: Any) -> list[_Place]:
         """Where each plot stands: in a column beside the image, in its grid cell, or parked."""

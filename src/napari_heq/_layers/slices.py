@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._engine.bands import cut_image, to_brightness
+from .._engine.bands import Band, Image
 from .._engine.casting import FLOAT_MAX
 from .._engine.output import fixed_range
 from .._engine.region import Region
 from .._engine.run import Outcome
+from .._engine.source import Source, luma
 from .._engine.threads import Progress
 from .._kernels.pixel import Ramp
 
@@ -33,6 +34,8 @@ class SliceSummary(NamedTuple):
     lowest: NDArray[np.float64]
     mean: NDArray[np.float64]
     highest: NDArray[np.float64]
+    chosen: dict[str, float]  # by the method itself
+    cuts: list[float]
 
 
 @dataclass(frozen=True)
@@ -47,9 +50,9 @@ class SliceReader:
         """`index` with `None` along the plane: equal for all points of one slice."""
         return tuple(None if axis in self.plane else i for axis, i in enumerate(index))
 
-    def summarize(self, key: tuple[int | None, ...]) -> SliceSummary | None:
+    def summarize(self, key: tuple[int | None, ...], progress: Progress) -> SliceSummary | None:
         """The summary of a slice, or `None` if it has no pixel of the region."""
-        result, layout, mask, _ = self.outcome
+        result, layout, mask, *_ = self.outcome
         if any(i is not None and not 0 <= i < n for i, n in zip(key, layout.shape, strict=True)):
             return None
         where = tuple(slice(None) if i is None else i for i in key)
@@ -57,15 +60,19 @@ class SliceReader:
         if masked:
             mask = np.asarray(np.broadcast_to(mask, layout.shape)[where])
         source, enhanced = np.asarray(self.source[where]), np.asarray(result[where])
-        progress, options = Progress(), layout.options
-        image = cut_image(source, mask, options, progress, colour=source.ndim == 3)
-        region = Region(image, options.in_range, progress)
-        members = np.concatenate([region.members(band) for band in image.bands])
-        if not members.any():
-            return None
+        colour = source.ndim == 3
+        pixels = Source(source[..., :3] if colour else source, mask, colour=colour, other=enhanced)
+        region = Region(pixels, Image.survey(pixels, layout.options, progress), progress)
+        image = region.image
 
-        x = np.concatenate([band.values for band in image.bands])[members] + float(image.origin)
-        y = to_brightness(enhanced)[members].astype(np.float64)
+        def pair(band: Band) -> Any:
+            members, other = band.members(), band.strip.other
+            return band.values[members], (luma(other)[0] if colour else other)[members]
+
+        x, y = (np.concatenate(part, dtype=float) for part in zip(*region.each(pair), strict=True))
+        if not x.size:
+            return None
+        x += float(image.origin)
         low, high = (float(image.to_user(end)) for end in region.nominal)
         before, bins = _count(x, low, high, whole=layout.in_dtype.kind != "f")
         out_low, out_high = fixed_range(layout, masked=masked) or (y.min(), y.max())
@@ -76,8 +83,22 @@ class SliceReader:
         np.minimum.at(lowest, bins, y)
         np.maximum.at(highest, bins, y)
         mean = np.bincount(bins, y / before.counts[bins], before.counts.size)
-        spread = np.where(before.counts > 0, [lowest, mean, highest], np.nan)
-        return SliceSummary(before, after, *spread)
+        lowest, mean, highest = np.where(before.counts > 0, [lowest, mean, highest], np.nan)
+        return SliceSummary(before, after, lowest, mean, highest, *self._choices(key, progress))
+
+    def _choices(
+        self, key: tuple[int | None, ...], progress: Progress
+    ) -> tuple[dict[str, float], list[float]]:
+        """What the method chose for the slice, unless that cuts across its images."""
+        layout = self.outcome.layout
+        if not set(self.plane) <= set(layout.axes):
+            return {}, []
+        images = layout.images_at(tuple(index or 0 for index in key))
+        found = [self.outcome.findings_in(image, progress) for image in images]
+        if len(found) == 1:
+            return found[0].chosen, found[0].cuts
+        by_channel = zip("RGB", found, strict=False)
+        return {f"{k} {c}": v for c, each in by_channel for k, v in each.chosen.items()}, []
 
 
 def _count(

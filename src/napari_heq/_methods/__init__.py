@@ -1,18 +1,41 @@
-"""The methods, one file each: a formula and little else."""
+"""The methods, one file for each or for a family: a formula and little else."""
 
 from collections.abc import Mapping
 from types import MappingProxyType
 from typing import Any
 
 from .._engine.method import Method, MethodFunction
-from .adaptive import clahe
-from .equalization import equalize
+from .equalizing import equalize
+from .gamma import gamma_clahe, power_law
+from .generalized import multipeak_generalized
+from .grouping import gray_level_grouping
+from .local import local_statistics
+from .logarithmic import adaptive_mapping
+from .modification import histogram_modification
+from .peaks import multipeak
+from .splitting import bi_histogram
+from .stretching import stretch
+from .tiled import clahe
+from .weighted import weighted_histogram
 
-__all__ = ["METHODS", "clahe", "equalize", "find_method"]
-
+_IN_MENU_ORDER: tuple[MethodFunction[...], ...] = (
+    equalize,
+    clahe,
+    gamma_clahe,
+    stretch,
+    power_law,
+    histogram_modification,
+    weighted_histogram,
+    adaptive_mapping,
+    bi_histogram,
+    gray_level_grouping,
+    multipeak,
+    multipeak_generalized,
+    local_statistics,
+)
 #: Every method's function, by its name.
 METHODS: Mapping[str, MethodFunction[...]] = MappingProxyType(
-    {function.__name__: function for function in (equalize, clahe)}
+    {function.__name__: function for function in _IN_MENU_ORDER}
 )
 
 

@@ -49,7 +49,7 @@ def _spin_box(parameter: Parameter) -> BaseValueWidget[Any]:
     low, high = max(limits.low, -_LARGEST), min(limits.high, _LARGEST)
     start = limits.start if limits.start is not None else low
     if parameter.kind is int:
-        return SpinBox(value=int(start), min=int(low), max=int(high))
+        return SpinBox(value=int(start), min=int(low), max=int(high), step=1 + limits.odd)
     box = FloatSpinBox(min=low, max=high, step=10.0**-_DECIMALS)  # the step sets the decimals
     box.min = low + 10.0**-_DECIMALS * limits.low_open
     box.native.setStepType(box.native.StepType.AdaptiveDecimalStepType)

@@ -1,23 +1,22 @@
 """Contrast-limited adaptive histogram equalization."""
 
-from collections.abc import Sequence
-from typing import Annotated, Unpack
+from typing import Unpack
 
 from .._engine.method import method
 from .._engine.options import Shared
-from .._engine.parameters import Limits
 from .._engine.region import Region
-from .._engine.tiles import TileGrid, Tiles
+from .._engine.tiles import Tiles
+from .common import BinCount, ClipLimit, TileCounts, TileSize
 
 
-@method("CLAHE", most_axes=3)
+@method("CLAHE", most_axes=3, only_if={"tiles": {"tile_size": None}})
 def clahe(
     image: Region,
     *,
-    clip_limit: Annotated[float | None, Limits(0, 1000, low_open=True, none="No limit")] = 3.0,
-    tiles: Annotated[int | Sequence[int], Limits(1)] = 8,
-    tile_size: Annotated[int | Sequence[int] | None, Limits(1, none="From tiles", start=64)] = None,
-    bins: Annotated[int, Limits(2, 65536)] = 256,
+    clip_limit: ClipLimit = 3.0,
+    tiles: TileCounts = 8,
+    tile_size: TileSize = None,
+    bins: BinCount = 256,
     **shared: Unpack[Shared],
 ) -> Tiles:
     """Equalize each part of the image by its own histogram, with a limit on the gain.
@@ -42,5 +41,4 @@ def clahe(
     ----------
     S. M. Pizer et al., "Adaptive histogram equalization and its variations", 1987.
     """
-    grid = TileGrid(image, tiles, tile_size, bins)
-    return Tiles(grid, grid.curves(clip_limit))
+    return Tiles(image, tiles, tile_size, bins, clip_limit)

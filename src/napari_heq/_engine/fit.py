@@ -1,0 +1,86 @@
+"""Fitting a formula to one image, and painting any part of the image with the fit."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from numpy.typing import NDArray
+
+from .bands import Band, Image
+from .casting import saturate
+from .findings import Findings
+from .layout import Layout
+from .mappings import Curve, Mapping
+from .output import Painter, fixed_range, own_range
+from .region import Region
+from .source import Block, Source, Strip
+from .threads import Progress
+
+
+class Task(NamedTuple):
+    """A method with all its settings, checked against one array."""
+
+    layout: Layout
+    formula: Callable[[Region], Mapping | None]  # its region has two different values or more
+    reach: int  # the rows above and below a pixel that the formula reads
+
+    def sources(self, pixels: Any, mask: Any) -> Callable[[tuple[int, ...]], Source]:
+        """The way from an index in `layout.loops` to that image."""
+        layout = self.layout
+        pixels, mask = layout.images(pixels), layout.masks(mask)
+        return lambda index: Source(
+            pixels[index],
+            None if mask is None else mask[index],
+            colour=layout.on_luma,
+            reach=self.reach,
+        )
+
+    def fit(self, source: Source, progress: Progress) -> "Fit":
+        """Take the image's statistics."""
+        layout = self.layout
+        region = Region(source, Image.survey(source, layout.options, progress), progress)
+        mapping: Mapping | None = None  # keeps the values
+        if region.is_varied():
+            mapping = self.formula(region)
+        elif region.image.window:
+            mapping = Curve.linear(*region.image.window)
+        elif layout.options.outside == "apply" and not region.histogram.total:
+            region = region.unmasked()
+            if region.histogram.low < region.histogram.high:
+                mapping = Curve.linear(region.histogram.low, region.histogram.high)
+        if mapping is None:
+            return Fit(region.image, None, Findings.of(region))
+        out_range = fixed_range(layout, masked=source.masked) or own_range(region)
+        keep = layout.options.outside == "keep"
+        painter = Painter(mapping, out_range, layout.out_dtype, keep=keep)
+        return Fit(region.image, painter, Findings.of(region))
+
+
+class Fit(NamedTuple):
+    """All that mapping an image needs besides its pixels."""
+
+    image: Image
+    painter: Painter | None
+    findings: Findings
+
+    def paint(
+        self,
+        source: Source,
+        target: NDArray[Any],
+        progress: Progress,
+        block: Block | None = None,
+        share: float = 0.0,
+    ) -> None:
+        """Write the image, or its `block`, to `target`. The image is `share` of the progress."""
+        corner = [part.start for part in block or source.whole]
+
+        def paint(strip: Strip) -> None:
+            band = Band(strip, self.image)
+            plane = tuple(index - start for index, start in zip(band.plane, corner, strict=False))
+            rows = target[plane][band.rows.start - corner[-1] : band.rows.stop - corner[-1]]
+            if self.painter:
+                self.painter.paint(band, rows)
+            else:
+                rows[...] = saturate(band.source, target.dtype)
+            progress.advance(share / source.strip_count)
+
+        source.each(paint, progress, block)

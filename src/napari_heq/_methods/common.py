@@ -1,0 +1,24 @@
+"""Parameters that several methods share."""
+
+from collections.abc import Sequence
+from typing import Annotated, Any
+
+from .._engine.parameters import Limits
+
+ClipLimit = Annotated[float | None, Limits(0, 1000, low_open=True, none="No limit")]
+TileCounts = Annotated[int | Sequence[int], Limits(1)]
+TileSize = Annotated[int | Sequence[int] | None, Limits(1, none="From tiles", start=64)]
+BinCount = Annotated[int, Limits(2, 65536)]
+Gain = Annotated[float, Limits(0, 100, low_open=True)]
+Gamma = Annotated[float | None, Limits(0.05, 20, start=1)]
+Percent = Annotated[float, Limits(0, 100)]
+Share = Annotated[float, Limits(0, 1)]
+WindowSize = Annotated[int, Limits(3, 31, odd=True)]
+
+
+def low_below_high(own: dict[str, Any]) -> None:
+    """Refuse percentiles in the wrong order."""
+    if own["low"] >= own["high"]:
+        raise ValueError(
+            f"low is {own['low']:g} and high is {own['high']:g}. Give a low that is below high."
+        )
