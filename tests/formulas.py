@@ -6,7 +6,7 @@ import math
 import numpy as np
 from oracle import rounded
 from scipy.ndimage import gaussian_filter1d
-from scipy.stats import entropy
+from scipy.stats import entropy, expon, rayleigh
 
 
 def equalize(o, full_range=True):
@@ -240,3 +240,23 @@ def power_law(o, gamma=None, gain=1.0):
 
 def gamma_clahe(o, gamma=None, gain=1.0, clip_limit=1.0, **tiling):
     return clahe(o, clip_limit, **tiling, u=power_law(o, gamma, gain))
+
+
+def sliding_clahe(o, radius=63, clip_limit=3.0, bins=256):
+    levels, y = _clahe_levels(o), o.u(o.x)
+    z = np.round((levels - 1) * y, 8)
+    for *plane, r, c in np.ndindex(z.shape):
+        window = (*plane, *(slice(max(i - radius, 0), i + radius + 1) for i in (r, c)))
+        if (inside := z[window][o.region[window]]).size:
+            curve = _tile_curve(inside, levels, bins, clip_limit)
+            y[*plane, r, c] = np.interp(z[*plane, r, c] + 1, *curve)
+    return y
+
+
+def match_histogram(o, reference="rayleigh", spread=0.4):
+    if isinstance(reference, str):
+        shape = (rayleigh if reference == "rayleigh" else expon)(scale=spread)
+        return o.table(shape.ppf(o.c * shape.cdf(1)))
+    values, counts = np.unique(reference, return_counts=True)
+    matched = np.interp(o.c, np.cumsum(counts) / counts.sum(), values)
+    return o.table((matched - values[0]) / np.ptp(values))

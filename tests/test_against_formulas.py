@@ -19,6 +19,16 @@ VARIANTS = {
         {"clip_limit": 40, "tile_size": 9, "bins": 1000},
         {"tiles": 1, "bins": 65536},
     ],
+    "sliding_clahe": [
+        {"radius": 4},
+        {"radius": 1, "clip_limit": None, "bins": 7},
+        {"radius": 12, "clip_limit": 0.4, "bins": 1000},
+    ],
+    "match_histogram": [
+        {},
+        {"reference": "exponential", "spread": 3},
+        {"reference": np.arange(50) ** 2 // 3, "out_range": (5, 100)},
+    ],
     "gamma_clahe": [
         {},
         {"gamma": 0.4, "gain": 1.3, "clip_limit": 20, "tiles": 3},

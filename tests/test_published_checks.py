@@ -11,7 +11,7 @@ from napari_heq._engine.threads import Progress
 
 
 def findings(name, image, **parameters):
-    outcome = heq.Recipe(name, **parameters)._run(image, None, Progress())
+    outcome = heq.Recipe(name, **parameters)._run(image, {}, Progress())
     return outcome.findings_in((), Progress())
 
 

@@ -47,7 +47,7 @@ def test_mistakes_show_when_the_recipe_is_made():
         heq.Recipe("CLAHE")
     with pytest.raises(ValueError, match="clip_limit cannot be -1"):
         heq.Recipe("clahe", clip_limit=-1)
-    with pytest.raises(TypeError, match="takes no reference"):
+    with pytest.raises(TypeError, match="clahe has no parameter 'reference'"):
         heq.Recipe("clahe").apply(small_ct(), reference=small_ct())
 
 

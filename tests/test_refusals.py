@@ -12,9 +12,9 @@ NAN = float("nan")
 @pytest.mark.parametrize(
     ("image", "error", "message"),
     [
-        (TINY > 20, TypeError, "dtype bool .* pass it as mask"),
-        (TINY * 1j, TypeError, r"dtype complex128 .* numpy.abs\(image\)"),
-        (TINY.astype(object), TypeError, "dtype object .* Convert it first"),
+        (TINY > 20, TypeError, "dtype bool, .* pass it as mask"),
+        (TINY * 1j, TypeError, r"dtype complex128, .* numpy.abs\(image\)"),
+        (TINY.astype(object), TypeError, "dtype object, .* Convert it first"),
         (TINY.astype(str), TypeError, "not numbers. Convert it first"),
         (None, TypeError, "dtype object"),
         (np.zeros((0, 5)), ValueError, r"empty: its shape is \(0, 5\). Check the crop"),

@@ -13,6 +13,7 @@ GLOBAL = [name for name, function in heq.METHODS.items() if function._method.is_
 DEPTH_TOLERANCE = {
     "clahe": 4,
     "gamma_clahe": 4,
+    "sliding_clahe": 4,
     "bi_histogram": 1.3,
 }  # in 8-bit levels; 0.6 for the others
 

@@ -20,10 +20,12 @@ __all__ = [
     "gray_level_grouping",
     "histogram_modification",
     "local_statistics",
+    "match_histogram",
     "measure",
     "multipeak",
     "multipeak_generalized",
     "power_law",
+    "sliding_clahe",
     "stretch",
     "weighted_histogram",
 ]
@@ -38,8 +40,10 @@ if TYPE_CHECKING:
     from ._methods.grouping import gray_level_grouping
     from ._methods.local import local_statistics
     from ._methods.logarithmic import adaptive_mapping
+    from ._methods.matching import match_histogram
     from ._methods.modification import histogram_modification
     from ._methods.peaks import multipeak
+    from ._methods.sliding import sliding_clahe
     from ._methods.splitting import bi_histogram
     from ._methods.stretching import stretch
     from ._methods.tiled import clahe

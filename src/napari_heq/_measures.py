@@ -14,7 +14,7 @@ from ._engine.findings import Findings
 from ._engine.inputs import as_array, unmasked
 from ._engine.layout import Layout
 from ._engine.options import Options, Shared
-from ._engine.run import checked_mask
+from ._engine.run import Outcome, checked_mask
 from ._engine.source import Source
 from ._engine.threads import Progress, parallel_map
 from ._methods import METHODS
@@ -104,8 +104,6 @@ def compare(
         The figures of `measure`, with a row for each method under its name. A recipe goes
         by its `repr`.
     """
-    import pandas
-
     if unknown := set(shared) - set(Shared.__annotations__):
         raise TypeError(
             f"compare takes only the shared options, and {min(unknown)!r} is none. For a "
@@ -122,11 +120,23 @@ def compare(
     ]
     image, rows, findings = as_array(image, "image"), [], Findings()
     for _, recipe in recipes:
-        result, layout, mask, findings, _ = recipe._run(image, shared.get("mask"), Progress())
-        rows.append(figures(image, result, mask, layout, Progress()))
+        outcome = recipe._run(image, dict(shared), Progress())
+        rows.append(outcome_figures(image, outcome, Progress()))
+        findings = outcome.findings
     findings.warn()
-    names = pandas.Index([name for name, _ in recipes], name="method")
-    return pandas.DataFrame(rows, index=names, columns=[*SINGLE, *COMPARING])
+    return as_table([name for name, _ in recipes], rows)
+
+
+def as_table(names: list[str], rows: list[dict[str, float]]) -> "pandas.DataFrame":
+    """The table of `compare`."""
+    import pandas
+
+    return pandas.DataFrame(rows, pandas.Index(names, name="method"), [*SINGLE, *COMPARING])
+
+
+def outcome_figures(image: Any, outcome: Outcome, progress: Progress) -> dict[str, float]:
+    """The figures of a run on `image`."""
+    return figures(image, outcome.result, outcome.mask, outcome.layout, progress)
 
 
 def figures(

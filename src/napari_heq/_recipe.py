@@ -9,6 +9,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from ._engine.inputs import is_masked
+from ._engine.parameters import is_array
 from ._engine.run import Outcome
 from ._engine.threads import Progress
 from ._files import write_whole
@@ -28,13 +29,16 @@ class Recipe:
         A name or a function from `METHODS`.
     **parameters
         The method's parameters and shared options. Those left out are stored at their
-        defaults. A `mask` is not stored: the recipe records that it needs one.
+        defaults. A `mask` or a `reference` array is not stored: the recipe records that it
+        needs one.
     """
 
     def __init__(self, method: str | Callable[..., Any], **parameters: Any) -> None:
         self._method = find_method(method)
         self._settings = self._method.settings(parameters)
-        self._needs_mask = parameters.get("mask") is not None
+        self._needs = ["mask"] if parameters.get("mask") is not None else []
+        if self._settings.get("reference", "") is None:
+            self._needs.append("reference")
 
     @property
     def method(self) -> str:
@@ -50,9 +54,8 @@ class Recipe:
         self, image: ArrayLike, mask: ArrayLike | None = None, reference: ArrayLike | None = None
     ) -> Any:
         """Enhance `image`, exactly as the method's function does with these settings."""
-        if reference is not None:
-            raise TypeError(f"{self.method} takes no reference image. Leave reference out.")
-        outcome = self._run(image, mask, Progress())
+        recipe = self if reference is None else self._changed(reference=reference)
+        outcome = recipe._run(image, {"mask": mask, "reference": reference}, Progress())
         outcome.findings.warn()
         return outcome.result
 
@@ -77,30 +80,35 @@ class Recipe:
         return hash((self.method, *self._settings.values()))
 
     def __repr__(self) -> str:
-        defaults = self._method.settings({})
-        changed = [f"{k}={v!r}" for k, v in self._settings.items() if v != defaults[k]]
-        mask = ["mask=..."] if self._needs_mask else []
-        return f"Recipe({', '.join([repr(self.method), *changed, *mask])})"
+        arguments = self._arguments(**dict.fromkeys(self._needs, "..."))
+        return f"Recipe({', '.join([repr(self.method), *arguments])})"
 
     def __reduce__(self) -> tuple[Any, ...]:
         return self._from_data, (self._as_data(),)
 
-    def _run(self, image: Any, mask: Any, progress: Progress) -> Outcome:
-        if self._needs_mask and mask is None and not is_masked(image):
-            raise ValueError(
-                "This recipe was made with a mask, which it does not store. Pass the region "
-                "as mask."
-            )
-        return self._method.run(image, mask, self._settings, progress)
+    def _arguments(self, **written: str) -> list[str]:
+        """The settings that differ from the defaults, and those `written`, as Python."""
+        defaults = self._method.settings({})
+        changed = {k: repr(v) for k, v in self._settings.items() if v != defaults[k]}
+        return [f"{name}={text}" for name, text in (changed | written).items()]
+
+    def _run(self, image: Any, arrays: dict[str, Any], progress: Progress) -> Outcome:
+        for name in self._needs:
+            if arrays.get(name) is None and not (name == "mask" and is_masked(image)):
+                raise ValueError(
+                    f"This recipe was made with a {name}, which it does not store. Pass "
+                    f"{'the region' if name == 'mask' else 'that image'} as {name}."
+                )
+        return self._method.run(image, arrays, self._settings, progress)
 
     def _changed(self, **changes: Any) -> "Recipe":
-        recipe = Recipe(self.method, **(self._settings | changes))
-        recipe._needs_mask |= self._needs_mask
-        return recipe
+        mask = changes.pop("mask", None)
+        needed = mask is not None or "mask" in self._needs
+        return Recipe(self.method, **(self._settings | changes), mask=True if needed else None)
 
     def _as_data(self) -> dict[str, Any]:
         settings = {k: list(v) if isinstance(v, tuple) else v for k, v in self._settings.items()}
-        needs = ["mask"] if self._needs_mask else []
+        needs = list(self._needs)
         return {"format": _FORMAT, "method": self.method, "parameters": settings, "needs": needs}
 
     @classmethod
@@ -119,9 +127,14 @@ class Recipe:
                     f"Its field {name!r} is missing, unknown or of the wrong type. A recipe has "
                     "a format number, a method name, a parameters object and a needs list."
                 )
-        if data["needs"] not in ([], ["mask"]) or "mask" in data["parameters"]:
-            raise ValueError('Its needs must be [] or ["mask"], and its parameters hold no mask.')
-        return cls(data["method"], **data["parameters"], mask=True if data["needs"] else None)
+        parameters, needs = data["parameters"], data["needs"]
+        recipe = cls(data["method"], **parameters | {"mask": True if "mask" in needs else None})
+        if needs != recipe._needs or "mask" in parameters or is_array(parameters.get("reference")):
+            raise ValueError(
+                f"Its needs must be {json.dumps(recipe._needs)}, and its parameters can hold no "
+                "mask or reference array."
+            )
+        return recipe
 
 
 def _parse(content: bytes) -> Any:

@@ -11,6 +11,9 @@ contributions:
     - id: napari-heq.clahe
       title: CLAHE
       python_name: napari_heq._widgets:clahe
+    - id: napari-heq.sliding_clahe
+      title: Sliding-window CLAHE
+      python_name: napari_heq._widgets:sliding_clahe
     - id: napari-heq.gamma_clahe
       title: Gamma and CLAHE
       python_name: napari_heq._widgets:gamma_clahe
@@ -44,6 +47,9 @@ contributions:
     - id: napari-heq.local_statistics
       title: Local statistics
       python_name: napari_heq._widgets:local_statistics
+    - id: napari-heq.match_histogram
+      title: Histogram matching
+      python_name: napari_heq._widgets:match_histogram
     - id: napari-heq.ct_phantom
       title: CT phantom
       python_name: napari_heq._layers.sample:ct_phantom_layers
@@ -52,6 +58,8 @@ contributions:
       display_name: Histogram equalization
     - command: napari-heq.clahe
       display_name: CLAHE
+    - command: napari-heq.sliding_clahe
+      display_name: Sliding-window CLAHE
     - command: napari-heq.gamma_clahe
       display_name: Gamma and CLAHE
     - command: napari-heq.stretch
@@ -74,6 +82,8 @@ contributions:
       display_name: Generalized multi-peak
     - command: napari-heq.local_statistics
       display_name: Local statistics
+    - command: napari-heq.match_histogram
+      display_name: Histogram matching
   sample_data:
     - command: napari-heq.ct_phantom
       key: ct_phantom
@@ -87,6 +97,7 @@ contributions:
     heq_menu:
       - command: napari-heq.equalize
       - command: napari-heq.clahe
+      - command: napari-heq.sliding_clahe
       - command: napari-heq.gamma_clahe
       - command: napari-heq.stretch
       - command: napari-heq.power_law
@@ -98,3 +109,4 @@ contributions:
       - command: napari-heq.multipeak
       - command: napari-heq.multipeak_generalized
       - command: napari-heq.local_statistics
+      - command: napari-heq.match_histogram

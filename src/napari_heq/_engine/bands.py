@@ -17,6 +17,7 @@ from .source import Source, Strip
 from .threads import Progress
 
 _R = TypeVar("_R")
+_REMEMBERED_PIXELS = 1 << 22
 EVERYWHERE = read_only(np.empty((0, 0), bool))  # how kernels are told that there is no mask
 ANY_NUMBER = Gate(-FLOAT_MAX, FLOAT_MAX, math.nan)
 
@@ -70,9 +71,10 @@ class Band:
 
     def __init__(self, strip: Strip, image: Image, own: slice | None = None) -> None:
         plane, own = image.planes[strip.plane], own or strip.own
-        if "band" not in strip.memo:
-            strip.memo["band"] = for_kernels(strip.brightness, image.origin), *_usable(strip, plane)
-        values, usable, pad = strip.memo["band"]
+        if strip.prepared is None:
+            strip.prepared = for_kernels(strip.brightness, image.origin), *_usable(strip, plane)
+        values, usable, pad = strip.prepared
+        self._memo: dict[Any, Any] = {}
         self.strip, self._image = strip, image
         self.plane, self.rows = strip.plane, strip.rows
         #: The user's pixels, with a third axis for colour.
@@ -114,10 +116,12 @@ class Band:
         return frame_region(wide.values, wide.inside, self.gate, ramp, own.start, own.stop, reach)
 
     def remember(self, compute: Callable[["Band"], _R]) -> _R:
-        """`compute(self)`, kept for later passes if the strip is."""
-        if compute not in self.strip.memo:
-            self.strip.memo[compute] = compute(self)
-        return self.strip.memo[compute]
+        """`compute(self)`, kept for later passes over a small image, and otherwise for this one."""
+        small = math.prod(self._image.shape) <= _REMEMBERED_PIXELS
+        memo = self.strip.memo if small else self._memo
+        if compute not in memo:
+            memo[compute] = compute(self)
+        return memo[compute]
 
 
 def _usable(strip: Strip, plane: Plane) -> tuple[NDArray[np.bool_] | None, float]:

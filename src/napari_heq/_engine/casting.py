@@ -1,5 +1,6 @@
 """Moving values between the user's dtypes and the five that kernels are compiled for."""
 
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ def is_wide(dtype: np.dtype[Any]) -> bool:
     return dtype.itemsize > (8 if dtype.kind == "f" else 4)
 
 
+@cache
 def dtype_limits(dtype: np.dtype[Any]) -> tuple[float, float]:
     """The lowest and highest finite value of `dtype`, as Python numbers."""
     if dtype.kind == "f":
@@ -25,7 +27,7 @@ def dtype_limits(dtype: np.dtype[Any]) -> tuple[float, float]:
 def read_only(array: NDArray[Any]) -> NDArray[Any]:
     """A contiguous view that cannot be written, which is how kernels take their input."""
     view = np.ascontiguousarray(array).view()
-    view.flags.writeable = False
+    view.setflags(write=False)
     return view
 
 

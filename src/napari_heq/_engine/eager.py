@@ -28,7 +28,7 @@ def enhance_array(
     def enhance(index: tuple[int, ...]) -> Findings:
         # One image's passes follow each other, while it is in the cache.
         source = sources(index)
-        fit = task.fit(source, progress)
+        fit = task.fit(task.region(source, progress))
         progress.advance(_FITTING_SHARE / len(indices))
         fit.paint(source, targets[index], progress, share=(1 - _FITTING_SHARE) / len(indices))
         return fit.findings

@@ -20,11 +20,12 @@ COMPARING = ("ambe", "mse", "psnr", "ctr")
 
 
 def image_figures(
-    source: Source, layout: Layout, progress: Progress, *, comparing: bool
+    source: Source, layout: Layout, progress: Progress, *, comparing: bool, brief: bool = False
 ) -> dict[str, float]:
     """The figures of the source's pixels or, if `comparing`, of its other image.
 
     It also gives the region's `pixels`, and the `peak` that PSNR needs. Strays are kept.
+    `brief` leaves out the figures that compare the two images.
     """
     image = Image.survey(source, layout.options, progress)
     region = Region(source, image, progress, keep_strays=True)
@@ -70,7 +71,7 @@ def image_figures(
         "contrast": math.fsum(sums) / sum(inner) if sum(inner) else math.nan,
         "levels": p.size,
     }
-    if not comparing:
+    if brief or not comparing:
         return found
 
     windowed = Region(source, image, progress)

@@ -21,12 +21,13 @@ class Findings:
     strays: int = 0
     spans: list[tuple[Any, Any]] = field(default_factory=list)  # of the images with strays
     crowded: bool = False
+    out_range: tuple[Any, Any] | None = None  # encloses those of all images that were mapped
     # Of one image only: what the method chose by itself, and the input values where it cut.
     chosen: dict[str, float] = field(default_factory=dict)
     cuts: list[float] = field(default_factory=list)
 
     @classmethod
-    def of(cls, region: Region) -> "Findings":
+    def of(cls, region: Region, out_range: tuple[Any, Any] | None = None) -> "Findings":
         """The findings in one image."""
         image = region.image
         low, high = image.window or (0, 0)
@@ -36,6 +37,7 @@ class Findings:
             strays=region.strays,
             spans=[(image.to_user(low), image.to_user(high))] if region.strays else [],
             crowded=region.is_crowded(),
+            out_range=out_range,
             chosen=region.chosen,
             cuts=[float(image.origin) + cut for cut in region.cuts],
         )
@@ -50,6 +52,8 @@ class Findings:
             total.strays += part.strays
             total.spans += part.spans
             total.crowded |= part.crowded
+            if ends := [*(total.out_range or ()), *(part.out_range or ())]:
+                total.out_range = min(ends), max(ends)
         return total
 
     def describe(self) -> str:

@@ -10,7 +10,7 @@ from .casting import saturate
 from .findings import Findings
 from .layout import Layout
 from .mappings import Curve, Mapping
-from .output import Painter, fixed_range, own_range
+from .output import Painter, checked_units, fixed_range, own_range
 from .region import Region
 from .source import Block, Source, Strip
 from .threads import Progress
@@ -22,6 +22,7 @@ class Task(NamedTuple):
     layout: Layout
     formula: Callable[[Region], Mapping | None]  # its region has two different values or more
     reach: int  # the rows above and below a pixel that the formula reads
+    corner: tuple[int, ...] = ()  # the first image's index, if this is a part of an array
 
     def sources(self, pixels: Any, mask: Any) -> Callable[[tuple[int, ...]], Source]:
         """The way from an index in `layout.loops` to that image."""
@@ -32,12 +33,16 @@ class Task(NamedTuple):
             None if mask is None else mask[index],
             colour=layout.on_luma,
             reach=self.reach,
+            index=tuple(map(sum, zip(index, self.corner, strict=True))) if self.corner else index,
         )
 
-    def fit(self, source: Source, progress: Progress) -> "Fit":
-        """Take the image's statistics."""
+    def region(self, source: Source, progress: Progress) -> Region:
+        """Find the image's region, which depends on the shared options alone."""
+        return Region(source, Image.survey(source, self.layout.options, progress), progress)
+
+    def fit(self, region: Region) -> "Fit":
+        """Take the region's statistics."""
         layout = self.layout
-        region = Region(source, Image.survey(source, layout.options, progress), progress)
         mapping: Mapping | None = None  # keeps the values
         if region.is_varied():
             mapping = self.formula(region)
@@ -49,10 +54,13 @@ class Task(NamedTuple):
                 mapping = Curve.linear(region.histogram.low, region.histogram.high)
         if mapping is None:
             return Fit(region.image, None, Findings.of(region))
-        out_range = fixed_range(layout, masked=source.masked) or own_range(region)
+        if mapping.units and not layout.options.out_range:
+            out_range = checked_units(mapping.units, layout.out_dtype)
+        else:
+            out_range = fixed_range(layout, masked=region.source.masked) or own_range(region)
         keep = layout.options.outside == "keep"
         painter = Painter(mapping, out_range, layout.out_dtype, keep=keep)
-        return Fit(region.image, painter, Findings.of(region))
+        return Fit(region.image, painter, Findings.of(region, out_range))
 
 
 class Fit(NamedTuple):

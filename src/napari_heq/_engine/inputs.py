@@ -34,7 +34,7 @@ def as_array(data: Any, name: str) -> Any:
 
 def is_lazy(array: Any) -> bool:
     """Whether `array` is a dask array."""
-    return _is_from(array, "dask.array", "Array")
+    return hasattr(array, "dask") and _is_from(array, "dask.array", "Array")
 
 
 def load(*arrays: Any) -> list[Any]:

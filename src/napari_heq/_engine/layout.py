@@ -26,21 +26,21 @@ class Layout:
     out_dtype: np.dtype[Any]
 
     @classmethod
-    def of(cls, image: Any, options: Options) -> "Layout":
+    def of(cls, image: Any, options: Options, name: str = "image") -> "Layout":
         """Check `image` by its shape and dtype alone."""
         shape, dtype = tuple(image.shape), np.dtype(image.dtype).newbyteorder("=")
         if dtype.kind not in "iuf":
             remedy = _REMEDY_BY_KIND.get(
                 dtype.kind, "it is not numbers. Convert it first, with numpy.asarray(image, float)"
             )
-            raise TypeError(f"An image of dtype {dtype} cannot be enhanced: {remedy}.")
+            raise TypeError(f"The {name} has dtype {dtype}, so {remedy}.")
         if any(size != size for size in shape):
             raise ValueError(
                 "The image's shape is unknown. Call its compute_chunk_sizes() method first."
             )
         if 0 in shape:
             raise ValueError(
-                f"The image is empty: its shape is {shape}. Check the crop or the file that "
+                f"The {name} is empty: its shape is {shape}. Check the crop or the file that "
                 "it came from."
             )
         channel_axis = _channel_axis(shape, dtype, options)

@@ -7,9 +7,8 @@ input themselves: as their dependency, all of it would stay in memory from the f
 
 import itertools
 import math
-import threading
 import uuid
-from collections import OrderedDict
+from dataclasses import dataclass
 from typing import Any
 
 import dask.array as da
@@ -23,17 +22,9 @@ from .findings import Findings
 from .fit import Fit, Task
 from .inputs import unmasked
 from .layout import require_selection
+from .once import once
 from .source import Source
 from .threads import Progress
-
-_REMEMBERED = 64
-_fits: OrderedDict[Any, "_Slot"] = OrderedDict()
-_lock = threading.Lock()
-
-
-class _Slot:
-    def __init__(self) -> None:
-        self.lock, self.fit = threading.Lock(), None
 
 
 class LazyRun:
@@ -44,7 +35,6 @@ class LazyRun:
         self._mask = da.from_array(mask, name=False) if isinstance(mask, np.ndarray) else mask
         self._unchecked = mask if isinstance(mask, da.Array) else None
         self._name = uuid.uuid4().hex
-        self._once = _Once()
 
     def result(self) -> Any:
         """The lazy result."""
@@ -59,14 +49,10 @@ class LazyRun:
 
     def fit(self, index: tuple[int, ...], progress: Progress | None = None) -> Fit:
         """One image's fit. A process remembers the latest, or every view would stream again."""
-        with _lock:
-            slot: Any = _fits.setdefault((self._name, index), _Slot())
-            _fits.move_to_end((self._name, index))
-            while len(_fits) > _REMEMBERED:
-                _fits.popitem(last=False)
-        with slot.lock:
-            slot.fit = slot.fit or self._task.fit(self._source(index), progress or Progress())
-        return slot.fit
+        task, source = self._task, self._source(index)
+        return once(
+            (self._name, index), lambda: task.fit(task.region(source, progress or Progress()))
+        )
 
     def __dask_tokenize__(self) -> str:
         return self._name
@@ -76,21 +62,24 @@ class LazyRun:
 
     def _by_images(self, selects_any: Any) -> Any:
         layout = self._task.layout
-        whole = [-1 if axis in layout.axes else 1 for axis in range(len(layout.shape))]
-        chunks = list(whole)
+        chunks = [-1 if axis in layout.axes else 1 for axis in range(len(layout.shape))]
+        masks = [] if self._mask is None else [self._mask.rechunk(tuple(chunks), method="tasks")]
         if layout.channel_axis is not None:
             chunks.insert(layout.channel_axis, -1)
-        index = tuple(range(self._array.ndim))
-        inputs = [self._array.rechunk(tuple(chunks), method="tasks"), index, selects_any, ()]
-        if self._mask is not None:
-            spatial = tuple(axis for axis in index if axis != layout.channel_axis)
-            inputs += [self._mask.rechunk(tuple(whole), method="tasks"), spatial]
-        return da.blockwise(
-            _WholeImage(self._task, self._once),
-            index,
-            *inputs,
+            masks = [da.expand_dims(mask, layout.channel_axis) for mask in masks]
+        array = self._array.rechunk(tuple(chunks), method="tasks")
+        job = delayed(
+            _WholeImage(self._task, self._name), f"enhance-job-{self._name}", traverse=False
+        )
+        return da.map_blocks(
+            _enhance_image,
+            array,
+            job,
+            selects_any,
+            *masks,
+            chunks=array.chunks,
             name=f"enhance-{self._name}",
-            meta=np.empty((0,) * len(index), layout.out_dtype),
+            meta=np.empty((0,) * array.ndim, layout.out_dtype),
         )
 
     def _by_blocks(self, selects_any: Any) -> Any:
@@ -121,35 +110,36 @@ class LazyRun:
         return layout.assemble(images[0], alpha)
 
 
-class _Once:
-    """Gives one warning for a call, not one for each slice."""
-
-    def __init__(self) -> None:
-        self._first: dict[str, Findings] = {}
-
-    def warn(self, findings: Findings) -> None:
-        # `setdefault` is atomic, and unlike a lock it can be pickled.
-        mine = Findings.total([findings])
-        if findings.describe_concerns() and self._first.setdefault("", mine) is mine:
-            findings.warn()
-
-
+@dataclass(frozen=True)
 class _WholeImage:
-    def __init__(self, task: Task, once: _Once) -> None:
-        self._task, self._once = task, once
+    task: Task
+    name: str
 
-    def __call__(self, block: Any, selects_any: bool, mask: Any = None) -> Any:
-        require_selection(selects_any)
-        task = self._task._replace(layout=self._task.layout.for_block(block))
-        result, findings = enhance_array(np.asarray(block), mask, task, Progress())
-        self._once.warn(Findings.total(findings.values()))
-        return result
+
+def _warn_once(name: str, findings: Findings) -> None:
+    """One warning for a call, not one for each slice."""
+    if findings.describe_concerns():
+        once((name, "warning"), findings.warn)
+
+
+def _enhance_image(
+    block: Any, job: _WholeImage, selects_any: bool, mask: Any = None, block_id: Any = None
+) -> Any:
+    require_selection(selects_any)
+    layout = job.task.layout
+    if mask is not None and layout.channel_axis is not None:
+        mask = mask.squeeze(layout.channel_axis)
+    index = tuple(i for axis, i in enumerate(block_id) if axis != layout.channel_axis)
+    task = job.task._replace(layout=layout.for_block(block), corner=layout.images_at(index)[0])
+    result, findings = enhance_array(np.asarray(block), mask, task, Progress())
+    _warn_once(job.name, Findings.total(findings.values()))
+    return result
 
 
 def _fit_image(run: LazyRun, index: tuple[int, ...], selects_any: bool) -> Fit:
     require_selection(selects_any)
     fit = run.fit(index)
-    run._once.warn(fit.findings)
+    _warn_once(run._name, fit.findings)
     return fit
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._kernels.colour import recolour
-from .._kernels.levels import fill_gaps, look_up, map_curve, tabulate
+from .._kernels.levels import fill_gaps, look_up, map_curve, map_integers, tabulate
 from .._kernels.pairs import look_up_pairs, worth_pairing
 from .._kernels.pixel import Finish, Ramp, finish_all
 from .bands import Band
@@ -21,6 +21,9 @@ from .histogram import Histogram
 
 class Mapping:
     """Maps the bands of the image that it was fitted to."""
+
+    #: The values that 0 and 1 stand for, if the method has its own.
+    units: tuple[Any, Any] | None = None
 
     def paint(self, band: Band, finish: Finish, out: NDArray[Any]) -> None:
         """Write the band's output values to `out`, a contiguous array of a kernel type."""
@@ -64,6 +67,7 @@ class Curve(Global):
 
     ramp: Ramp
     table: NDArray[np.float64]
+    units: tuple[Any, Any] | None = None
 
     @classmethod
     def through(cls, histogram: Histogram, y: NDArray[np.float64]) -> "Curve":
@@ -74,6 +78,13 @@ class Curve(Global):
     def linear(cls, low: float, high: float) -> "Curve":
         """The straight line from 0 at `low` to 1 at `high`."""
         return cls(Ramp.over(low, high, 1), np.array([0.0, 1.0, 1.0]))
+
+    def paint(self, band: Band, finish: Finish, out: NDArray[Any]) -> None:
+        """Write the band's output values to `out`."""
+        if band.values.dtype.kind != "f" and band.values.itemsize == 2:
+            map_integers(band.values, band.bounds, self.ramp, self.table, band.gate, finish, out)
+        else:
+            super().paint(band, finish, out)
 
     def _paint_floats(self, band: Band, finish: Finish, out: NDArray[Any]) -> None:
         map_curve(band.values, self.ramp, self.table, band.gate, finish, out)

@@ -16,6 +16,7 @@ from .layout import Layout
 from .mappings import Global, Mapping
 from .options import SHARED_DOC, Options, Shared
 from .parameters import Parameter
+from .reference import Reference
 from .region import Region
 from .run import Outcome, run
 from .threads import Progress
@@ -52,8 +53,8 @@ class Method:
     check: Callable[[dict[str, Any]], None] = lambda own: None
     #: Published settings, by a name for the user.
     presets: dict[str, dict[str, Any]] = field(default_factory=dict)
-    #: For a parameter that does not always apply, the other settings under which it does.
-    only_if: dict[str, dict[str, Any]] = field(default_factory=dict)
+    #: For a parameter that does not always apply, whether it does with these own settings.
+    only_if: dict[str, Callable[[dict[str, Any]], bool]] = field(default_factory=dict)
 
     @property
     def is_global(self) -> bool:
@@ -76,17 +77,26 @@ class Method:
         return own | asdict(Options.checked(**{n: given[n] for n in _OPTIONS if n in given}))
 
     def run(
-        self, image: Any, mask: Any, settings: dict[str, Any], progress: Progress | None = None
+        self, image: Any, arrays: dict[str, Any], settings: dict[str, Any], progress: Progress
     ) -> Outcome:
-        """Enhance `image` with checked `settings`. Warning of the findings is up to the caller."""
-        image = as_array(image, "image")
-        return run(image, mask, self.task(image, settings), progress or Progress())
+        """Enhance `image` with checked `settings`. `arrays` may hold a mask and a reference.
 
-    def task(self, image: Any, settings: dict[str, Any]) -> Task:
+        Warning of the findings is up to the caller.
+        """
+        image = as_array(image, "image")
+        return run(image, arrays.get("mask"), self.task(image, arrays, settings), progress)
+
+    def task(self, image: Any, arrays: dict[str, Any], settings: dict[str, Any]) -> Task:
         """Check `settings` against the shape and dtype of `image`."""
         layout = Layout.of(image, Options(**{name: settings[name] for name in _OPTIONS}))
         own = {name: settings[name] for name in self.parameters}
         self._check_axes(own, len(layout.axes))
+        for name, parameter in self.parameters.items():
+            if parameter.image and not isinstance(own[name], str):
+                given = arrays.get(name) if own[name] is None else own[name]
+                if given is None:
+                    raise TypeError(f"{name} cannot be None. Give {parameter.valid}.")
+                own[name] = Reference(given, image, layout)
         return Task(layout, partial(_call_formula, self.name, own), self.reach(own))
 
     def _check_axes(self, own: dict[str, Any], count: int) -> None:
@@ -140,7 +150,7 @@ def method(
         spec = Method(formula.__name__, title, formula, parameters, **traits)
 
         def function(image: ArrayLike, **given: Any) -> Any:
-            outcome = spec.run(image, given.get("mask"), spec.settings(given))
+            outcome = spec.run(image, given, spec.settings(given), Progress())
             outcome.findings.warn()
             return outcome.result
 

@@ -35,6 +35,18 @@ def own_range(region: Region) -> tuple[Any, Any]:
     return region.image.to_user(low), region.image.to_user(high)
 
 
+def checked_units(units: tuple[Any, Any], dtype: np.dtype[Any]) -> tuple[Any, Any]:
+    """A reference's range as the output range, if `dtype` can do it justice."""
+    (low, high), (lowest, highest) = units, dtype_limits(dtype)
+    too_fine = dtype.kind != "f" and isinstance(low, float) and 0 < high - low <= 2
+    if low < lowest or high > highest or too_fine:
+        raise ValueError(
+            f"The reference runs from {low:g} to {high:g}, which dtype {dtype.name} cannot hold. "
+            "Choose a float dtype, or give an out_range."
+        )
+    return units
+
+
 def keeps_units(layout: Layout, *, masked: bool) -> bool:
     """Whether the result stays in the input's units, to suit the pixels around the mask."""
     options = layout.options

@@ -9,6 +9,7 @@ from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 
 @dataclass(frozen=True)
@@ -20,7 +21,7 @@ class Limits:
     low_open: bool = False  # `low` itself is refused
     odd: bool = False
     none: str = "Automatic"  # what `None` means, where the annotation allows it
-    start: float | None = None  # the number that a widget offers, where the default is none
+    slider: tuple[float, float] | None = None  # the useful part, if that is not all
 
     def __contains__(self, number: float) -> bool:
         within = (
@@ -48,6 +49,7 @@ class Parameter:
     choices: tuple[str, ...]
     optional: bool
     per_axis: bool  # also takes one value for each of `axes`
+    image: bool  # also takes a second image: an array, or the index of a slice
 
     @classmethod
     def declared(cls, name: str, annotation: Any, default: Any) -> "Parameter":
@@ -57,21 +59,25 @@ class Parameter:
             annotation, limits = get_args(annotation)
         is_union = get_origin(annotation) in (Union, UnionType)
         members = get_args(annotation) if is_union else (annotation,)
+        image = bytes in members or ArrayLike in members  # as NumPy's versions spell it
         return cls(
             name,
             default,
-            kind=next((m for m in members if m in (bool, int, float)), None),
+            kind=int if image else next((m for m in members if m in (bool, int, float)), None),
             limits=limits,
             choices=tuple(c for m in members if get_origin(m) is Literal for c in get_args(m)),
             optional=NoneType in members,
-            per_axis=any(get_origin(m) is Sequence for m in members),
+            per_axis=not image and any(get_origin(m) is Sequence for m in members),
+            image=image,
         )
 
     @property
     def valid(self) -> str:
         """The valid values, in words."""
         forms = [repr(choice) for choice in self.choices]
-        if self.kind is bool:
+        if self.image:
+            forms.append("the index of a slice, or an array")
+        elif self.kind is bool:
             forms.append("True or False")
         elif self.kind is not None:
             noun = "an odd" if self.limits.odd else "a whole" if self.kind is int else "a"
@@ -86,6 +92,8 @@ class Parameter:
         """Return `value` as plain Python data, or raise an error that lists the valid ones."""
         if (value is None and self.optional) or (isinstance(value, str) and value in self.choices):
             return value
+        if self.image and (value is None or is_array(value)):
+            return None  # settings hold no array: it is passed beside them
         several = self.per_axis and is_sequence(value)
         checked = tuple(self._check_one(item, value) for item in (value if several else [value]))
         return checked if several else checked[0]
@@ -108,6 +116,11 @@ def as_number(value: Any) -> int | float | None:
     if isinstance(value, bool) or not isinstance(value, Real):
         return None
     return int(value) if isinstance(value, Integral) else float(value)
+
+
+def is_array(value: Any) -> bool:
+    """Whether `value` is many values, in any container."""
+    return bool(getattr(value, "ndim", 0)) or is_sequence(value)
 
 
 def is_sequence(value: Any) -> bool:

@@ -45,6 +45,12 @@ class Region:
         if not (keep_strays or image.window or image.dtype == np.uint8):
             self._drop_strays()
 
+    def renew(self, progress: Progress) -> None:
+        """Make ready for another formula, but keep the histogram."""
+        self.progress, self.chosen, self.cuts = progress, {}, []
+        for strip in self.source.kept:
+            strip.memo.clear()
+
     def unmasked(self) -> "Region":
         """The region of the same image with no mask and no window."""
         return Region(self.source, self.image._replace(masked=False, window=None), self.progress)

@@ -41,7 +41,9 @@ class Strip:
         self.mask = None if mask is None else read_only(mask.astype(bool, copy=False))
         self.brightness: NDArray[Any]
         self.brightness, self.grey = luma(self.source) if colour else (self.source, True)
-        self.memo: dict[Any, Any] = {}  # for what later passes would compute again
+        # What later passes would compute again: for any band, and for one formula.
+        self.prepared: tuple[Any, ...] | None = None
+        self.memo: dict[Any, Any] = {}
 
 
 def luma(rgb: NDArray[Any]) -> tuple[NDArray[np.float64], bool]:
@@ -54,9 +56,17 @@ class Source:
     """One image: the planes in the last two axes of `pixels`, before any colour axis."""
 
     def __init__(
-        self, pixels: Any, mask: Any, *, colour: bool, reach: int = 0, other: Any = None
+        self,
+        pixels: Any,
+        mask: Any,
+        *,
+        colour: bool,
+        reach: int = 0,
+        other: Any = None,
+        index: tuple[int, ...] = (),
     ) -> None:
         """`mask` and `other`, a second image to read alongside, have the same planes."""
+        self.index = index  # of the image, among those of its array
         self._arrays = (pixels, mask, other)
         self.colour, self.masked, self._reach = colour, mask is not None, reach
         self.shape: tuple[int, ...] = pixels.shape[:-1] if colour else pixels.shape
@@ -82,6 +92,10 @@ class Source:
         if math.prod(self.shape) > BLOCK_PIXELS:
             blocks = itertools.product(*self.cuts())
             return [result for block in blocks for result in self._each_in(block, call)]
+        if self.strip_count == 1 and len(self.shape) == 2:  # a slice of a stack: the short way
+            rows = self.whole[0]
+            self.kept = self.kept or [Strip((), rows, rows, load(*self._arrays), self.colour)]
+            return [call(self.kept[0])]
         self.kept = self.kept or self._each_in(self.whole, lambda strip: strip)
         return parallel_map(call, self.kept)
 

@@ -1,10 +1,12 @@
 """One thread pool for all runs, and a run's progress."""
 
+import math
 import os
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from functools import cache
+from pathlib import Path
 from typing import TypeVar
 
 _T = TypeVar("_T")
@@ -40,10 +42,26 @@ class Progress:
 
 
 def thread_count() -> int:
-    """The cores that this process may use."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    """NAPARI_HEQ_THREADS if that is set, or else the cores that this process may use."""
+    if wanted := os.environ.get("NAPARI_HEQ_THREADS", "").strip():
+        if not wanted.isdecimal() or int(wanted) < 1:
+            raise ValueError(
+                f"NAPARI_HEQ_THREADS is {wanted!r}. Set it to a whole number from 1 up, or "
+                "unset it to use every core."
+            )
+        return int(wanted)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return int(min(cores or 1, _quota()))
+
+
+@cache
+def _quota(path: str = "/sys/fs/cgroup/cpu.max") -> float:
+    """The cores' worth of time that a Linux container allows."""
+    try:
+        allowed, period = Path(path).read_text().split()
+        return math.ceil(int(allowed) / int(period))
+    except (OSError, ValueError):  # no such file, or "max"
+        return math.inf
 
 
 @cache

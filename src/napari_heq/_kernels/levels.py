@@ -35,7 +35,7 @@ def extent(values: NDArray[Any], inside: NDArray[np.bool_], gate: Gate) -> tuple
     return low, high
 
 
-@kernel
+@kernel(brief=True)
 def survey(values: NDArray[Any]) -> tuple[int, int, int]:
     """Of 16-bit integers: how many equal the first, and the lowest and highest of the others.
 
@@ -183,7 +183,7 @@ def map_curve(
             result[c] = finished(row[c], y[c], gate, finish)
 
 
-@kernel(brief=True)
+@kernel
 def tabulate(
     first: int,
     ramp: Ramp,
@@ -206,3 +206,19 @@ def look_up(values: NDArray[Any], first: int, table: NDArray[Any], out: NDArray[
     flat, result = values.reshape(-1), out.reshape(-1)
     for i in range(flat.size):
         result[i] = table[np.uint64(flat[i] - first)]
+
+
+@kernel
+def map_integers(
+    values: NDArray[Any],
+    bounds: tuple[int, int],
+    ramp: Ramp,
+    table: NDArray[np.float64],
+    gate: Gate,
+    finish: Finish,
+    out: NDArray[Any],
+) -> None:
+    """`tabulate` and `look_up` in one call, between which the GIL would be a wait."""
+    outputs = np.empty(bounds[1] - bounds[0] + 1, out.dtype)
+    tabulate(bounds[0], ramp, table, gate, finish, outputs)
+    look_up(values, bounds[0], outputs, out)

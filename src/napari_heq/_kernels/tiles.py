@@ -15,7 +15,7 @@ from .jit import kernel
 from .pixel import Finish, Gate, Ramp, admits, finished, near_position
 
 # A hair over a half, so that a position exactly between two bins goes to the upper one.
-_HALF = 0.5 + 1e-9
+HALF = 0.5 + 1e-9
 
 
 class Axis(NamedTuple):
@@ -51,7 +51,7 @@ def count_tiles(
     cells = np.empty(columns, np.uint32)
     everywhere = np.full(columns, True)
     real = type(ramp.top)
-    per_bin, half = real(1 / bin_width), real(_HALF)
+    per_bin, half = real(1 / bin_width), real(HALF)
     quarter = columns // 4
     a, b, c, d = cells, cells[quarter:], cells[2 * quarter :], cells[3 * quarter :]
     for r in range(rows):

@@ -94,7 +94,7 @@ class LayerJob:
 
     def compute(self, progress: Progress) -> Findings:
         """Enhance the data. Of a lazy layer only the current slice is computed, for its plots."""
-        outcome = self._recipe._run(self._data, self._read_mask(), progress)
+        outcome = self._recipe._run(self._data, {"mask": self._read_mask()}, progress)
         self._reader = SliceReader(self._data, outcome, self._plane)
         key = self._reader.key(self._index)
         self._summaries = {key: self._reader.summarize(key, progress)} if self._plots else {}

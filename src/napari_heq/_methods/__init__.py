@@ -11,8 +11,10 @@ from .generalized import multipeak_generalized
 from .grouping import gray_level_grouping
 from .local import local_statistics
 from .logarithmic import adaptive_mapping
+from .matching import match_histogram
 from .modification import histogram_modification
 from .peaks import multipeak
+from .sliding import sliding_clahe
 from .splitting import bi_histogram
 from .stretching import stretch
 from .tiled import clahe
@@ -21,6 +23,7 @@ from .weighted import weighted_histogram
 _IN_MENU_ORDER: tuple[MethodFunction[...], ...] = (
     equalize,
     clahe,
+    sliding_clahe,
     gamma_clahe,
     stretch,
     power_law,
@@ -32,6 +35,7 @@ _IN_MENU_ORDER: tuple[MethodFunction[...], ...] = (
     multipeak,
     multipeak_generalized,
     local_statistics,
+    match_histogram,
 )
 #: Every method's function, by its name.
 METHODS: Mapping[str, MethodFunction[...]] = MappingProxyType(

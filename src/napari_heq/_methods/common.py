@@ -5,15 +5,20 @@ from typing import Annotated, Any
 
 from .._engine.parameters import Limits
 
-ClipLimit = Annotated[float | None, Limits(0, 1000, low_open=True, none="No limit")]
-TileCounts = Annotated[int | Sequence[int], Limits(1)]
-TileSize = Annotated[int | Sequence[int] | None, Limits(1, none="From tiles", start=64)]
-BinCount = Annotated[int, Limits(2, 65536)]
-Gain = Annotated[float, Limits(0, 100, low_open=True)]
-Gamma = Annotated[float | None, Limits(0.05, 20, start=1)]
-Percent = Annotated[float, Limits(0, 100)]
+ClipLimit = Annotated[
+    float | None, Limits(0, 1000, low_open=True, none="No limit", slider=(0.2, 100))
+]
+TileCounts = Annotated[int | Sequence[int], Limits(1, slider=(1, 32))]
+TileSize = Annotated[int | Sequence[int] | None, Limits(1, none="From tiles", slider=(8, 512))]
+BinCount = Annotated[int, Limits(2, 65536, slider=(8, 4096))]
+Gain = Annotated[float, Limits(0, 100, low_open=True, slider=(0.1, 10))]
+Gamma = Annotated[float | None, Limits(0.05, 20)]
+Low = Annotated[float, Limits(0, 100, slider=(0, 25))]
+High = Annotated[float, Limits(0, 100, slider=(75, 100))]
 Share = Annotated[float, Limits(0, 1)]
 WindowSize = Annotated[int, Limits(3, 31, odd=True)]
+
+TILES_UNLESS_SIZED = {"tiles": lambda own: own["tile_size"] is None}
 
 
 def low_below_high(own: dict[str, Any]) -> None:

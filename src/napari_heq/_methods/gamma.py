@@ -16,7 +16,7 @@ from .._engine.region import Region
 from .._engine.source import luma
 from .._engine.tiles import Tiles
 from .._kernels.pixel import Finish
-from .common import BinCount, ClipLimit, Gain, Gamma, TileCounts, TileSize
+from .common import TILES_UNLESS_SIZED, BinCount, ClipLimit, Gain, Gamma, TileCounts, TileSize
 
 
 @method("Power law (gamma)")
@@ -41,7 +41,7 @@ def power_law(
     return _power_law(image, gamma, gain)
 
 
-@method("Gamma and CLAHE", most_axes=3, only_if={"tiles": {"tile_size": None}})
+@method("Gamma and CLAHE", most_axes=3, only_if=TILES_UNLESS_SIZED)
 def gamma_clahe(
     image: Region,
     *,

@@ -31,13 +31,13 @@ _MANY_VALUES = 1 << 22  # two of them then lie within a 64th of a level
         "paper, 30 and 0.1": {"alpha": 30.0, "beta": 0.1},
         "paper, 50 and 0.01": {"alpha": 50.0, "beta": 0.01},
     },
-    only_if={"size": {"feature": "mean"}},
+    only_if={"size": lambda own: own["feature"] == "mean"},
 )
 def multipeak_generalized(
     image: Region,
     *,
-    alpha: Annotated[float, Limits(0, 255)] = 5.0,
-    beta: Annotated[float, Limits(0, 5)] = 0.5,
+    alpha: Annotated[float, Limits(0, 255, slider=(0, 60))] = 5.0,
+    beta: Annotated[float, Limits(0, 5, slider=(0.01, 5))] = 0.5,
     feature: Literal["laplacian", "sobel", "mean"] = "laplacian",
     size: WindowSize = 3,
     keep_order: bool = False,

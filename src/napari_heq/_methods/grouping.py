@@ -20,7 +20,7 @@ _MOST, _FEWEST = 256, 16  # fewer groups can win the search, and posterize a hea
 def gray_level_grouping(
     image: Region,
     *,
-    groups: Annotated[int | None, Limits(2, _MOST, start=20)] = None,
+    groups: Annotated[int | None, Limits(2, _MOST)] = None,
     **shared: Unpack[Shared],
 ) -> Curve:
     """Merge sparse levels into groups, and give each group an equal part of the range.

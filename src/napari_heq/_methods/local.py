@@ -18,7 +18,7 @@ from .._kernels.neighbours import window_sums
 from .._kernels.pixel import Ramp
 from .common import Gain, WindowSize
 
-_Factor = Annotated[float, Limits(0, 10)]
+_Factor = Annotated[float, Limits(0, 10, slider=(0, 2))]
 
 
 def _k1_at_most_k2(own: dict[str, Any]) -> None:

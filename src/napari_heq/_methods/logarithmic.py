@@ -17,7 +17,7 @@ def adaptive_mapping(
     image: Region,
     *,
     beta: Annotated[
-        Literal["brightness", "entropy"] | float, Limits(0.01, 100, start=1)
+        Literal["brightness", "entropy"] | float, Limits(0.01, 100, slider=(0.1, 10))
     ] = "brightness",
     **shared: Unpack[Shared],
 ) -> Curve:

@@ -9,9 +9,9 @@ from .._engine.method import method
 from .._engine.options import Shared
 from .._engine.parameters import Limits
 from .._engine.region import Region
-from .common import Percent, low_below_high
+from .common import High, Low, low_below_high
 
-_Weight = Annotated[float, Limits(0, 1000)]
+_Weight = Annotated[float, Limits(0, 1000, slider=(0, 20))]
 
 
 @method(
@@ -24,8 +24,8 @@ def histogram_modification(
     *,
     uniformity: _Weight = 1.0,
     tail_weight: _Weight = 2.0,
-    low: Percent = 1.0,
-    high: Percent = 99.0,
+    low: Low = 1.0,
+    high: High = 99.0,
     **shared: Unpack[Shared],
 ) -> Curve:
     """Equalize a blend of the histogram and a flat one, with the tails pressed together.

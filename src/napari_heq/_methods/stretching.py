@@ -10,7 +10,7 @@ from .._engine.mappings import Function
 from .._engine.method import method
 from .._engine.options import Shared
 from .._engine.region import Region
-from .common import Percent, Share, low_below_high
+from .common import High, Low, Share, low_below_high
 
 
 @method(
@@ -21,8 +21,8 @@ from .common import Percent, Share, low_below_high
 def stretch(
     image: Region,
     *,
-    low: Percent = 1.0,
-    high: Percent = 99.0,
+    low: Low = 1.0,
+    high: High = 99.0,
     tail_slope: Share = 0.0,
     **shared: Unpack[Shared],
 ) -> Function:

@@ -6,10 +6,10 @@ from .._engine.method import method
 from .._engine.options import Shared
 from .._engine.region import Region
 from .._engine.tiles import Tiles
-from .common import BinCount, ClipLimit, TileCounts, TileSize
+from .common import TILES_UNLESS_SIZED, BinCount, ClipLimit, TileCounts, TileSize
 
 
-@method("CLAHE", most_axes=3, only_if={"tiles": {"tile_size": None}})
+@method("CLAHE", most_axes=3, only_if=TILES_UNLESS_SIZED)
 def clahe(
     image: Region,
     *,

@@ -29,7 +29,7 @@ def weighted_histogram(
     *,
     gamma: Annotated[float, Limits(0, 5)] = 2.0,
     tail: Annotated[float, Limits(0, 25)] = 1.0,
-    unit: Annotated[float | None, Limits(0, low_open=True, start=1)] = None,
+    unit: Annotated[float | None, Limits(0, low_open=True, slider=(0.05, 100))] = None,
     **shared: Unpack[Shared],
 ) -> Curve:
     """Give the output range to values that occur in texture, and not to flat areas.
