@@ -50,6 +50,9 @@ contributions:
     - id: napari-heq.match_histogram
       title: Histogram matching
       python_name: napari_heq._widgets:match_histogram
+    - id: napari-heq.compare
+      title: Compare methods
+      python_name: napari_heq._widgets.compare:CompareWidget
     - id: napari-heq.ct_phantom
       title: CT phantom
       python_name: napari_heq._layers.sample:ct_phantom_layers
@@ -84,6 +87,8 @@ contributions:
       display_name: Local statistics
     - command: napari-heq.match_histogram
       display_name: Histogram matching
+    - command: napari-heq.compare
+      display_name: Compare methods
   sample_data:
     - command: napari-heq.ct_phantom
       key: ct_phantom
@@ -110,3 +115,4 @@ contributions:
       - command: napari-heq.multipeak_generalized
       - command: napari-heq.local_statistics
       - command: napari-heq.match_histogram
+      - command: napari-heq.compare

@@ -70,10 +70,23 @@ def test_a_lazy_layer_stays_lazy(model):
     assert sum(before.metadata["heq_plot"]["counts"]) == (small_ct()[1] != -3024).sum()
 
 
-def test_a_pyramid_is_enhanced_at_full_resolution(model):
-    plane = small_ct()[0]
-    source = model.add_image([plane, plane[::2, ::2]], multiscale=True)
-    assert_array_equal(heq.enhance_layer(model, source, "equalize")[0].data, heq.equalize(plane))
+@pytest.mark.parametrize("lazy", [False, True])
+def test_a_pyramid_gives_a_pyramid_whose_levels_look_alike(model, method, lazy):
+    finest = np.stack([data.camera()[:256, 128:384], data.moon()[:256, :256]] * 2).astype("u2")
+    finest[[1, 2]] = finest[[2, 1]]
+    levels = [finest, finest[:, ::2, ::2], finest[::2, ::4, ::4]]
+    source = model.add_image([da.from_array(x, 64) for x in levels] if lazy else levels, rgb=False)
+    mask = np.pad(np.ones((192, 192), bool), 32)
+    result = heq.enhance_layer(model, source, method, mask=mask, outside="apply")[0]
+    assert result.multiscale
+    assert all(isinstance(level, da.Array) == lazy for level in result.data)
+    expected = method(finest, mask=mask, outside="apply")
+    assert_array_equal(result.data[0], expected)
+    for level, sample in zip(
+        list(result.data)[1:], (np.s_[:, ::2, ::2], np.s_[::2, ::4, ::4]), strict=True
+    ):
+        difference = abs(np.asarray(level).astype(int) - expected[sample]).mean() / 65535
+        assert difference <= (0 if method._method.is_global else 0.025)
 
 
 @pytest.mark.filterwarnings("ignore:1 stray pixel")

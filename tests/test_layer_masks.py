@@ -10,10 +10,10 @@ import napari_heq as heq
 MM = {"units": ("mm",) * 3}
 
 
-def selected(viewer, source, mask):
+def selected(viewer, source, mask, **more):
     """Only pixels inside the mask come out this high."""
     options = {"mask": mask, "background": None, "out_range": (9000, 9999), "plots": False}
-    return heq.enhance_layer(viewer, source, "equalize", **options)[0].data >= 9000
+    return heq.enhance_layer(viewer, source, "equalize", **options, **more)[0].data >= 9000
 
 
 def box(*ranges):
@@ -47,6 +47,8 @@ def test_a_shape_marks_its_own_slice(model):
     beyond = [(90, y, x) for _, y, x in corners]
     shapes = model.add_shapes([corners, beyond], shape_type="rectangle", **MM)
     assert_array_equal(selected(model, source, shapes), box(*np.s_[2, 10:25, 20:31]))
+    everywhere = selected(model, source, shapes, mask_all_slices=True)
+    assert_array_equal(everywhere, box(*np.s_[:, 10:25, 20:31]))
 
 
 def test_a_shape_drawn_on_a_coronal_slice(model):

@@ -36,6 +36,7 @@ def test_both_manifests_are_the_same():
 def test_the_manifest_and_the_methods_are_in_step():
     contributions = PluginManifest.from_distribution("napari-heq").contributions
     titles = {f"napari-heq.{name}": f._method.title for name, f in heq.METHODS.items()}
+    titles["napari-heq.compare"] = "Compare methods"
     assert {widget.command: widget.display_name for widget in contributions.widgets} == titles
     assert [item.command for item in contributions.menus["heq_menu"]] == list(titles)
     commands = {command.id: command.python_name for command in contributions.commands}

@@ -6,13 +6,11 @@ import pytest
 from images import add_ct, real, small_ct
 from numpy.testing import assert_allclose, assert_array_equal
 from skimage import data
+from widgets import apply, click, dock, workers
 
 import napari_heq as heq
+from napari_heq import _widgets
 from napari_heq._engine.fit import Task
-
-pytestmark = pytest.mark.display
-widgets = pytest.importorskip("widgets", exc_type=ImportError)
-apply, click, dock = widgets.apply, widgets.click, widgets.dock
 
 
 @pytest.mark.parametrize("stack", ["made up", "real"])
@@ -35,19 +33,112 @@ def test_a_click_gives_the_functions_values(viewer, qtbot, method, stack):
 def test_every_control_reaches_the_function(viewer, qtbot):
     source = add_ct(viewer)
     widget = dock(viewer, "clahe")
-    assert not widget.outside.visible
+    widget.fold.expand(animate=False)
+    assert not widget.shared.outside.visible
     labels = viewer.add_labels(small_ct() > -500, scale=source.scale, units=source.units)
     options = {
         **{"clip_limit": 0.005, "tile_size": 16, "bins": 64, "in_range": (-1024, 100.5)},
         **{"outside": "apply", "background": 40, "out_range": (5, 250), "dtype": "uint8"},
     }
     for name, value in (options | {"mask": labels, "axes": "volume"}).items():
-        widget[name].value = value
-    assert widget.outside.visible
-    assert not widget.color.visible
+        (widget if hasattr(widget, name) else widget.shared)[name].value = value
+    assert widget.shared.outside.visible
+    assert not widget.tiles.visible
+    assert not widget.shared.color.visible
     apply(qtbot, widget)
     expected = heq.clahe(small_ct(), mask=labels.data, axes=(0, 1, 2), **options)
     assert_array_equal(viewer.layers["ct clahe"].data, expected, strict=True)
+
+
+def test_a_slider_and_its_field_follow_each_other(viewer, qtbot):
+    widget = dock(viewer, "clahe")
+    control = widget.clip_limit
+    control.slider.value = control.slider.max
+    assert control.value == 100
+    for text, value, step in (("0.2", 0.2, 0), ("no limit", None, 0), ("900", 900, 200)):
+        control.field.selectAll()
+        qtbot.keyClicks(control.field, text + "\r")
+        assert (control.value, control.slider.value) == (value, step)
+    add_ct(viewer)  # at which napari resets every list of choices
+    assert control.value == 900
+    widget.tiles.field.setText("2 x 5")
+    apply(qtbot, widget)
+    assert_array_equal(viewer.layers[1].data, heq.clahe(small_ct(), clip_limit=900, tiles=(2, 5)))
+
+
+def test_every_step_of_every_slider_is_valid(qapp, model, method):
+    widget = getattr(_widgets, method.__name__)(model)
+    for name, parameter in method._method.parameters.items():
+        for step in range(0, 201, 4) if hasattr(widget[name], "slider") else ():
+            widget[name].slider.value = step
+            assert parameter.check(widget[name].value) == widget[name].value
+
+
+def test_the_largest_widget_fits_a_small_screen(viewer, qtbot):
+    source = add_ct(viewer)
+    mask = viewer.add_labels(small_ct() > -500, scale=source.scale, units=source.units)
+    widget = dock(viewer, "multipeak_generalized")
+    assert not widget.size.visible
+    widget.feature.value = "mean"
+    widget.shared.mask.value, widget.shared.window.value = mask, "Lung"
+    widget.fold.expand(animate=False)
+    apply(qtbot, widget)
+    assert widget.size.visible
+    size = widget.native.minimumSizeHint()
+    assert size.height() < 660
+    assert size.width() < 420
+
+
+def test_windows(viewer, qtbot):
+    source = add_ct(viewer, contrast_limits=(-300, 250))
+    shared = dock(viewer, "clahe").shared
+    for window, ends in (("Brain", (0, 80)), ("Layer's contrast limits", (-300, 250))):
+        shared.window.value = window
+        assert shared.values()["in_range"] == ends
+    source.contrast_limits = (-10, 20.5)
+    assert shared.values()["in_range"] == (-10, 20.5)
+    shared.in_range.value = (1, 2)
+    source.contrast_limits = (-5, 5)
+    assert (shared.window.value, shared.values()["in_range"]) == ("Typed", (1, 2))
+    shared.window.value = "Automatic"
+    assert shared.values()["in_range"] is None
+
+
+def test_presets(viewer, qtbot):
+    add_ct(viewer)
+    widget = dock(viewer, "local_statistics")
+    widget.preset.value = "Textbook"
+    apply(qtbot, widget)
+    expected = heq.local_statistics(small_ct(), gain=4, k0=0.4, k1=0.02, k2=0.4)
+    assert_array_equal(viewer.layers[1].data, expected)
+    assert widget.preset.value == "Textbook"
+    widget.gain.value = 3
+    assert widget.preset.value == "Custom"
+
+
+def test_the_status_gives_the_slices_figures(viewer, qtbot):
+    plane = add_ct(viewer).data[1]
+    widget = dock(viewer, "stretch")
+    apply(qtbot, widget)
+    before, after = heq.measure(plane), heq.measure(heq.stretch(plane), plane)
+    arrow = " \N{RIGHTWARDS ARROW} "
+    assert f"Entropy {before['entropy']:.2f}{arrow}{after['entropy']:.2f} bits" in widget.status
+    assert f"Contrast {before['contrast']:.3g}{arrow}{after['contrast']:.0f} (" in widget.status
+    assert f"Mean {before['mean']:.0f}{arrow}{after['mean']:.0f} (" in widget.status
+
+
+@pytest.mark.parametrize("kind", ["slice", "layer"])
+def test_the_reference_is_a_slice_or_a_layer(viewer, qtbot, kind):
+    other = add_ct(viewer, small_ct(seed=3) // 3, name="other")
+    add_ct(viewer)
+    widget = dock(viewer, "match_histogram")
+    widget.reference.value = 2 if kind == "slice" else other
+    assert not widget.spread.visible
+    apply(qtbot, widget)
+    result = viewer.layers[2]
+    expected = heq.match_histogram(small_ct(), reference=2 if kind == "slice" else other.data)
+    assert_array_equal(result.data, expected)
+    assert result.contrast_limits[1] == expected.max()
 
 
 def test_slices_follow_the_displayed_axes(viewer, qtbot):
@@ -60,9 +151,10 @@ def test_slices_follow_the_displayed_axes(viewer, qtbot):
 def test_colour(viewer, qtbot):
     photo = viewer.add_image(data.astronaut()[:64, :64]).data
     widget = dock(viewer, "equalize")
-    assert widget.color.visible
-    assert not widget.axes.visible
-    widget.color.value = "channels"
+    widget.fold.expand(animate=False)
+    assert widget.shared.color.visible
+    assert not widget.shared.axes.visible
+    widget.shared.color.value = "channels"
     apply(qtbot, widget)
     assert_array_equal(viewer.layers[1].data, heq.equalize(photo, color="channels"))
 
@@ -89,7 +181,7 @@ def test_an_error_is_a_plain_notification(viewer, qtbot, notices, settings, mess
     add_ct(viewer)
     widget = dock(viewer, "clahe")
     for name, value in settings.items():
-        widget[name].value = value
+        widget.shared[name].value = value
     apply(qtbot, widget)
     assert [notice[: len(message)] for notice in notices] == [message]
     assert len(viewer.layers) == 1
@@ -131,7 +223,7 @@ def test_a_run_is_off_the_gui_thread_and_can_be_stopped(viewer, qtbot, slow_run,
         viewer.window.remove_dock_widget(widget.native)
     else:
         viewer.layers.remove("ct")
-    qtbot.waitUntil(lambda: not any("napari-heq-run" in t.name for t in threading.enumerate()))
+    qtbot.waitUntil(lambda: not workers())
     qtbot.wait(60)
     assert threading.main_thread() not in threads
     assert len(threads) < 500

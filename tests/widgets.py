@@ -1,7 +1,9 @@
 """Driving a widget as a user does."""
 
+import threading
+
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QApplication
+from qtpy.QtWidgets import QApplication, QFileDialog
 
 import napari_heq as heq
 
@@ -16,6 +18,36 @@ def dock(viewer, name):
 
 def click(qtbot, button):
     qtbot.mouseClick(button.native, Qt.MouseButton.LeftButton)
+
+
+def settle(qtbot, widget):
+    """Wait until the preview shows the latest state."""
+    qtbot.waitUntil(lambda: not widget.previewing, timeout=60_000)
+
+
+def preview(qtbot, viewer, name):
+    widget = dock(viewer, name)
+    widget.preview.value = True
+    settle(qtbot, widget)
+    return widget
+
+
+def workers():
+    return [thread for thread in threading.enumerate() if "napari-heq-run" in thread.name]
+
+
+def listeners(viewer, *layers):
+    """How many callbacks are connected to the events that our widgets use."""
+    groups = [viewer.dims.events, viewer.layers.events, *(layer.events for layer in layers)]
+    emitters = (emitter for group in groups for emitter in group.emitters.values())
+    callbacks = [callback for emitter in emitters for callback in emitter.callbacks]
+    targets = (c[0]() if isinstance(c, tuple) else c for c in callbacks)
+    return sum("napari_heq" in str(getattr(target, "__module__", "")) for target in targets)
+
+
+def answer_dialogs(monkeypatch, path):
+    for name in ("getSaveFileName", "getOpenFileName"):
+        monkeypatch.setattr(QFileDialog, name, lambda *_: (str(path), ""))
 
 
 def apply(qtbot, widget):

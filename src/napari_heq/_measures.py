@@ -14,7 +14,7 @@ from ._engine.findings import Findings
 from ._engine.inputs import as_array, unmasked
 from ._engine.layout import Layout
 from ._engine.options import Options, Shared
-from ._engine.run import Outcome, checked_mask
+from ._engine.run import checked_mask
 from ._engine.source import Source
 from ._engine.threads import Progress, parallel_map
 from ._methods import METHODS
@@ -121,7 +121,7 @@ def compare(
     image, rows, findings = as_array(image, "image"), [], Findings()
     for _, recipe in recipes:
         outcome = recipe._run(image, dict(shared), Progress())
-        rows.append(outcome_figures(image, outcome, Progress()))
+        rows.append(figures(image, outcome.result, outcome.mask, outcome.layout, Progress()))
         findings = outcome.findings
     findings.warn()
     return as_table([name for name, _ in recipes], rows)
@@ -132,11 +132,6 @@ def as_table(names: list[str], rows: list[dict[str, float]]) -> "pandas.DataFram
     import pandas
 
     return pandas.DataFrame(rows, pandas.Index(names, name="method"), [*SINGLE, *COMPARING])
-
-
-def outcome_figures(image: Any, outcome: Outcome, progress: Progress) -> dict[str, float]:
-    """The figures of a run on `image`."""
-    return figures(image, outcome.result, outcome.mask, outcome.layout, progress)
 
 
 def figures(

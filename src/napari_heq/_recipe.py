@@ -8,6 +8,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from ._engine.fit import Task
 from ._engine.inputs import is_masked
 from ._engine.parameters import is_array
 from ._engine.run import Outcome
@@ -100,6 +101,22 @@ class Recipe:
                     f"{'the region' if name == 'mask' else 'that image'} as {name}."
                 )
         return self._method.run(image, arrays, self._settings, progress)
+
+    def _task(self, image: Any, arrays: dict[str, Any], zoom: float = 1.0) -> Task:
+        """The task for `image`, which has `zoom` times the resolution that lengths refer to."""
+        settings = dict(self._settings)
+        for name, parameter in self._method.parameters.items():
+            if parameter.limits.in_pixels:
+                settings[name] = max(1, round(settings[name] * zoom))
+        if zoom != 1 and self._takes_units():
+            settings["reference"] = (
+                "rayleigh"  # never used: such a level borrows the finest's curve
+            )
+        return self._method.task(image, arrays, settings)
+
+    def _takes_units(self) -> bool:
+        """Whether the result is in the units of a reference."""
+        return not isinstance(self._settings.get("reference", ""), str)
 
     def _changed(self, **changes: Any) -> "Recipe":
         mask = changes.pop("mask", None)

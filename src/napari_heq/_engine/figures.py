@@ -1,6 +1,7 @@
 """The figures of one image's region."""
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,15 @@ SINGLE = ("entropy", "mean", "std", "contrast", "levels")
 COMPARING = ("ambe", "mse", "psnr", "ctr")
 
 
+def measured_values(band: Band, *, other: bool) -> NDArray[np.float64]:
+    """The band's values or its other image's, with the rows around; NaN outside the region."""
+    wide = band.widened()
+    values = band.strip.other if other else wide.values
+    values = luma(values)[0] if values.ndim == 3 else values
+    known = wide.members() & np.isfinite(values) if values.dtype.kind == "f" else wide.members()
+    return np.where(known, values, np.float64(np.nan)).astype(np.float64, order="C", copy=False)
+
+
 def image_figures(
     source: Source, layout: Layout, progress: Progress, *, comparing: bool, brief: bool = False
 ) -> dict[str, float]:
@@ -30,13 +40,7 @@ def image_figures(
     image = Image.survey(source, layout.options, progress)
     region = Region(source, image, progress, keep_strays=True)
 
-    def measured(band: Band) -> NDArray[np.float64]:
-        """What is measured, with the rows around the band; NaN outside the region."""
-        wide = band.widened()
-        values = wide.values
-        if comparing:
-            values = luma(band.strip.other)[0] if image.colour else band.strip.other
-        return np.where(wide.members() & np.isfinite(values), values, np.float64(np.nan))
+    measured = partial(measured_values, other=comparing)
 
     def own(band: Band) -> NDArray[np.float64]:
         return band.remember(measured)[band.strip.own]

@@ -58,8 +58,6 @@ class Findings:
 
     def describe(self) -> str:
         """The padding, and any concern."""
-        if not self.pixels:
-            return "The result is lazy: each slice is computed when it is viewed."
         return f"{self._describe_padding()} {self.describe_concerns()}".strip()
 
     def _describe_padding(self) -> str:

@@ -1,6 +1,7 @@
 """Fitting a formula to one image, and painting any part of the image with the fit."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
@@ -23,6 +24,7 @@ class Task(NamedTuple):
     formula: Callable[[Region], Mapping | None]  # its region has two different values or more
     reach: int  # the rows above and below a pixel that the formula reads
     corner: tuple[int, ...] = ()  # the first image's index, if this is a part of an array
+    guide: Callable[[tuple[int, ...]], "Fit"] | None = None  # from an image to a finer one's fit
 
     def sources(self, pixels: Any, mask: Any) -> Callable[[tuple[int, ...]], Source]:
         """The way from an index in `layout.loops` to that image."""
@@ -38,12 +40,24 @@ class Task(NamedTuple):
 
     def region(self, source: Source, progress: Progress) -> Region:
         """Find the image's region, which depends on the shared options alone."""
-        return Region(source, Image.survey(source, self.layout.options, progress), progress)
+        image = Image.survey(source, self.layout.options, progress)
+        if self.guide:
+            finer = self.guide(source.index).image
+            image = image._replace(window=finer.window, origin=finer.origin)
+        return Region(source, image, progress, keep_strays=bool(self.guide))
 
     def fit(self, region: Region) -> "Fit":
         """Take the region's statistics."""
         layout = self.layout
         mapping: Mapping | None = None  # keeps the values
+        finer = self.guide(region.source.index) if self.guide else None
+        if (
+            finer
+            and finer.painter
+            and (mapping := finer.painter.mapping.resized(region.image.shape))
+        ):
+            findings = replace(finer.findings, strays=0, crowded=False)  # said once is enough
+            return Fit(region.image, replace(finer.painter, mapping=mapping), findings)
         if region.is_varied():
             mapping = self.formula(region)
         elif region.image.window:
@@ -59,7 +73,7 @@ class Task(NamedTuple):
         else:
             out_range = fixed_range(layout, masked=region.source.masked) or own_range(region)
         keep = layout.options.outside == "keep"
-        painter = Painter(mapping, out_range, layout.out_dtype, keep=keep)
+        painter = Painter(mapping, out_range, layout.out_dtype, keep)
         return Fit(region.image, painter, Findings.of(region, out_range))
 
 

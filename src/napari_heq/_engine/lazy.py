@@ -7,7 +7,6 @@ input themselves: as their dependency, all of it would stay in memory from the f
 
 import itertools
 import math
-import uuid
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,115 +14,61 @@ import dask.array as da
 import numpy as np
 from dask.delayed import delayed
 
-from . import source as sources
+from . import source as limits
 from .casting import saturate
 from .eager import enhance_array
 from .findings import Findings
 from .fit import Fit, Task
-from .inputs import unmasked
+from .fitter import Fitter
 from .layout import require_selection
 from .once import once
-from .source import Source
 from .threads import Progress
 
 
-class LazyRun:
-    """A task on a dask array. Its `result` equals `enhance_array`'s, whatever the chunks."""
-
-    def __init__(self, array: Any, mask: Any, task: Task) -> None:
-        self._array, self._task = unmasked(array), task
-        self._mask = da.from_array(mask, name=False) if isinstance(mask, np.ndarray) else mask
-        self._unchecked = mask if isinstance(mask, da.Array) else None
-        self._name = uuid.uuid4().hex
-
-    def result(self) -> Any:
-        """The lazy result."""
-        layout = self._task.layout
-        pixels = math.prod(layout.shape[axis] for axis in layout.axes)
-        pooled = len(layout.axes) > 2 and pixels > 2 * sources.STRIP_PIXELS
-        # A lazy mask can only be checked as part of the graph.
-        selects_any = da.asarray(True) if self._unchecked is None else self._unchecked.any()
-        if pooled or pixels > sources.BLOCK_PIXELS:
-            return self._by_blocks(selects_any)
-        return self._by_images(selects_any)
-
-    def fit(self, index: tuple[int, ...], progress: Progress | None = None) -> Fit:
-        """One image's fit. A process remembers the latest, or every view would stream again."""
-        task, source = self._task, self._source(index)
-        return once(
-            (self._name, index), lambda: task.fit(task.region(source, progress or Progress()))
-        )
-
-    def __dask_tokenize__(self) -> str:
-        return self._name
-
-    def _source(self, index: tuple[int, ...]) -> Source:
-        return self._task.sources(self._array, self._mask)(index)
-
-    def _by_images(self, selects_any: Any) -> Any:
-        layout = self._task.layout
-        chunks = [-1 if axis in layout.axes else 1 for axis in range(len(layout.shape))]
-        masks = [] if self._mask is None else [self._mask.rechunk(tuple(chunks), method="tasks")]
-        if layout.channel_axis is not None:
-            chunks.insert(layout.channel_axis, -1)
-            masks = [da.expand_dims(mask, layout.channel_axis) for mask in masks]
-        array = self._array.rechunk(tuple(chunks), method="tasks")
-        job = delayed(
-            _WholeImage(self._task, self._name), f"enhance-job-{self._name}", traverse=False
-        )
-        return da.map_blocks(
-            _enhance_image,
-            array,
-            job,
-            selects_any,
-            *masks,
-            chunks=array.chunks,
-            name=f"enhance-{self._name}",
-            meta=np.empty((0,) * array.ndim, layout.out_dtype),
-        )
-
-    def _by_blocks(self, selects_any: Any) -> Any:
-        layout = self._task.layout
-        run = delayed(self, name=f"enhance-run-{self._name}", traverse=False)
-        images = []
-        for number, index in enumerate(itertools.product(*map(range, layout.loops))):
-            source = self._source(index)
-            sizes = [tuple(part.stop - part.start for part in cut) for cut in source.cuts()]
-            rest = layout.images(self._array).shape[len(index) + len(sizes) :]
-            images.append(
-                da.map_blocks(
-                    _paint_block,
-                    run,
-                    delayed(_fit_image)(run, index, selects_any),
-                    index,
-                    chunks=(*sizes, *((size,) for size in rest)),
-                    name=f"enhance-{self._name}-{number}",
-                    meta=np.empty((0,) * (len(sizes) + len(rest)), layout.out_dtype),
-                )
-            )
-        for size in reversed(layout.loops):
-            images = [da.stack(images[i : i + size]) for i in range(0, len(images), size)]
-        alpha = None
-        if layout.alpha:
-            meta = np.empty((0,) * self._array.ndim, layout.out_dtype)
-            alpha = self._array[layout.alpha].map_blocks(_saturated, layout.out_dtype, meta=meta)
-        return layout.assemble(images[0], alpha)
+def enhance_lazily(fitter: Fitter) -> Any:
+    """The dask array that equals `enhance_array`'s result, whatever the chunks."""
+    layout, mask = fitter.task.layout, fitter.mask
+    pixels = math.prod(layout.shape[axis] for axis in layout.axes)
+    pooled = len(layout.axes) > 2 and pixels > 2 * limits.STRIP_PIXELS
+    # A lazy mask can only be checked as part of the graph.
+    selects_any = mask.any() if isinstance(mask, da.Array) else da.asarray(True)
+    if pooled or pixels > limits.BLOCK_PIXELS:
+        return _by_blocks(fitter, selects_any)
+    return _by_images(fitter, selects_any)
 
 
 @dataclass(frozen=True)
-class _WholeImage:
+class _Job:
+    """Hides a task from dask, which would take its tuples apart."""
+
     task: Task
     name: str
 
 
-def _warn_once(name: str, findings: Findings) -> None:
-    """One warning for a call, not one for each slice."""
-    if findings.describe_concerns():
-        once((name, "warning"), findings.warn)
+def _by_images(fitter: Fitter, selects_any: Any) -> Any:
+    layout, mask, name = fitter.task.layout, fitter.mask, fitter.name
+    chunks = [-1 if axis in layout.axes else 1 for axis in range(len(layout.shape))]
+    if isinstance(mask, np.ndarray):
+        mask = da.from_array(mask, tuple(chunks), name=False)
+    masks = [] if mask is None else [mask.rechunk(tuple(chunks), method="tasks")]
+    if layout.channel_axis is not None:
+        chunks.insert(layout.channel_axis, -1)
+        masks = [da.expand_dims(mask, layout.channel_axis) for mask in masks]
+    array = fitter.array.rechunk(tuple(chunks), method="tasks")
+    return da.map_blocks(
+        _enhance_image,
+        array,
+        delayed(_Job(fitter.task, name), f"enhance-job-{name}", traverse=False),
+        selects_any,
+        *masks,
+        chunks=array.chunks,
+        name=f"enhance-{name}",
+        meta=np.empty((0,) * array.ndim, layout.out_dtype),
+    )
 
 
 def _enhance_image(
-    block: Any, job: _WholeImage, selects_any: bool, mask: Any = None, block_id: Any = None
+    block: Any, job: _Job, selects_any: bool, mask: Any = None, block_id: Any = None
 ) -> Any:
     require_selection(selects_any)
     layout = job.task.layout
@@ -136,20 +81,49 @@ def _enhance_image(
     return result
 
 
-def _fit_image(run: LazyRun, index: tuple[int, ...], selects_any: bool) -> Fit:
+def _by_blocks(fitter: Fitter, selects_any: Any) -> Any:
+    layout, name = fitter.task.layout, fitter.name
+    shared = delayed(fitter, f"enhance-input-{name}", traverse=False)
+    source = fitter.source((0,) * len(layout.loops))
+    chunks = [tuple(part.stop - part.start for part in cut) for cut in source.cuts()]
+    chunks += [(source.shape[-1],), (3,)] if source.colour else [(source.shape[-1],)]
+    images = [
+        da.map_blocks(
+            _paint_block,
+            shared,
+            delayed(_fit_image)(shared, index, selects_any),
+            index,
+            chunks=tuple(chunks),
+            name=f"enhance-{name}-{number}",
+            meta=np.empty((0,) * len(chunks), layout.out_dtype),
+        )
+        for number, index in enumerate(itertools.product(*map(range, layout.loops)))
+    ]
+    for size in reversed(layout.loops):
+        images = [da.stack(images[i : i + size]) for i in range(0, len(images), size)]
+    alpha = None
+    if layout.alpha:
+        meta = np.empty((0,) * fitter.array.ndim, layout.out_dtype)
+        alpha = fitter.array[layout.alpha].map_blocks(saturate, layout.out_dtype, meta=meta)
+    return layout.assemble(images[0], alpha)
+
+
+def _fit_image(fitter: Fitter, index: tuple[int, ...], selects_any: bool) -> Fit:
     require_selection(selects_any)
-    fit = run.fit(index)
-    _warn_once(run._name, fit.findings)
+    fit = fitter.fit(index)
+    _warn_once(fitter.name, fit.findings)
     return fit
 
 
-def _paint_block(run: LazyRun, fit: Fit, index: tuple[int, ...], block_info: Any = None) -> Any:
-    source, info = run._source(index), block_info[None]
+def _paint_block(fitter: Fitter, fit: Fit, index: tuple[int, ...], block_info: Any = None) -> Any:
+    source, info = fitter.source(index), block_info[None]
     block = tuple(slice(*ends) for ends in info["array-location"][: len(source.whole)])
-    target = np.empty(info["chunk-shape"], run._task.layout.out_dtype)
+    target = np.empty(info["chunk-shape"], fitter.task.layout.out_dtype)
     fit.paint(source, target, Progress(), block)
     return target
 
 
-def _saturated(block: Any, dtype: np.dtype[Any]) -> Any:
-    return saturate(np.asarray(block), dtype)
+def _warn_once(name: str, findings: Findings) -> None:
+    """One warning for a call, not one for each slice."""
+    if findings.describe_concerns():
+        once((name, "warning"), findings.warn)

@@ -29,6 +29,10 @@ class Mapping:
         """Write the band's output values to `out`, a contiguous array of a kernel type."""
         raise NotImplementedError
 
+    def resized(self, shape: tuple[int, ...]) -> "Mapping | None":
+        """The mapping for the same picture at another size, or `None` if it must be fitted anew."""
+        return None
+
     def paint_colour(self, band: Band, finish: Finish, out: NDArray[Any]) -> None:
         """The same for a colour band: map its luma, and keep hue and saturation."""
         luma = np.empty(band.values.shape)
@@ -38,6 +42,10 @@ class Mapping:
 
 class Global(Mapping):
     """One transfer curve for the whole image."""
+
+    def resized(self, shape: tuple[int, ...]) -> Mapping:
+        """The same curve."""
+        return self
 
     def paint(self, band: Band, finish: Finish, out: NDArray[Any]) -> None:
         """Write the band's output values to `out`."""

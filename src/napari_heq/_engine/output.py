@@ -1,6 +1,7 @@
 """The output range, and writing a mapped band into the result."""
 
 import math
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -53,44 +54,47 @@ def keeps_units(layout: Layout, *, masked: bool) -> bool:
     return masked and options.outside == "keep" and not options.out_range and not options.dtype
 
 
+@dataclass(frozen=True)
 class Painter:
     """Writes one image's bands into a result of any dtype and memory layout."""
 
-    def __init__(
-        self, mapping: Mapping, out_range: tuple[Any, Any], dtype: np.dtype[Any], *, keep: bool
-    ) -> None:
-        """With `keep`, pixels outside the mask keep their value."""
-        self._mapping, self._range, self._dtype, self._keep = mapping, out_range, dtype, keep
-        # Other dtypes are painted as float64, and then converted.
-        self._direct = dtype in KERNEL_TYPES
+    mapping: Mapping
+    out_range: tuple[Any, Any]
+    dtype: np.dtype[Any]
+    keep: bool  # pixels outside the mask keep their value
+
+    @property
+    def _direct(self) -> bool:
+        """Other dtypes are painted as float64, and then converted."""
+        return self.dtype in KERNEL_TYPES
 
     def paint(self, band: Band, target: NDArray[Any]) -> None:
         """Write `band` to `target`, which has the shape of its source."""
         colour = target.ndim == 3
         canvas = target
         if not (self._direct and target.flags.c_contiguous):
-            canvas = np.zeros(target.shape, self._dtype if self._direct else np.float64)
-        low, high = self._range
+            canvas = np.zeros(target.shape, self.dtype if self._direct else np.float64)
+        low, high = self.out_range
         base: Any = 0
-        if is_wide(self._dtype) and not colour:  # float64 holds only the distance from `low`
-            base = np.longdouble(low) if self._dtype.kind == "f" else math.floor(low)
+        if is_wide(self.dtype) and not colour:  # float64 holds only the distance from `low`
+            base = np.longdouble(low) if self.dtype.kind == "f" else math.floor(low)
         finish = self._finish(float(low - base), float(high - base), band.gate.pad)
         if colour:
-            self._mapping.paint_colour(band, finish, canvas)
+            self.mapping.paint_colour(band, finish, canvas)
         else:
-            self._mapping.paint(band, finish, canvas)
+            self.mapping.paint(band, finish, canvas)
         if canvas is not target:
             target[...] = self._convert(canvas, base)
 
         kept = self._kept(band, with_pad=colour or not self._direct)
         if kept is not None:
             where = kept[..., None] if colour else kept
-            np.copyto(target, saturate(band.source, self._dtype), where=where)
+            np.copyto(target, saturate(band.source, self.dtype), where=where)
 
     def _finish(self, low: float, high: float, pad: float) -> Finish:
-        lowest, highest = dtype_limits(self._dtype)
+        lowest, highest = dtype_limits(self.dtype)
         fill = min(max(pad, lowest), highest) if self._direct and not math.isnan(pad) else 0.0
-        if self._dtype.kind == "f":
+        if self.dtype.kind == "f":
             return Finish(low, high, 0.0, float(fill))
         # A hair over a half, so that an exact tie rounds up in spite of float64's error.
         rounding = 0.5 + min(max(abs(low), abs(high)) * 2.0**-50, 2.0**-20)
@@ -98,16 +102,16 @@ class Painter:
 
     def _convert(self, canvas: NDArray[Any], base: Any) -> NDArray[Any]:
         if not base:
-            return saturate(canvas, self._dtype)
-        if self._dtype.kind == "f":
+            return saturate(canvas, self.dtype)
+        if self.dtype.kind == "f":
             return np.asarray(base + canvas)
-        most = math.ceil(self._range[1]) - base
+        most = math.ceil(self.out_range[1]) - base
         steps = np.minimum(saturate(canvas, np.dtype(np.uint64)), np.uint64(most))
-        return (steps + np.uint64(base % 2**64)).astype(self._dtype)
+        return (steps + np.uint64(base % 2**64)).astype(self.dtype)
 
     def _kept(self, band: Band, *, with_pad: bool) -> NDArray[np.bool_] | None:
         """The pixels that keep their value, and that the kernel has not seen to."""
-        mapped = [band.usable, band.mask if self._keep else None]
+        mapped = [band.usable, band.mask if self.keep else None]
         if with_pad and not math.isnan(band.gate.pad):
             mapped.append(band.values != np.float64(band.gate.pad))
         kept = None

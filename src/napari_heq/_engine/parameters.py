@@ -20,6 +20,7 @@ class Limits:
     high: float = math.inf
     low_open: bool = False  # `low` itself is refused
     odd: bool = False
+    in_pixels: bool = False  # a length, which shrinks on a pyramid's coarser levels
     none: str = "Automatic"  # what `None` means, where the annotation allows it
     slider: tuple[float, float] | None = None  # the useful part, if that is not all
 

@@ -1,7 +1,6 @@
 """One run of a method, from any input to its result."""
 
 import math
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +8,7 @@ import numpy as np
 from .eager import enhance_array
 from .findings import Findings
 from .fit import Task
+from .fitter import Fitter
 from .inputs import is_lazy, is_masked, masked_module, selection
 from .layout import Layout, require_selection
 from .memory import require_memory
@@ -19,10 +19,23 @@ class Outcome(NamedTuple):
     """A result, and how it came about."""
 
     result: Any
-    layout: Layout
-    mask: Any  # as `selection` gives it
+    fitter: Fitter
     findings: Findings  # of all images; empty if the result is lazy
-    findings_in: Callable[[tuple[int, ...], Progress], Findings]  # by index in `layout.loops`
+    by_image: dict[tuple[int, ...], Findings]  # by index in `layout.loops`; empty likewise
+
+    @property
+    def layout(self) -> Layout:
+        """Where the images lie."""
+        return self.fitter.task.layout
+
+    @property
+    def mask(self) -> Any:
+        """The mask, as `selection` gives it."""
+        return self.fitter.mask
+
+    def findings_in(self, index: tuple[int, ...], progress: Progress) -> Findings:
+        """The findings in one image, which for a lazy result means fitting it."""
+        return self.by_image.get(index) or self.fitter.fit(index, progress).findings
 
 
 def checked_mask(image: Any, mask: Any, layout: Layout) -> Any:
@@ -37,25 +50,22 @@ def checked_mask(image: Any, mask: Any, layout: Layout) -> Any:
 def run(image: Any, mask: Any, task: Task, progress: Progress) -> Outcome:
     """Enhance `image`, as `as_array` gives it."""
     layout = task.layout
-    if is_lazy(image):
-        from .lazy import LazyRun
-
-        mask = checked_mask(image, mask, layout)
-        lazy = LazyRun(image, mask, task)
-        outcome = Outcome(
-            lazy.result(), layout, mask, Findings(), lambda *where: lazy.fit(*where).findings
-        )
-    else:
+    if not is_lazy(image):
         require_memory(
             math.prod(image.shape) * layout.out_dtype.itemsize,
             f"A result of shape {tuple(image.shape)}",
             "Pass a dask array, such as dask.array.from_array(image): its result is computed "
             "a slice at a time.",
         )
-        mask = checked_mask(image, mask, layout)
-        result, found = enhance_array(np.asarray(image), mask, task, progress)
-        total = Findings.total(found.values())
-        outcome = Outcome(result, layout, mask, total, lambda index, _: found[index])
+    # A coarse level may lose a small mask that the finest has been checked for.
+    fitter = Fitter(image, mask if task.guide else checked_mask(image, mask, layout), task)
+    if is_lazy(image):
+        from .lazy import enhance_lazily
+
+        outcome = Outcome(enhance_lazily(fitter), fitter, Findings(), {})
+    else:
+        result, found = enhance_array(fitter.array, fitter.mask, task, progress)
+        outcome = Outcome(result, fitter, Findings.total(found.values()), found)
     if not is_masked(image):
         return outcome
     ma = masked_module(image)

@@ -1,5 +1,6 @@
 """Tiles: a histogram for each part of the image, and the mapping that blends their curves."""
 
+import copy
 import math
 from collections.abc import Callable, Sequence
 from functools import lru_cache
@@ -102,6 +103,13 @@ class Tiles(Mapping):
         map_tiles(
             band.values, places, ramp, width, curves, weights, down, across, gate, finish, out
         )
+
+    def resized(self, shape: tuple[int, ...]) -> Mapping:
+        """The same tiles over another number of pixels."""
+        tiles = copy.copy(self)
+        tiles._axes = [_axis(*sizes) for sizes in zip(shape, self._weights.shape, strict=True)]
+        tiles._bytes = False
+        return tiles
 
     def _places(self, band: Band) -> NDArray[Any]:
         return band.values if self._u is None else read_only(band.remember(self._u))

@@ -33,7 +33,7 @@ def map_tile_bytes(
         for i in range(blended.size):
             blended[i] = np.int32(above[i] + mix * (below[i] - above[i]))
         for run in range(starts.size - 1):
-            table = pairs[run]
+            table = pairs[across.before[starts[run]]]
             for c in range(starts[run], starts[run + 1]):
                 packed[c] = table[row[c]]
         for c in range(columns):

@@ -182,11 +182,13 @@ def clipped_curves(
 @kernel
 def run_starts(tile: NDArray[np.int32]) -> NDArray[np.uint64]:
     """Where each run of equal entries starts, and then the end of the last."""
-    starts = np.empty(tile[-1] + 2, np.uint64)
-    for c in range(tile.size - 1, -1, -1):
-        starts[tile[c]] = c
-    starts[-1] = tile.size
-    return starts
+    starts, runs = np.empty(tile.size + 1, np.uint64), 0
+    for c in range(tile.size):
+        if c == 0 or tile[c] != tile[c - 1]:
+            starts[runs] = c
+            runs += 1
+    starts[runs] = tile.size
+    return starts[: runs + 1]
 
 
 @kernel

@@ -1,25 +1,31 @@
-"""Keeping all the plots of one viewer in step with it."""
+"""Keeping all the panels of one viewer in step with it."""
 
 from typing import Any
 from weakref import WeakValueDictionary
 
 from napari.components import ViewerModel
 
-from .plots import PlotGroup, View
+from .panels import PanelGroup, View
 
 _boards: "WeakValueDictionary[int, _Board]" = WeakValueDictionary()
 
 
-def add_plots(viewer: ViewerModel, group: PlotGroup) -> None:
+def add_panels(viewer: ViewerModel, group: PanelGroup) -> None:
     """Add the group's layers to `viewer`. They follow it until they are removed."""
     board = _boards.get(id(viewer)) or _boards.setdefault(id(viewer), _Board(viewer))
     board.add(group)
 
 
+def refresh_panels(viewer: ViewerModel) -> None:
+    """Show what has changed in the groups of `viewer`."""
+    if board := _boards.get(id(viewer)):
+        board.update()
+
+
 class _Board:
     def __init__(self, viewer: ViewerModel) -> None:
         self._viewer = viewer
-        self._groups: list[PlotGroup] = []
+        self._groups: list[PanelGroup] = []
         self._view = View.of(viewer)
         self._busy = False
         self._held: tuple[Any, Any] | None = None  # the sliders' range and point after an update
@@ -40,11 +46,11 @@ class _Board:
         for emitter in self._emitters:
             emitter.connect(self._callback, position="last")
 
-    def add(self, group: PlotGroup) -> None:
+    def add(self, group: PanelGroup) -> None:
         self._groups.append(group)
         for emitter in _moves(group):
             emitter.connect(self._callback, position="last")
-        self._update()
+        self.update()
         for layer in list(group.layers.values()):
             # napari fails to add a hidden RGB layer in 3-D display.
             visible, layer.visible = layer.visible, True
@@ -58,7 +64,7 @@ class _Board:
         if event.type == "removed":
             self._forget(event.value)
         if self._groups:
-            self._update()
+            self.update()
 
     def _hold_sliders(self) -> None:
         """When parking makes a slider's steps fewer, Qt throws it to its end. Undo that.
@@ -81,7 +87,7 @@ class _Board:
                 emitter.disconnect(self._callback)
             del _boards[id(self._viewer)]
 
-    def _update(self) -> None:
+    def update(self) -> None:
         if self._busy:  # moving a plot changes the dims, which calls back here
             return
         self._busy = True
@@ -89,7 +95,7 @@ class _Board:
             viewer, view = self._viewer, View.of(self._viewer)
             ranges, point = viewer.dims.range, viewer.dims.point
             taken: list[Any] = []
-            for group in self._groups:
+            for group in sorted(self._groups, key=lambda group: group.height):  # plots first
                 group.update(viewer, view, taken)
             if viewer.dims.range != ranges:
                 viewer.dims.point = point
@@ -101,6 +107,6 @@ class _Board:
             self._busy = False
 
 
-def _moves(group: PlotGroup) -> list[Any]:
-    events = group.result.events
+def _moves(group: PanelGroup) -> list[Any]:
+    events = group.anchor.events
     return [events.scale, events.translate, events.rotate, events.shear, events.affine]

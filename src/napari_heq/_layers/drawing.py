@@ -99,6 +99,27 @@ def draw_notice(title: str, notice: str, palette: Palette) -> Pixels:
     return np.array(image.convert("RGBA"))
 
 
+def draw_contact_sheet(tiles: dict[str, Image.Image], columns: int, palette: Palette) -> Pixels:
+    """Pictures of one size in a grid, each under its label."""
+    width, height = next(iter(tiles.values())).size
+    cell = max(width, 320) + 12, height + 64
+    sheet = Image.new(
+        "RGB", (columns * cell[0], -(-len(tiles) // columns) * cell[1]), palette.paper
+    )
+    size = min(_fitting_size(label, cell[0] - 12, 40) for label in tiles)
+    for number, (label, tile) in enumerate(tiles.items()):
+        left, top = number % columns * cell[0], number // columns * cell[1]
+        _write(sheet, (left + cell[0] / 2, top + 30), label, palette.ink, "mm", size)
+        sheet.paste(tile, (left + (cell[0] - width) // 2, top + 58))
+    return np.array(sheet.convert("RGBA"))
+
+
+def _fitting_size(text: str, width: int, size: int) -> int:
+    while size > 10 and _lettering(text, "lm", size)[0].width > width:
+        size -= 1
+    return size
+
+
 def _log(value: Any) -> Any:
     return np.log10(np.maximum(value, 0.5))
 
@@ -162,10 +183,7 @@ def _fraction(value: Any, low: float, high: float) -> Any:
 
 def _sheet(title: str, palette: Palette) -> Image.Image:
     image = Image.new("RGB", (WIDTH, HEIGHT), palette.paper)
-    size = _TITLE
-    while size > 10 and _lettering(title, "lm", size)[0].width > WIDTH - 52:
-        size -= 1
-    _write(image, (12, 18), title, palette.ink, "lm", size)
+    _write(image, (12, 18), title, palette.ink, "lm", _fitting_size(title, WIDTH - 52, _TITLE))
     return image
 
 

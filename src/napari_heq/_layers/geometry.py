@@ -14,9 +14,9 @@ def unwrap(item: Any) -> Any:
     return getattr(item, "__wrapped__", item)
 
 
-def full_resolution(layer: Layer) -> Any:
-    """The layer's array: of a pyramid, the finest level."""
-    return layer.data[0] if layer.multiscale else layer.data
+def levels_of(layer: Layer) -> list[Any]:
+    """The layer's array, or a pyramid's arrays from the finest on."""
+    return list(layer.data) if layer.multiscale else [layer.data]
 
 
 def unit_factors(units: Sequence[Any], target: Sequence[Any] | None) -> NDArray[np.float64]:

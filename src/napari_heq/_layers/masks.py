@@ -1,6 +1,5 @@
 """From a Labels or Shapes layer to a mask on an image layer's grid, through the world."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,45 +7,91 @@ from napari.layers import Image, Labels, Layer, Shapes
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from .geometry import full_resolution, to_world
+from .geometry import levels_of, to_world
 
 _SAME = 1e-6  # pixels
 
 
-def mask_reader(region: Layer, image: Image, shape: tuple[int, ...]) -> Callable[[], Any]:
-    """Note where `region` lies now. The function returned gives the mask, on any thread.
+class LayerMask:
+    """A region layer as it lies now. Once made, it can be read on any thread."""
 
-    The mask has `shape`. Along the leading axes that `region` lacks it is repeated.
-    """
-    if not isinstance(region, Labels | Shapes):
-        raise TypeError(
-            f"The mask {region.name!r} is of type {type(region).__name__}. Choose a Labels or "
-            "Shapes layer."
+    def __init__(
+        self, region: Layer, image: Image, plane: tuple[int, int], *, all_slices: bool
+    ) -> None:
+        """With `all_slices`, what is marked on any slice in `plane` is marked on all."""
+        if not isinstance(region, Labels | Shapes):
+            raise TypeError(
+                f"The mask {region.name!r} is of type {type(region).__name__}. Choose a Labels "
+                "or Shapes layer."
+            )
+        ndim = region.ndim
+        if ndim > image.ndim:
+            raise ValueError(
+                f"The mask {region.name!r} has {ndim} dimensions and the image {image.name!r} "
+                f"only {image.ndim}. Select the image, and add a new Labels or Shapes layer for it."
+            )
+        self._shape: tuple[int, ...] = tuple(levels_of(image)[0].shape[: image.ndim])
+        self._plane, self._all_slices = plane, all_slices
+        self._whole: NDArray[np.bool_] | None = None
+        image_to_world = to_world(image, image.units)[-ndim - 1 :, -ndim - 1 :]
+        region_to_world = to_world(region, image.units)
+        self._matrix: NDArray[Any] = np.eye(ndim + 1)  # from the image's indices to the labels'
+        if isinstance(region, Shapes):
+            to_image = np.linalg.solve(image_to_world, region_to_world)
+            self._labels = _draw_shapes(region, to_image, self._shape[-ndim:])
+        else:
+            self._labels = levels_of(region)[0]
+            self._matrix = np.linalg.solve(region_to_world, image_to_world)
+        self._same_grid = self._labels.shape == self._shape[-ndim:] and np.allclose(
+            self._matrix, np.eye(ndim + 1), 0, _SAME
         )
-    ndim = region.ndim
-    if ndim > image.ndim:
-        raise ValueError(
-            f"The mask {region.name!r} has {ndim} dimensions and the image {image.name!r} only "
-            f"{image.ndim}. Select the image, and add a new Labels or Shapes layer for it."
+
+    def whole(self) -> NDArray[np.bool_]:
+        """The mask, in the image's shape."""
+        if self._whole is None:
+            lacking = len(self._shape) - self._labels.ndim
+            others = tuple(axis for axis in range(len(self._shape)) if axis not in self._plane)
+            if self._same_grid:
+                mask = (np.asarray(self._labels) != 0)[(None,) * lacking]
+            else:  # slice by slice, exactly as a preview sees it
+                sizes = [1 if a < lacking and a in others else n for a, n in enumerate(self._shape)]
+                mask = np.empty(sizes, bool)
+                for index in np.ndindex(*(n if a in others else 1 for a, n in enumerate(sizes))):
+                    mask[self._where(index)] = self._resampled(index)
+            mask = mask.any(axis=others, keepdims=True) if self._all_slices else mask
+            self._whole = np.broadcast_to(mask, self._shape)
+        return self._whole
+
+    def around(self, index: tuple[int, ...]) -> NDArray[np.bool_]:
+        """A mask in the image's shape that is right in the slice at `index`, and costs no more."""
+        if self._all_slices:
+            return self.whole()
+        if self._same_grid:
+            plane = np.broadcast_to(self._array(), self._shape)[self._where(index)] != 0
+        else:
+            plane = self._resampled(index)
+        spread = (slice(None) if axis in self._plane else None for axis in range(len(index)))
+        return np.broadcast_to(plane[tuple(spread)], self._shape)
+
+    def _array(self) -> NDArray[Any]:
+        self._labels = np.asarray(self._labels)
+        return self._labels
+
+    def _where(self, index: tuple[int, ...]) -> tuple[Any, ...]:
+        return tuple(slice(None) if axis in self._plane else i for axis, i in enumerate(index))
+
+    def _resampled(self, index: tuple[int, ...]) -> NDArray[np.bool_]:
+        matrix = np.pad(self._matrix[:-1], ((0, 0), (len(index) - self._labels.ndim, 0)))
+        corner = [0 if axis in self._plane else i for axis, i in enumerate(index)]
+        labels = ndimage.affine_transform(
+            self._array(),
+            matrix[:, list(self._plane)],
+            matrix @ [*corner, 1],
+            tuple(self._shape[axis] for axis in self._plane),
+            order=0,
+            mode="grid-constant",  # the default would lose the border pixels
         )
-    image_to_world = to_world(image, image.units)[-ndim - 1 :, -ndim - 1 :]
-    region_to_world = to_world(region, image.units)
-    own_shape = shape[-ndim:]
-    if isinstance(region, Shapes):
-        mask = _draw_shapes(region, np.linalg.solve(image_to_world, region_to_world), own_shape)
-        return lambda: np.broadcast_to(mask, shape)
-    labels, to_labels = full_resolution(region), np.linalg.solve(region_to_world, image_to_world)
-    return lambda: np.broadcast_to(_resample(labels, to_labels, own_shape), shape)
-
-
-def _resample(labels: Any, to_labels: NDArray[Any], shape: tuple[int, ...]) -> Any:
-    inside = np.asarray(labels) != 0
-    if inside.shape == shape and np.allclose(to_labels, np.eye(len(to_labels)), 0, _SAME):
-        return inside
-    # The default mode would lose the border pixels.
-    return ndimage.affine_transform(
-        inside, to_labels, output_shape=shape, order=0, mode="grid-constant"
-    )
+        return labels != 0
 
 
 def _draw_shapes(

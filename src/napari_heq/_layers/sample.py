@@ -7,7 +7,6 @@ from numpy.typing import NDArray
 from skimage.filters import gaussian
 
 PADDING = -3024
-SOFT_TISSUE_WINDOW = (-160, 240)
 _SPACING = (2.5, 0.7, 0.7)  # mm
 _SIZE = 512
 _AIR, _FAT, _MUSCLE, _LIVER, _CORTEX, _MARROW = -1000, -105, 50, 100, 900, 230

@@ -1,4 +1,4 @@
-"""The numbers behind the plots: one slice's region, before and after."""
+"""The numbers behind the plots and the status line: one slice's region, before and after."""
 
 import math
 from dataclasses import dataclass
@@ -9,14 +9,22 @@ from numpy.typing import NDArray
 
 from .._engine.bands import Band, Image
 from .._engine.casting import FLOAT_MAX
+from .._engine.figures import image_figures, measured_values
+from .._engine.findings import Findings
+from .._engine.inputs import load, unmasked
 from .._engine.output import fixed_range
+from .._engine.pyramid import nearest
 from .._engine.region import Region
 from .._engine.run import Outcome
-from .._engine.source import Source, luma
+from .._engine.source import Source
 from .._engine.threads import Progress
+from .._kernels.joint import count_jointly
 from .._kernels.pixel import Ramp
 
 _MOST_BINS = 128
+
+#: A slice's index on each axis, and `None` along its plane.
+Key = tuple[int | None, ...]
 
 
 class Counts(NamedTuple):
@@ -45,66 +53,82 @@ class SliceReader:
     source: Any
     outcome: Outcome
     plane: tuple[int, int]
+    full_shape: tuple[int, ...]  # the layer's, if `source` is a coarser level
 
-    def key(self, index: tuple[int, ...]) -> tuple[int | None, ...]:
-        """`index` with `None` along the plane: equal for all points of one slice."""
-        return tuple(None if axis in self.plane else i for axis, i in enumerate(index))
+    def key(self, index: tuple[int, ...]) -> Key:
+        """The slice that holds the layer's pixel at `index`."""
+        places = map(nearest, index, self.full_shape, self.outcome.layout.shape)
+        return tuple(None if axis in self.plane else i for axis, i in enumerate(places))
 
-    def summarize(self, key: tuple[int | None, ...], progress: Progress) -> SliceSummary | None:
+    def findings(self, key: Key, progress: Progress) -> list[Findings]:
+        """Those of the images that hold the slice: one, or one for each channel."""
+        layout = self.outcome.layout
+        index = tuple(min(max(i or 0, 0), n - 1) for i, n in zip(key, layout.shape, strict=True))
+        return [self.outcome.findings_in(image, progress) for image in layout.images_at(index)]
+
+    def figures(self, key: Key, progress: Progress) -> list[dict[str, float]]:
+        """The slice's figures, before and after. It must have a summary."""
+        source, layout = self._read(key), self.outcome.layout
+        return [
+            image_figures(source, layout, progress, comparing=after, brief=True)
+            for after in (False, True)
+        ]
+
+    def summarize(self, key: Key, progress: Progress) -> SliceSummary | None:
         """The summary of a slice, or `None` if it has no pixel of the region."""
-        result, layout, mask, *_ = self.outcome
+        layout = self.outcome.layout
         if any(i is not None and not 0 <= i < n for i, n in zip(key, layout.shape, strict=True)):
             return None
-        where = tuple(slice(None) if i is None else i for i in key)
-        masked = mask is not None
-        if masked:
-            mask = np.asarray(np.broadcast_to(mask, layout.shape)[where])
-        source, enhanced = np.asarray(self.source[where]), np.asarray(result[where])
-        colour = source.ndim == 3
-        pixels = Source(source[..., :3] if colour else source, mask, colour=colour, other=enhanced)
-        region = Region(pixels, Image.survey(pixels, layout.options, progress), progress)
-        image = region.image
+        source = self._read(key)
+        region = Region(source, Image.survey(source, layout.options, progress), progress)
 
-        def pair(band: Band) -> Any:
-            members, other = band.members(), band.strip.other
-            return band.values[members], (luma(other)[0] if colour else other)[members]
+        def output(band: Band) -> NDArray[np.float64]:
+            return measured_values(band, other=True)[band.strip.own]
 
-        x, y = (np.concatenate(part, dtype=float) for part in zip(*region.each(pair), strict=True))
-        if not x.size:
+        low, high = region.span(lambda band: band.remember(output))
+        if low > high:
             return None
-        x += float(image.origin)
-        low, high = (float(image.to_user(end)) for end in region.nominal)
-        before, bins = _count(x, low, high, whole=layout.in_dtype.kind != "f")
-        out_low, out_high = fixed_range(layout, masked=masked) or (y.min(), y.max())
-        after, _ = _count(
-            y, min(out_low, y.min()), max(out_high, y.max()), whole=layout.out_dtype.kind != "f"
+        # Findings are by image, so a slice that cuts across the images has none.
+        found = self.findings(key, progress) if set(self.plane) <= set(layout.axes) else []
+        used = Findings.total(found).out_range or fixed_range(layout, masked=source.masked)
+        low, high = (min(low, used[0]), max(high, used[1])) if used else (low, high)
+        up = _edges(low, high, whole=layout.out_dtype.kind != "f")
+        origin = float(region.image.origin)
+        first, last = (end + origin for end in region.nominal)
+        across = _edges(first, last, whole=layout.in_dtype.kind != "f")
+        ramps = (
+            Ramp.over(across[0] - origin, across[-1] - origin, across.size - 1),
+            Ramp.over(up[0], up[-1], up.size - 1),
         )
-        lowest, highest = np.full((2, before.counts.size), [[np.inf], [-np.inf]])
-        np.minimum.at(lowest, bins, y)
-        np.maximum.at(highest, bins, y)
-        mean = np.bincount(bins, y / before.counts[bins], before.counts.size)
-        lowest, mean, highest = np.where(before.counts > 0, [lowest, mean, highest], np.nan)
-        return SliceSummary(before, after, lowest, mean, highest, *self._choices(key, progress))
+        parts = region.each(lambda band: count_jointly(band.values, band.remember(output), *ramps))
+        joint, ends = sum(part[0] for part in parts), np.array([part[1] for part in parts])
+        before, after = Counts(across, np.sum(joint, axis=1)), Counts(up, np.sum(joint, axis=0))
+        mean = up[0] + (up[1] - up[0]) * ends[:, 1].sum(axis=0) / np.maximum(before.counts, 1)
+        spread = ends[:, 0].min(axis=0), mean, ends[:, 2].max(axis=0)
+        lowest, mean, highest = np.where(before.counts > 0, spread, np.nan)
+        return SliceSummary(before, after, lowest, mean, highest, *_choices(found))
 
-    def _choices(
-        self, key: tuple[int | None, ...], progress: Progress
-    ) -> tuple[dict[str, float], list[float]]:
-        """What the method chose for the slice, unless that cuts across its images."""
-        layout = self.outcome.layout
-        if not set(self.plane) <= set(layout.axes):
-            return {}, []
-        images = layout.images_at(tuple(index or 0 for index in key))
-        found = [self.outcome.findings_in(image, progress) for image in images]
-        if len(found) == 1:
-            return found[0].chosen, found[0].cuts
-        by_channel = zip("RGB", found, strict=False)
-        return {f"{k} {c}": v for c, each in by_channel for k, v in each.chosen.items()}, []
+    def _read(self, key: Key) -> Source:
+        layout, mask = self.outcome.layout, self.outcome.mask
+        where = tuple(slice(None) if i is None else i for i in key)
+        mask = None if mask is None else np.broadcast_to(mask, layout.shape)[where]
+        pixels, result = (unmasked(array)[where] for array in (self.source, self.outcome.result))
+        pixels, result, mask = load(pixels, result, mask)
+        colour = pixels.ndim == 3
+        return Source(
+            pixels[..., :3] if colour else pixels, mask, colour=colour, reach=1, other=result
+        )
 
 
-def _count(
-    values: NDArray[Any], low: float, high: float, *, whole: bool
-) -> tuple[Counts, NDArray[np.intp]]:
-    """The histogram from `low` to `high`, and each value's bin."""
+def _choices(found: list[Findings]) -> tuple[dict[str, float], list[float]]:
+    if len(found) == 1:
+        return found[0].chosen, found[0].cuts
+    by_channel = zip("RGB", found, strict=False)
+    return {f"{k} {c}": v for c, each in by_channel for k, v in each.chosen.items()}, []
+
+
+def _edges(low: float, high: float, *, whole: bool) -> NDArray[np.float64]:
+    """The edges of bins from `low` to `high`."""
     low, high = (min(max(float(end), -FLOAT_MAX / 8), FLOAT_MAX / 8) for end in (low, high))
     bins = _MOST_BINS
     if whole and max(abs(low), abs(high)) < 2**50:
@@ -116,5 +140,4 @@ def _count(
     elif high - low <= 1e-12 * abs(high) + 1e-300:
         margin = 1e-6 * abs(high) or 0.5
         low, high = low - margin, high + margin
-    index = np.minimum(Ramp.over(low, high, bins).positions(values).astype(np.intp), bins - 1)
-    return Counts(np.linspace(low, high, bins + 1), np.bincount(index, minlength=bins)), index
+    return np.linspace(low, high, bins + 1)

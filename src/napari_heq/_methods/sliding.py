@@ -24,7 +24,7 @@ from .common import BinCount, ClipLimit
 def sliding_clahe(
     image: Region,
     *,
-    radius: Annotated[int, Limits(1, 1024, slider=(1, 512))] = 63,
+    radius: Annotated[int, Limits(1, 1024, in_pixels=True, slider=(1, 512))] = 63,
     clip_limit: ClipLimit = 3.0,
     bins: BinCount = 256,
     **shared: Unpack[Shared],

@@ -8,7 +8,7 @@ from qtpy.QtCore import QObject, QTimer
 
 from .._engine.threads import Progress
 
-_POLL_MS = 20
+_POLL_MS = 5
 
 
 class BackgroundRun:

@@ -1,136 +1,101 @@
-"""The control for each kind of value. Each has the `value` that the method takes."""
+"""The control for each of a method's own parameters, read from its signature and docstring."""
 
 import inspect
-import math
+from collections.abc import Callable
 from typing import Any
 
 import docstring_parser
-from magicgui.widgets import CheckBox, ComboBox, FloatSpinBox, LineEdit, SpinBox
-from magicgui.widgets.bases import BaseValueWidget, ValuedContainerWidget
+from magicgui.widgets import CheckBox, ComboBox, SpinBox
+from qtpy.QtWidgets import QLabel
 
+from .._engine.method import Method
 from .._engine.parameters import Parameter
+from .numbers import NumberSlider, Row
 
-_NUMBER = object()  # the choice that reveals the number
-_LARGEST = 100_000  # a spin box needs an end
-_DECIMALS = 3
-
-
-def tooltips(function: Any) -> dict[str, str]:
-    """Each parameter's description in the function's docstring."""
-    doc = docstring_parser.parse(inspect.getdoc(function) or "", docstring_parser.Style.NUMPYDOC)
-    return {parameter.arg_name: parameter.description or "" for parameter in doc.params}
+_SLICE = "A slice of this image"
 
 
-def control_for(parameter: Parameter) -> BaseValueWidget[Any]:
-    """The control for one of a method's own parameters, at its default."""
-    choices: list[tuple[str, Any]] = [(label_for(choice), choice) for choice in parameter.choices]
-    if parameter.optional:
-        choices.append((parameter.limits.none, None))
-    control: BaseValueWidget[Any]
-    if parameter.kind is bool:
-        control = CheckBox(text=label_for(parameter.name))
-    elif parameter.kind is None:
-        control = ComboBox(choices=choices)
-    elif choices:
-        control = ChoiceOrNumber(choices, _spin_box(parameter))
-    else:
-        control = _spin_box(parameter)
-    control.value = parameter.default
+def own_controls(method: Method, images: Callable[[], list[Any]]) -> list[Any]:
+    """The controls at their defaults. `images` lists the layers that can be a reference."""
+    doc = docstring_parser.parse(
+        inspect.getdoc(method.formula) or "", docstring_parser.Style.NUMPYDOC
+    )
+    tooltips = {entry.arg_name: " ".join((entry.description or "").split()) for entry in doc.params}
+    controls = []
+    for name, parameter in method.parameters.items():
+        control = _control_for(parameter, images)
+        control.value = parameter.default
+        describe(control, name, in_words(name), tooltips[name])
+        controls.append(control)
+    return controls
+
+
+def describe(control: Any, name: str, label: str, tooltip: str) -> Any:
+    """Give a control its name, its label and a tooltip that wraps."""
+    control.name, control.label, control.tooltip = name, label, f"<p>{tooltip}</p>"
     return control
 
 
-def label_for(name: str) -> str:
-    """A name from the code, in words."""
+def in_words(name: str) -> str:
+    """A name from the code, as a label."""
     return name.replace("_", " ").capitalize()
 
 
-def _spin_box(parameter: Parameter) -> BaseValueWidget[Any]:
-    limits = parameter.limits
-    low, high = max(limits.low, -_LARGEST), min(limits.high, _LARGEST)
-    start = limits.start if limits.start is not None else low
-    if parameter.kind is int:
-        return SpinBox(value=int(start), min=int(low), max=int(high), step=1 + limits.odd)
-    box = FloatSpinBox(min=low, max=high, step=10.0**-_DECIMALS)  # the step sets the decimals
-    box.min = low + 10.0**-_DECIMALS * limits.low_open
-    box.native.setStepType(box.native.StepType.AdaptiveDecimalStepType)
-    box.value = max(start, box.min)
+def _control_for(parameter: Parameter, images: Callable[[], list[Any]]) -> Any:
+    names: dict[str, Any] = {in_words(choice): choice for choice in parameter.choices}
+    if parameter.optional:
+        names[parameter.limits.none] = None
+    if parameter.image:
+        return ReferenceChoice(names, images)
+    if parameter.kind is bool:
+        return CheckBox(text=in_words(parameter.name))
+    if parameter.kind is None:
+        return ComboBox(choices=list(names.items()))
+    return NumberSlider(parameter, in_words(parameter.name), names)
+
+
+class ReferenceChoice(Row):
+    """A named distribution, the index of a slice, or an image layer."""
+
+    def __init__(self, names: dict[str, Any], images: Callable[[], list[Any]]) -> None:
+        def choices(_: Any) -> list[tuple[str, Any]]:
+            layers = ((f"Layer: {layer.name}", layer) for layer in images())
+            return [*names.items(), (_SLICE, _SLICE), *layers]
+
+        self._choice, self._index = ComboBox(choices=choices), SpinBox(min=-(10**6), max=10**6)
+        keep_narrow(self._choice)
+        super().__init__(self._choice, self._index)
+        self._choice.changed.connect(self._on_change)
+        self._index.changed.connect(self._on_change)
+        self._on_change()
+
+    def get_value(self) -> Any:
+        """The name, the index or the layer."""
+        return self._index.value if self._choice.value == _SLICE else self._choice.value
+
+    def set_value(self, value: Any) -> None:
+        """Show a name, an index or a layer."""
+        if isinstance(value, int):
+            self._index.value, value = value, _SLICE
+        self._choice.value = value
+
+    def _on_change(self) -> None:
+        self._index.visible = self._choice.value == _SLICE
+        self.announce()
+
+
+def keep_narrow(box: Any) -> Any:
+    """Keep a long entry, such as a layer's name, from widening the dock."""
+    policy = box.native.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
+    box.native.setSizeAdjustPolicy(policy)
+    box.native.setMinimumContentsLength(8)
     return box
 
 
-class ChoiceOrNumber(ValuedContainerWidget[Any]):
-    """One of some named values, or a number."""
-
-    def __init__(self, choices: list[tuple[str, Any]], number: BaseValueWidget[Any]) -> None:
-        self._choice, self._number = ComboBox(choices=[*choices, ("Value", _NUMBER)]), number
-        super().__init__(widgets=[self._choice, number], layout="horizontal", labels=False)
-        self.margins = (0, 0, 0, 0)
-        self._choice.changed.connect(self._reveal)
-        self._reveal()
-
-    def get_value(self) -> Any:
-        """The choice, or the number."""
-        return self._number.value if self._choice.value is _NUMBER else self._choice.value
-
-    def set_value(self, value: Any) -> None:
-        """Show a choice, or a number."""
-        named = value is None or isinstance(value, str)
-        if not named:
-            self._number.value = value
-        self._choice.value = value if named else _NUMBER
-
-    def _reveal(self) -> None:
-        self._number.visible = self._choice.value is _NUMBER
-
-
-class NumberEdit(ValuedContainerWidget[Any]):
-    """A typed number. No spin box suits both Hounsfield units and a micro-CT's 0.0001."""
-
-    def __init__(self, what: str, hint: str) -> None:
-        self._what, self._edit = what, LineEdit()
-        self._edit.native.setPlaceholderText(hint)
-        self._edit.min_width = 60
-        super().__init__(widgets=[self._edit], layout="horizontal", labels=False)
-        self.margins = (0, 0, 0, 0)
-
-    @property
-    def blank(self) -> bool:
-        """Whether nothing is typed."""
-        return not self._edit.value.strip()
-
-    def get_value(self) -> float:
-        """The number, or an error that names this control."""
-        text = self._edit.value.strip().replace("\N{MINUS SIGN}", "-")
-        for kind in (int, float):
-            try:
-                if math.isfinite(number := kind(text)):
-                    return number
-            except (ValueError, OverflowError):
-                continue
-        raise ValueError(
-            f"{self._what} is {repr(text) if text else 'empty'}. Type a number such as -160 or "
-            "0.25, with a point for decimals."
-        )
-
-    def set_value(self, value: float | None) -> None:
-        """Show a number, or nothing."""
-        self._edit.value = "" if value is None else str(value)
-
-
-class RangeEdit(ValuedContainerWidget[Any]):
-    """A low and a high number, or `None` while both are blank."""
-
-    def __init__(self, what: str) -> None:
-        self._ends = [NumberEdit(f"The {end} end of {what}", end) for end in ("low", "high")]
-        super().__init__(widgets=self._ends, layout="horizontal", labels=False)
-        self.margins = (0, 0, 0, 0)
-
-    def get_value(self) -> tuple[float, ...] | None:
-        """The two ends."""
-        if all(end.blank for end in self._ends):
-            return None
-        return tuple(end.value for end in self._ends)
-
-    def set_value(self, value: Any) -> None:
-        """Show two ends, or none."""
-        for end, number in zip(self._ends, value or (None, None), strict=True):
-            end.value = number
+def align_labels(*containers: Any) -> None:
+    """Give all labels one width. magicgui measures them before napari's larger font applies."""
+    rows = [(c.native, control.native.parent()) for c in containers for control in c]
+    labels = [row.findChild(QLabel) for whole, row in rows if row is not whole]
+    width = max(label.fontMetrics().horizontalAdvance(label.text()) for label in labels)
+    for label in labels:
+        label.setMinimumWidth(round(1.12 * width))

@@ -8,8 +8,8 @@ from PIL import Image
 from qtpy.QtCore import QEventLoop, QTimer
 
 from .._files import write_whole
-from .._layers.sample import SOFT_TISSUE_WINDOW
 from .._methods import find_method
+from .widget import open_widget
 
 
 def run_demo(file: Path | None, screenshot: Path | None) -> None:
@@ -17,9 +17,10 @@ def run_demo(file: Path | None, screenshot: Path | None) -> None:
     viewer = napari.Viewer(title="napari-heq demo")
     try:
         _open(viewer, file)
-        _, widget = viewer.window.add_plugin_dock_widget("napari-heq", find_method("clahe").title)
+        widget = open_widget(viewer, find_method("clahe"))
         if file is None:
-            widget.in_range.value = SOFT_TISSUE_WINDOW
+            widget.shared["window"].value = "Soft tissue"
+        widget.fold.expand(animate=False)
         layers = len(viewer.layers)
         widget.apply.native.click()
         if screenshot is None:

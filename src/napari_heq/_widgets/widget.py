@@ -1,148 +1,231 @@
 """The one widget that serves every method, built from the method's signature."""
 
-import logging
-from concurrent.futures import Future
 from typing import Any, ClassVar
 
-from magicgui.widgets import ComboBox, Container, Label, ProgressBar, PushButton
+from magicgui.widgets import CheckBox, ComboBox
 from napari.components import ViewerModel
-from napari.layers import Image
-from napari.utils.notifications import show_error
-from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QSizePolicy
+from napari.layers import Layer
+from napari.utils.notifications import show_info
+from qtpy.QtWidgets import QApplication, QFileDialog
 
 from .._engine.findings import Findings
 from .._engine.method import Method
+from .._engine.threads import Progress
 from .._layers.enhance import LayerJob
-from .._layers.geometry import unwrap
-from .._layers.plots import is_plot
-from .background import BackgroundRun
-from .controls import control_for, label_for, tooltips
-from .shared import axes_for, shared_controls
+from .._layers.preview import Frame
+from .._layers.reports import counts_as_csv, describe_gain
+from .._layers.request import Request
+from .._layers.slices import SliceSummary
+from .._recipe import Recipe
+from .base import LayerWidget
+from .controls import describe, own_controls
+from .live import LivePreview
 
-_log = logging.getLogger(__name__)
+_CUSTOM = "Custom"
 
 
-class MethodWidget(Container[Any]):
-    """Runs `method` on a layer. Each control is an attribute with its parameter's name."""
+def open_widget(viewer: Any, method: Method) -> "MethodWidget":
+    """The method's widget, docked and in front."""
+    dock, widget = viewer.window.add_plugin_dock_widget("napari-heq", method.title, tabify=True)
+    dock.show()
+    dock.raise_()
+    return widget
+
+
+class MethodWidget(LayerWidget):
+    """Runs `method` on a layer. Its own controls are attributes, named as its parameters."""
 
     method: ClassVar[Method]
 
     def __init__(self, napari_viewer: ViewerModel) -> None:
-        self._viewer = viewer = unwrap(napari_viewer)
-        self._job: LayerJob | None = None
-        self._run: BackgroundRun | None = None
+        self._live: LivePreview | None = None
+        self._summary: SliceSummary | None = None
+        self._needs: list[str] = []  # what a loaded recipe was made with
+        self.apply = self._button("Apply", "Enhance the whole layer, as a new layer.", self._apply)
+        super().__init__(napari_viewer, pooling=True)
+        method = self.method
+        defaults = {name: parameter.default for name, parameter in method.parameters.items()}
+        self._presets = {"Default": defaults}
+        self._presets |= {k[0].upper() + k[1:]: defaults | v for k, v in method.presets.items()}
+        self._own = own_controls(method, self._images)
+        preset = ComboBox(choices=[*self._presets, _CUSTOM])
+        self.extend([describe(preset, "preset", "Preset", "Published settings."), *self._own])
+        preset.visible = bool(method.presets)
 
-        self._layer = ComboBox(name="layer", label="Image", choices=self._images)
-        self._options = [*self._own_controls(), *shared_controls(viewer)]
-        self._apply = PushButton(name="apply", text="Apply")
-        self._cancel = PushButton(name="cancel", text="Cancel", visible=False)
-        self._bar = ProgressBar(name="progress", label="", max=100, visible=False)
-        self._status = Label(name="status")
-        self._status.native.setWordWrap(True)
-        self._status.native.setTextFormat(Qt.TextFormat.PlainText)
-        self._status.native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Minimum)
-        super().__init__()
-        # Unlike the constructor, this gives the labels one width.
-        self.extend([self._layer, *self._options, self._apply, self._cancel, self._bar])
-        self.native.layout().addWidget(self._status.native)  # full width, with no label
+        self.preview = CheckBox(text="Preview", tooltip="Show the current slice as you adjust.")
+        self.copy = self._button("Copy as Python", "Copy the call that repeats this.", self._copy)
+        self.save_counts = self._button(
+            "Save histograms\N{HORIZONTAL ELLIPSIS}", "Save the counts as CSV.", self._save_counts
+        )
+        self.save_recipe = self._button(
+            "Save recipe\N{HORIZONTAL ELLIPSIS}", "Save these settings.", self._save_recipe
+        )
+        self.load_recipe = self._button(
+            "Load recipe\N{HORIZONTAL ELLIPSIS}", "Load saved settings.", self._load_recipe
+        )
+        self._add_row(self.preview, self.apply)
+        self._add_run_rows()
+        self._add_row(self.fold)
+        self._add_row(self.copy, self.save_counts)
+        self._add_row(self.save_recipe, self.load_recipe)
 
-        if viewer.layers.selection.active in self._layer.choices:
-            self._layer.value = viewer.layers.selection.active
-        self._apply.clicked.connect(self._start)
-        self._cancel.clicked.connect(self._stop)
-        self._layer.changed.connect(self._show_what_applies)
-        self["mask"].changed.connect(self._show_what_applies)
-        self.native_parent_changed.connect(self._on_parent_changed)
-        for change in ("inserted", "removed", "renamed"):
-            getattr(viewer.layers.events, change).connect(self._on_layers_changed)
-        self._show_what_applies()
+        preset.changed.connect(self._on_preset)
+        self.preview.changed.connect(self._on_preview)
+        for control in (*self._own, *self.shared):
+            control.changed.connect(self._on_setting)
+        self._on_setting()
 
     @property
-    def status(self) -> str:
-        """What the last run found, or why it failed."""
-        return str(self._status.value)
+    def previewing(self) -> bool:
+        """Whether a frame of the preview is under way, or due."""
+        return self._live is not None and self._live.busy
 
-    @property
-    def running(self) -> bool:
-        """Whether a run is under way."""
-        return self._run is not None
+    def show_recipe(self, recipe: Recipe) -> None:
+        """Set the controls from a recipe of this method."""
+        for control in self._own:
+            if control.name not in recipe._needs:
+                control.value = recipe.parameters[control.name]
+        self.shared.show_values(recipe.parameters)
+        self._needs = list(recipe._needs)
+        if "mask" not in self._needs:
+            self.shared["mask"].value = None
+        if recipe.parameters["in_range"] or self._needs:
+            self.fold.expand(animate=False)
+        wanted = " and ".join(f"a {name}" for name in self._needs)
+        self._status.setText(
+            f"Recipe loaded. It was made with {wanted}." if wanted else "Recipe loaded."
+        )
 
-    def _own_controls(self) -> list[Any]:
-        tips, controls = tooltips(self.method.formula), []
-        for name, parameter in self.method.parameters.items():
-            control = control_for(parameter)
-            control.name, control.label, control.tooltip = name, label_for(name), tips[name]
-            controls.append(control)
-        return controls
+    def _settings(self) -> dict[str, Any]:
+        return {control.name: control.value for control in self._own} | self.shared.values()
 
-    def _images(self, _: Any) -> list[tuple[str, Image]]:
-        images = [layer for layer in self._viewer.layers if isinstance(layer, Image)]
-        return [(layer.name, layer) for layer in images if not is_plot(layer)]
+    def _request(self, overrides: dict[str, Any]) -> Request:
+        return Request(self._viewer, self._source(), self.method.name, self._settings() | overrides)
 
-    def _show_what_applies(self) -> None:
-        layer = self._layer.value
-        self["axes"].visible = layer is not None and layer.ndim > 2
-        self["color"].visible = layer is not None and layer.rgb
-        self["outside"].visible = self["mask"].value is not None
+    def _recipe(self) -> Recipe:
+        settings = self._settings()
+        settings.pop("mask_all_slices", None)
+        if isinstance(settings.get("reference"), Layer):
+            settings["reference"] = None
+        return Recipe(self.method.name, **settings)
 
-    def _on_layers_changed(self) -> None:
-        if self._job is not None and self._job.source not in self._viewer.layers:
-            self._stop()
-        self.reset_choices()
-
-    def _on_parent_changed(self) -> None:
-        if self.native.parent() is None:  # the dock was closed
-            self._stop()
-
-    def _start(self) -> None:
+    def _apply(self) -> None:
         if self.running:
             return
-        try:
-            if (layer := self._layer.value) is None:
-                raise ValueError(
-                    "There is no image to enhance. Open one, or try File > Open Sample."
-                )
-            options = {control.name: control.value for control in self._options}
-            options["axes"] = axes_for(self._viewer, layer, options["axes"])
-            job = LayerJob(self._viewer, layer, self.method.name, plots=True, options=options)
-        except Exception as error:
-            self._report(error)
-            return
-        self._set_run(job, BackgroundRun(self.native, job.compute, self._advance, self._finish))
-        self._status.value = "Working. A first run also compiles, which takes a few seconds."
+        needs, self._needs = self._needs, []
+        if missing := [name for name in needs if not isinstance(self._settings()[name], Layer)]:
+            raise ValueError(
+                f"The recipe was made with a {missing[0]} layer, which it does not store. Choose "
+                "one, or press Apply again to do without."
+            )
+        job = LayerJob(self._request({}), plots=True)
 
-    def _advance(self, done: float) -> None:
-        self._bar.value = min(100, round(100 * done))
+        def work(progress: Progress) -> str:
+            findings = job.compute(progress)
+            if not findings.pixels:  # a lazy layer, of which only this slice is known
+                findings = Findings.total(job.reader.findings(job.key, progress))
+            gain = describe_gain(job.reader, job.key, job.summary, progress)
+            return f"{findings.describe()}\n{gain}"
 
-    def _finish(self, future: "Future[Findings]") -> None:
-        job = self._job
-        assert job is not None
-        self._set_run(None, None)
-        try:
-            findings = future.result()
+        def finish(status: str) -> None:
+            self.preview.value = False
             job.add_layers()
-        except Exception as error:
-            self._report(error)
-        else:
-            self._status.value = findings.describe()
+            self._show_status(job.summary, status)
 
-    def _stop(self) -> None:
-        if self._run is not None:
-            self._run.cancel()
-            self._set_run(None, None)
-            self._status.value = "Cancelled."
+        self._start(work, finish)
 
-    def _set_run(self, job: LayerJob | None, run: BackgroundRun | None) -> None:
-        self._job, self._run = job, run
-        self._bar.value = 0
-        self._apply.enabled = not self.running
-        self._cancel.visible = self._bar.visible = self.running
+    def _set_run(self, run: Any) -> None:
+        super()._set_run(run)
+        self.apply.enabled = not self.running
 
-    def _report(self, error: Exception) -> None:
-        message = str(error)
-        if not isinstance(error, ValueError | TypeError):  # not one of our own refusals
-            _log.debug("%s failed", self.method.name, exc_info=error)
-            message = f"{self.method.title} failed with {type(error).__name__}: {error}"
-        self._status.value = message
-        show_error(message)
+    def _show_status(self, summary: SliceSummary | None, status: str) -> None:
+        self._summary = summary
+        self._status.setText(status)
+
+    def _on_preview(self, on: bool) -> None:
+        if self._live is not None:
+            self._live.close()
+            self._live = None
+            self._show_status(None, "")
+        if on:
+            self._live = LivePreview(
+                self._viewer,
+                self.native,
+                self._request,
+                self._inputs,
+                self._on_frame,
+                self._end_preview,
+            )
+
+    def _inputs(self) -> tuple[Any, Any, Any]:
+        options = self.shared
+        return (
+            self["layer"].value,
+            options["mask"].value,
+            (options["mask_all_slices"].value, options["axes"].value),
+        )
+
+    def _on_frame(self, frame: Frame | None, status: str) -> None:
+        if not self.running:
+            self._show_status(frame and frame.summary, status)
+
+    def _end_preview(self) -> None:
+        self.preview.value = False
+
+    def _on_close(self) -> None:
+        self._end_preview()
+        super()._on_close()
+
+    def _on_layer_chosen(self) -> None:
+        super()._on_layer_chosen()
+        self._on_setting()
+
+    def _on_preset(self, name: str) -> None:
+        with self["preset"].changed.blocked():
+            for parameter, value in self._presets.get(name, {}).items():
+                self[parameter].value = value
+
+    def _on_setting(self) -> None:
+        if self._live is not None:
+            self._live.update()
+        try:
+            own = {control.name: control.value for control in self._own}
+        except ValueError:  # mistyped: the preview or Apply says so
+            return
+        for name, applies in self.method.only_if.items():
+            self[name].visible = applies(own)
+        with self["preset"].changed.blocked():
+            self["preset"].value = next((k for k, v in self._presets.items() if v == own), _CUSTOM)
+
+    def _copy(self) -> None:
+        settings, written = self._settings(), {}
+        for name in ("mask", "reference"):
+            if isinstance(layer := settings.get(name), Layer):
+                written[name] = f"viewer.layers[{layer.name!r}]"
+        if settings.get("mask_all_slices"):
+            written["mask_all_slices"] = "True"
+        arguments = [repr(self._source().name), repr(self.method.name)]
+        arguments += self._recipe()._arguments(**written)
+        code = f"import napari_heq as heq\n\nheq.enhance_layer(viewer, {', '.join(arguments)})\n"
+        QApplication.clipboard().setText(code)  # type: ignore[union-attr]
+        show_info("Copied. Paste it into napari's console or a script.")
+
+    def _save_counts(self) -> None:
+        if self._summary is None:
+            raise ValueError("There is no histogram yet. Turn on Preview, or press Apply.")
+        text = counts_as_csv({"before": self._summary.before, "after": self._summary.after})
+        self._save_text(text, "Save the histograms", "histograms.csv")
+
+    def _save_recipe(self) -> None:
+        recipe = self._recipe()
+        if path := self._ask_where_to_save("Save the recipe", f"{self.method.name}.json"):
+            recipe.save(path)
+
+    def _load_recipe(self) -> None:
+        if path := QFileDialog.getOpenFileName(self.native, "Load a recipe", "", "*.json;;*")[0]:
+            recipe, widget = Recipe.load(path), self
+            if recipe.method != self.method.name:
+                widget = open_widget(self._viewer, recipe._method)
+                if self["layer"].value is not None:
+                    widget["layer"].value = self["layer"].value
+            widget.show_recipe(recipe)

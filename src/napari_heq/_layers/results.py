@@ -1,0 +1,49 @@
+"""The image layer that shows a result."""
+
+from typing import Any
+
+import numpy as np
+from napari.layers import Image
+
+from .._engine.output import fixed_range, keeps_units
+from .._engine.run import Outcome
+
+_INHERITED = (
+    *("scale", "translate", "rotate", "shear", "affine", "units", "axis_labels"),
+    *("colormap", "blending", "interpolation2d"),
+)
+
+
+def layer_like(source: Image, data: Any, name: str, limits: Any, metadata: dict[str, Any]) -> Image:
+    """A layer with the place and the look of `source`. A list as `data` is a pyramid."""
+    state = source.as_layer_data_tuple()[1]
+    return Image(
+        data,
+        name=name,
+        rgb=source.rgb,
+        multiscale=isinstance(data, list),
+        contrast_limits=limits,
+        metadata=metadata,
+        **{key: state[key] for key in _INHERITED},
+    )
+
+
+def show_limits(layer: Image, source: Image, outcome: Outcome, limits: tuple[float, float]) -> None:
+    """Set the contrast limits, and let their slider reach all of a result in the source's units."""
+    ends = list(limits)
+    if keeps_units(outcome.layout, masked=outcome.mask is not None):
+        ends += source.contrast_limits_range
+    layer.contrast_limits_range = np.min(ends), np.max(ends)
+    layer.contrast_limits = limits
+
+
+def contrast_limits(source_limits: Any, outcome: Outcome, used: Any) -> tuple[float, float]:
+    """Limits that fit a result. `used` is the output range that its images had, if known."""
+    layout, masked = outcome.layout, outcome.mask is not None
+    limits = fixed_range(layout, masked=masked)
+    if keeps_units(layout, masked=masked):
+        limits = layout.options.in_range or source_limits
+    elif used and used[0] < used[1]:  # a reference's units
+        limits = used
+    low, high = limits or source_limits
+    return float(low), float(high)
