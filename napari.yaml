@@ -53,6 +53,15 @@ contributions:
     - id: napari-heq.compare
       title: Compare methods
       python_name: napari_heq._widgets.compare:CompareWidget
+    - id: napari-heq.open_dicom_folder
+      title: Open DICOM Series...
+      python_name: napari_heq._widgets.opening:open_dicom_folder
+    - id: napari-heq.open_dicom_file
+      title: Open DICOM File...
+      python_name: napari_heq._widgets.opening:open_dicom_file
+    - id: napari-heq.read_dicom
+      title: Read DICOM
+      python_name: napari_heq._layers.reader:dicom_reader
     - id: napari-heq.ct_phantom
       title: CT phantom
       python_name: napari_heq._layers.sample:ct_phantom_layers
@@ -89,6 +98,10 @@ contributions:
       display_name: Histogram matching
     - command: napari-heq.compare
       display_name: Compare methods
+  readers:
+    - command: napari-heq.read_dicom
+      filename_patterns: ["*.dcm"]
+      accepts_directories: false
   sample_data:
     - command: napari-heq.ct_phantom
       key: ct_phantom
@@ -97,6 +110,9 @@ contributions:
     - id: heq_menu
       label: Histogram enhancement
   menus:
+    napari/file/io_utilities:
+      - command: napari-heq.open_dicom_folder
+      - command: napari-heq.open_dicom_file
     napari/layers/filter:
       - submenu: heq_menu
     heq_menu:

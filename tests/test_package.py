@@ -19,6 +19,7 @@ ORDER = [
     "_cli",
     "_widgets",
     "_layers",
+    "_io",
     "_measures",
     "_recipe",
     "_files",

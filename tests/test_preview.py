@@ -119,7 +119,8 @@ def test_the_preview_follows_painting_and_its_undo(viewer, qtbot, scope):
     ):
         step()
         settle(qtbot, widget)
-        assert_array_equal(shown(viewer), heq.equalize(source.data[1], mask=labels.data[1]))
+        axes = (0, 1, 2) if scope == "volume" else None
+        assert_array_equal(shown(viewer), heq.equalize(source.data, mask=labels.data, axes=axes)[1])
 
 
 def test_a_shape_on_one_slice_can_serve_all(viewer, qtbot):

@@ -25,12 +25,14 @@ __all__ = [
     "multipeak",
     "multipeak_generalized",
     "power_law",
+    "read_dicom",
     "sliding_clahe",
     "stretch",
     "weighted_histogram",
 ]
 
 if TYPE_CHECKING:
+    from ._io.dicom import read_dicom
     from ._layers.enhance import enhance_layer
     from ._measures import compare, measure
     from ._methods import METHODS
@@ -55,6 +57,7 @@ else:
         "enhance_layer": "._layers.enhance",
         "measure": "._measures",
         "compare": "._measures",
+        "read_dicom": "._io.dicom",
     }
 
     def __getattr__(name: str) -> object:

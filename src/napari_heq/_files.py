@@ -1,22 +1,60 @@
-"""Writing a file whole or not at all."""
+"""Writing a file, or a folder, whole or not at all."""
 
+import errno
 import os
 import secrets
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 
-def write_whole(path: str | os.PathLike[str], content: bytes) -> None:
-    """Write a draft beside `path`, then give it that name in one step."""
+def write_whole(path: str | os.PathLike[str], content: bytes, *, overwrite: bool = True) -> None:
+    """Write `content` as the file `path`."""
+    with staged(path, overwrite=overwrite) as draft:
+        draft.write_bytes(content)
+
+
+@contextmanager
+def staged(path: str | os.PathLike[str], *, overwrite: bool) -> Iterator[Path]:
+    """Yield a hidden name beside `path`. What is written there takes its place if all goes well."""
     target = Path(path).resolve()
-    draft = target.parent / f".{secrets.token_hex(8)}.tmp"
+    draft, old = (target.parent / f".{secrets.token_hex(8)}.{end}" for end in ("part", "old"))
     try:
-        try:
-            with draft.open("xb") as file:
-                file.write(content)
-                file.flush()
-                os.fsync(file.fileno())
+        yield draft
+        for file in (draft, *draft.rglob("*")):
+            if file.is_file():
+                with file.open("rb+") as opened:  # a full disk may show only now
+                    os.fsync(opened.fileno())
+        if not overwrite:
+            _rename_unless_taken(draft, target)
+        elif draft.is_dir() and target.is_dir():  # no system call replaces a folder
+            target.rename(old)
+            try:
+                draft.rename(target)
+            except BaseException:
+                old.rename(target)
+                raise
+            shutil.rmtree(old, ignore_errors=True)
+        else:
             draft.replace(target)
-        finally:
-            draft.unlink(missing_ok=True)
-    except OSError as error:  # name the user's file, not the draft
-        raise OSError(error.errno, error.strerror, os.fspath(path)) from None
+    except OSError as error:
+        if error.errno is None or (error.filename and draft.name not in str(error.filename)):
+            raise
+        raise OSError(
+            error.errno, error.strerror, os.fspath(path)
+        ) from None  # not the draft's name
+    finally:
+        if draft.is_dir():
+            shutil.rmtree(draft, ignore_errors=True)
+        elif draft.exists():
+            draft.unlink()
+
+
+def _rename_unless_taken(draft: Path, target: Path) -> None:
+    try:
+        os.link(draft, target)  # unlike a rename, this fails if the name has been taken meanwhile
+    except OSError:  # that, a folder, or a file system with no links
+        if os.path.lexists(target):
+            raise FileExistsError(errno.EEXIST, os.strerror(errno.EEXIST)) from None
+        draft.rename(target)

@@ -130,6 +130,8 @@ class Recipe:
 
     @classmethod
     def _from_data(cls, data: Any) -> "Recipe":
+        if isinstance(data, dict) and "format" not in data:  # a layer's or an output's record
+            data = data.get("recipe")
         if not isinstance(data, dict) or type(data.get("format")) is not int or data["format"] < 1:
             raise ValueError("It has no format number. Choose a file that Recipe.save wrote.")
         if data["format"] > _FORMAT:

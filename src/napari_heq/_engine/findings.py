@@ -87,13 +87,18 @@ class Findings:
         return " ".join(concerns)
 
     def warn(self) -> None:
-        """Give one warning, from the user's own line, if there is a concern."""
+        """Give one warning if there is a concern."""
         if concerns := self.describe_concerns():
-            level = 1
-            frame: FrameType | None = sys._getframe()
-            while frame and frame.f_globals.get("__name__", "").startswith("napari_heq."):
-                level, frame = level + 1, frame.f_back
-            warnings.warn(concerns, UserWarning, stacklevel=level)
+            warn_caller(concerns)
+
+
+def warn_caller(message: str) -> None:
+    """Warn from the line that called into this package."""
+    level = 1
+    frame: FrameType | None = sys._getframe()
+    while frame and frame.f_globals.get("__name__", "").startswith("napari_heq."):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, UserWarning, stacklevel=level)
 
 
 def _number(value: Any) -> str:

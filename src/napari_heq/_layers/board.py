@@ -6,6 +6,7 @@ from weakref import WeakValueDictionary
 from napari.components import ViewerModel
 
 from .panels import PanelGroup, View
+from .removal import make_canvas_current
 
 _boards: "WeakValueDictionary[int, _Board]" = WeakValueDictionary()
 
@@ -41,6 +42,7 @@ class _Board:
             viewer.canvas.grid.events.enabled,
             viewer.scene.camera.events.orientation,
             viewer.events.theme,
+            viewer.layers.events.removing,
             viewer.layers.events.removed,
         ]
         for emitter in self._emitters:
@@ -58,13 +60,15 @@ class _Board:
             layer.visible = visible
 
     def _on_event(self, event: Any) -> None:
-        if event.type == "range":
+        if event.type == "removing":
+            make_canvas_current()
+        elif event.type == "range":
             self._hold_sliders()
-            return
-        if event.type == "removed":
-            self._forget(event.value)
-        if self._groups:
-            self.update()
+        else:
+            if event.type == "removed":
+                self._forget(event.value)
+            if self._groups:
+                self.update()
 
     def _hold_sliders(self) -> None:
         """When parking makes a slider's steps fewer, Qt throws it to its end. Undo that.

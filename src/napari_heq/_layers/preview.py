@@ -19,6 +19,7 @@ from .._engine.threads import Progress
 from .board import add_panels, refresh_panels
 from .panels import PREVIEW, is_input
 from .plots import PlotGroup
+from .removal import make_canvas_current
 from .reports import describe_gain
 from .request import Request
 from .results import contrast_limits, layer_like, show_limits
@@ -154,9 +155,11 @@ class PreviewLayers:
         """Take out what is left of the layers."""
         layers = [*self._plots.layers.values(), self.layer] if self._plots else []
         self.layer = self._plots = None
-        for layer in layers:
-            if layer in self._viewer.layers:
-                self._viewer.layers.remove(layer)
+        if layers := [layer for layer in layers if layer in self._viewer.layers]:
+            make_canvas_current()
+            with self._viewer.layers.batched_update():  # napari then collects garbage only once
+                for layer in layers:
+                    self._viewer.layers.remove(layer)
 
 
 def _above_images(viewer: ViewerModel) -> int:

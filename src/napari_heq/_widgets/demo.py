@@ -8,6 +8,8 @@ from PIL import Image
 from qtpy.QtCore import QEventLoop, QTimer
 
 from .._files import write_whole
+from .._io import formats
+from .._io.dicom import read_dicom
 from .._methods import find_method
 from .widget import open_widget
 
@@ -47,11 +49,18 @@ def _open(viewer: napari.Viewer, file: Path | None) -> None:
         viewer.open_sample("napari-heq", "ct_phantom")
         return
     try:
-        viewer.open(str(file), plugin="napari")
-    except Exception as error:  # each file format fails in its own way
-        raise ValueError(
-            f"napari cannot read {file} ({error}). Give a TIFF, PNG, JPEG or .npy file."
-        ) from error
+        if not (formats.suffix_of(file) or formats.is_zarr(file)):
+            data, settings = read_dicom(file)
+        else:
+            scan = formats.read(file)
+            scan = scan.swapped() if scan.transposed else scan
+            data, settings = (
+                scan.data,
+                {"name": file.name, "rgb": scan.colour, "scale": scan.spacing},
+            )
+    except ValueError as error:
+        raise ValueError(f"{file}: {error}") from error
+    viewer.add_image(data, **settings)
 
 
 def _process_events(milliseconds: int) -> None:

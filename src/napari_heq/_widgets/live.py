@@ -9,6 +9,7 @@ from napari.components import ViewerModel
 from qtpy.QtCore import QObject, QTimer
 
 from .._layers.preview import Frame, PreviewLayers, SliceEnhancer
+from .._layers.removal import make_canvas_current
 from .._layers.request import Request
 from .background import BackgroundRun
 from .base import explain
@@ -57,6 +58,7 @@ class LivePreview:
         self._timer.timeout.connect(self._next)
         self._to_viewer.add(viewer.dims.events, "point order ndisplay", self._on_view)
         self._to_viewer.add(viewer.layers.events, "removed", self._on_removed)
+        self._to_viewer.add(viewer.layers.events, "removing", self._on_removing)
         self._mask_seen_in = self._view
         self._lost = False
         self.update()
@@ -100,6 +102,9 @@ class LivePreview:
         if self._view != (view := self._view_state()):
             self._view = view
             self._schedule()
+
+    def _on_removing(self) -> None:
+        make_canvas_current()
 
     def _on_removed(self, event: Any) -> None:
         if not self._showing and event.value in (self._layers.layer, self._source):

@@ -1,0 +1,79 @@
+"""The `napari-heq` command."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from .. import __version__
+
+
+def main(argv: Sequence[str] | None = None) -> None:
+    """Run the command line. It exits with 1 if a file failed, and with 2 if nothing could start."""
+    args = build_parser().parse_args(argv)
+    try:
+        if args.command == "demo":
+            from .demo import demo
+
+            demo(args.file, args.screenshot)
+        else:
+            from .run import run
+
+            sys.exit(run(args))
+    except (ValueError, TypeError, OSError) as error:
+        print(f"napari-heq: {error}", file=sys.stderr)
+        sys.exit(2)
+    except KeyboardInterrupt:
+        sys.exit(130)
+
+
+def build_parser() -> argparse.ArgumentParser:
+    """The commands and their flags. No abbreviation is taken, so that new flags break no script."""
+    about = "Contrast enhancement by histogram methods."
+    parser = argparse.ArgumentParser("napari-heq", description=about, allow_abbrev=False)
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    about = "open napari with a CT stack enhanced and the widget docked"
+    add = commands.add_parser(
+        "demo", help=about, description=about, allow_abbrev=False
+    ).add_argument
+    add("file", nargs="?", type=Path, metavar="FILE", help="an image (default: a CT phantom)")
+    add("--screenshot", type=Path, metavar="PNG", help="save a picture of the window, and exit")
+
+    about = "enhance files, with no display"
+    run = commands.add_parser("run", help=about, description=about, allow_abbrev=False)
+    add = run.add_argument
+    formats = "TIFF, PNG, JPEG, NIfTI, .npy, zarr, a DICOM file or a DICOM series' folder"
+    add("inputs", nargs="+", type=Path, metavar="INPUT", help=formats)
+    add(
+        "--output", required=True, metavar="PATH", help="a file for one input, a folder for several"
+    )
+    either = run.add_mutually_exclusive_group(required=True).add_argument
+    either("--method", metavar="NAME", help="such as equalize or clahe")
+    either("--recipe", type=Path, metavar="FILE", help="a recipe, or an earlier output to repeat")
+    add(
+        "--set",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="a parameter or option, such as clip_limit=2, in_range=-160,240 or mask=FILE",
+    )
+    add(
+        "--resize", nargs=2, type=_size, metavar=("ROWS", "COLUMNS"), help="resize each plane first"
+    )
+    add(
+        "--format",
+        choices=("tif", "png", "nii", "nii.gz", "npy", "zarr"),
+        help="of the outputs in a folder (default: the input's; tif for DICOM, png for JPEG)",
+    )
+    add("--overwrite", action="store_true", help="replace outputs that exist, but never an input")
+    add("--report", type=Path, metavar="FILE.csv", help="list each file's figures before and after")
+    add("--scheduler", metavar="ADDRESS", help="run on this dask.distributed cluster")
+    return parser
+
+
+def _size(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from 1 up")
+    return int(text)
