@@ -1,7 +1,7 @@
 # npe2 reads the copy in src/napari_heq, and a test keeps the two equal. A symlink would not
 # survive a checkout on Windows, nor a build-time copy an editable install.
 name: napari-heq
-display_name: Histogram enhancement
+display_name: napari-heq
 categories: [Image Processing, Visualization]
 contributions:
   commands:

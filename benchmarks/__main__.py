@@ -6,13 +6,13 @@ from importlib.metadata import version
 
 from napari_heq._engine.threads import thread_count
 
-from . import methods, peers
+from . import interactive, methods, peers, scale
 from .inputs import ct, ct_source, float_ct, photo
 from .timing import medians, ms
 
 ROWS = {
     int(name.removeprefix("row_")): function
-    for module in (peers, methods)
+    for module in (peers, methods, scale, interactive)
     for name, function in vars(module).items()
     if name.startswith("row_")
 }

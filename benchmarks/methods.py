@@ -24,7 +24,7 @@ def row_9() -> Iterator[Line]:
 def row_10() -> Iterator[Line]:
     """Those that look at neighbours, or search."""
     return _against_equalize(
-        "weighted_histogram gray_level_grouping local_statistics gamma_clahe", 6
+        "weighted_histogram gray_level_grouping local_statistics gamma_clahe match_histogram", 6
     )
 
 

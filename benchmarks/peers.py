@@ -1,16 +1,18 @@
 """Against other libraries. Each gets its input already converted, and a stack slice by slice."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import ahe
 import cv2
 import numpy as np
 from skimage import exposure
+from skimage.filters import rank
 
 import napari_heq as heq
 
 from .inputs import PADDING, ct, float_ct, photo
-from .timing import Line, faster
+from .timing import Line, at_most, faster
 
 
 def _each(function: Callable[..., np.ndarray], *stacks: np.ndarray) -> Callable[[], object]:
@@ -79,3 +81,20 @@ def row_8() -> Iterator[Line]:
     """Global equalization of floats against ahe, which is here for timing only."""
     peer, name = _each(ahe.equalize_histogram, float_ct()), "`ahe.equalize_histogram`"
     yield faster("`equalize`, float", lambda: heq.equalize(float_ct()), name, peer, 4)
+
+
+def row_12() -> Iterator[Line]:
+    """The sliding window against scikit-image's, which does not clip, and against its radius."""
+    image, window = np.ascontiguousarray(photo()[::4, ::4]), np.ones((127, 127), bool)
+    work, ours = "`sliding_clahe`, 1024 x 1024", partial(heq.sliding_clahe, image)
+    peer, name = partial(rank.equalize, image, window), "scikit-image `rank.equalize`"
+    yield faster(f"{work}, radius 63", ours, name, peer, 3)
+    wide, narrow = (partial(ours, radius=radius) for radius in (127, 15))
+    yield at_most(f"{work}, radius 127", wide, "radius 15", narrow, 1.3)
+
+
+def row_13() -> Iterator[Line]:
+    """3-D tiles against scikit-image's."""
+    ours = partial(heq.clahe, ct(), axes=(0, 1, 2))
+    peer, name = partial(exposure.equalize_adapthist, _unsigned_ct()), "scikit-image, in 3-D"
+    yield faster("`clahe`, CT, 3-D tiles", ours, name, peer, 10, rounds=3)

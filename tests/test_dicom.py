@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pydicom import uid
 from pydicom.dataset import Dataset
 from pydicom.pixels import get_decoder
+from qtpy.QtWidgets import QFileDialog, QMenu
 
 import napari_heq as heq
 
@@ -195,14 +196,10 @@ def test_our_reader_is_offered_for_dcm_files_alone(tmp_path):
 
 
 def test_the_file_menu_and_the_reader_open_dicom(viewer, qtbot, tmp_path, monkeypatch, notices):
-    from napari._qt._qplugins import _register_qt_actions  # as napari does when it starts
-    from qtpy.QtWidgets import QFileDialog, QMenu
-
-    _register_qt_actions(PluginManager.instance().get_manifest("napari-heq"))
     write_series(tmp_path, CT, [0, 2, 4, 10])
     monkeypatch.setattr(QFileDialog, "getExistingDirectory", lambda *_: str(tmp_path))
     menus = viewer.window.file_menu.findChildren(QMenu)
-    (action,) = {a for menu in menus for a in menu.actions() if a.text() == "Open DICOM Series..."}
+    (action,) = {a for menu in menus for a in menu.actions() if "Open DICOM Series" in a.text()}
     action.trigger()
     qtbot.waitUntil(lambda: len(viewer.layers) == 1, timeout=60_000)
     assert_array_equal(viewer.layers["CT"].data, CT)

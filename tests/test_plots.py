@@ -200,6 +200,14 @@ def test_what_a_method_chose_is_shown_for_each_slice(model, lazy):
     assert (given.data[:36] != transfer.data[:36]).any()  # the title
 
 
+def test_a_flat_image_beside_a_stack_comes_into_view_with_its_plots(any_viewer):
+    add_ct(any_viewer)
+    flat = any_viewer.add_image(small_ct()[0], translate=(500, 900), units=("mm", "mm"))
+    added = heq.enhance_layer(any_viewer, flat, "equalize")
+    ends = np.concatenate([layer.extent.world for layer in added])
+    assert_allclose(any_viewer.scene.camera.center[1:], (ends.min(0) + ends.max(0)) / 2, atol=1)
+
+
 def test_plots_suit_the_theme(model):
     before = heq.enhance_layer(model, add_ct(model), "equalize")[1]
     for theme in ("light", "dark"):

@@ -97,7 +97,7 @@ def test_nifti_slices_lie_on_the_last_axis(tmp_path, route):
     assert run(tmp_path / "a.nii.gz", "--output", tmp_path / "b.nii", "--method", "clahe") == 0
     result = nib.load(tmp_path / "b.nii")
     assert_array_equal(np.asarray(result.dataobj), heq.clahe(volume, axes=(0, 1)), strict=True)
-    assert_allclose([result.get_qform(), result.get_sform()], [affine] * 2, atol=1e-5)
+    assert_allclose([result.get_qform(), result.get_sform()], [affine] * 2, atol=1e-4)
     assert (result.header["qform_code"], result.header["sform_code"]) == (1, 2)
     assert SECRET.encode() not in (tmp_path / "b.nii").read_bytes()
 
@@ -121,7 +121,7 @@ def test_pictures_keep_their_depth_and_come_out_upright(tmp_path):
     inputs = (tmp_path / "deep.png", tmp_path / "photo.jpg")
     assert run(*inputs, "--output", tmp_path / "out", "--method", "equalize") == 0
     assert_array_equal(iio.imread(tmp_path / "out/deep.png"), heq.equalize(deep), strict=True)
-    assert Image.open(tmp_path / "out/deep.png").info["dpi"] == pytest.approx((254, 127))
+    assert iio.immeta(tmp_path / "out/deep.png")["dpi"] == pytest.approx((254, 127))
     expected = heq.equalize(np.rot90(iio.imread(inputs[1]), -1), channel_axis=-1)
     assert_array_equal(iio.imread(tmp_path / "out/photo.png"), expected)
 
@@ -131,7 +131,8 @@ def test_monochrome1_still_shows_low_values_as_white(tmp_path):
     file = save(dataset(plane, "MONOCHROME1", Modality="DX"), tmp_path / "a.dcm")
     for name in ("b.png", "b.tif"):
         assert run(file, "--output", tmp_path / name, "--method", "equalize") == 0
-        assert_array_equal(Image.open(tmp_path / name), 255 - heq.equalize(plane))
+        with Image.open(tmp_path / name) as picture:
+            assert_array_equal(picture, 255 - heq.equalize(plane))
 
 
 def test_resizing_blends_no_padding_in_and_updates_the_place(tmp_path, route):

@@ -161,7 +161,8 @@ def test_a_full_disk_leaves_the_old_output(tmp_path, output, rng):
 def test_a_kill_while_writing_leaves_no_output(tmp_path, signal):
     die = (
         "import os, signal, time, napari_heq._io.raw as raw\n"
-        f"raw.RawArray.__setitem__ = lambda *_: (os.kill(os.getpid(), signal.{signal}), time.sleep(9))"
+        f"def die(*_): os.kill(os.getpid(), signal.{signal}), time.sleep(9)\n"
+        "raw.RawArray.__setitem__ = die"
     )
     assert in_new_process("run", "a.npy", "--output", "b.tif", *EQUALIZE, before=die).returncode
     left = {path.suffix for path in tmp_path.iterdir()} - {".npy"}

@@ -41,7 +41,9 @@ def listeners(viewer, *layers):
     groups = [viewer.dims.events, viewer.layers.events, *(layer.events for layer in layers)]
     emitters = (emitter for group in groups for emitter in group.emitters.values())
     callbacks = [callback for emitter in emitters for callback in emitter.callbacks]
-    targets = (c[0]() if isinstance(c, tuple) else c for c in callbacks)
+    # napari itself connects a docked widget's `reset_choices`, weakly.
+    ours = (c for c in callbacks if not (isinstance(c, tuple) and c[1] == "reset_choices"))
+    targets = (c[0]() if isinstance(c, tuple) else c for c in ours)
     return sum("napari_heq" in str(getattr(target, "__module__", "")) for target in targets)
 
 

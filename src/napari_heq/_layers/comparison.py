@@ -13,6 +13,7 @@ from .._engine.threads import Progress
 from .._measures import as_table, figures
 from . import drawing
 from .board import add_panels
+from .geometry import look_at
 from .panels import PanelGroup, View
 from .preview import SliceEnhancer
 from .request import Request
@@ -116,6 +117,5 @@ class Comparison:
         add_panels(viewer, group)
         viewer.layers.selection = selected
         sheet = group.layers["comparison"]
-        if sheet.visible:
-            viewer.fit_to_view(layers=[sheet], margin=0.02)
+        look_at(viewer, [sheet])
         return sheet

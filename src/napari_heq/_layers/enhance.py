@@ -12,6 +12,7 @@ from .._engine.pyramid import run_like
 from .._engine.threads import Progress
 from .._recipe import Recipe
 from .board import add_panels
+from .geometry import look_at
 from .plots import PlotGroup
 from .request import Request
 from .results import contrast_limits, layer_like, show_limits
@@ -103,7 +104,7 @@ class LayerJob:
             group.show(self.reader, self.key, self.summary, follow=True)
             add_panels(viewer, group)
             added += group.layers.values()
-            viewer.fit_to_view(layers=added)
+            look_at(viewer, added)
         # A new Labels layer copies the geometry of the selected one, which must not be a plot.
         viewer.layers.selection.active = source if source in viewer.layers else result
         return added

@@ -52,3 +52,19 @@ def current_index(viewer: ViewerModel, layer: Layer) -> tuple[int, ...]:
     point = ([0.0] * layer.ndim + list(viewer.dims.point))[-layer.ndim :]
     own = np.array(point) / unit_factors(layer.units, viewer.dims.units)
     return tuple(round(float(place)) for place in layer.world_to_data(own))
+
+
+def look_at(viewer: ViewerModel, layers: Sequence[Layer]) -> None:
+    """Fit the view to `layers`, which napari cannot if they have fewer axes than the viewer."""
+    ndim, units = viewer.dims.ndim, viewer.dims.units
+    if viewer.dims.ndisplay == 3 or viewer.canvas.grid.enabled:
+        viewer.fit_to_view()
+        return
+    corners = np.full((len(layers), 2, ndim), np.nan)
+    for own, layer in zip(corners, layers, strict=True):
+        own[:, -layer.ndim :] = layer.extent.world * unit_factors(layer.units, units)
+    low, high = np.nan_to_num([np.fmin.reduce(corners[:, 0]), np.fmax.reduce(corners[:, 1])])
+    shown = list(viewer.dims.displayed)
+    viewer.scene.camera.center = tuple((low + high)[shown] / 2)
+    size = np.where(high > low, high - low, 1)[shown]
+    viewer.scene.camera.zoom = 0.96 * float(np.min(np.divide(viewer.canvas.size, size)))

@@ -17,6 +17,7 @@ from .._engine.region import Region
 from .._engine.run import Outcome
 from .._engine.threads import Progress
 from .board import add_panels, refresh_panels
+from .geometry import look_at
 from .panels import PREVIEW, is_input
 from .plots import PlotGroup
 from .removal import make_canvas_current
@@ -143,7 +144,7 @@ class PreviewLayers:
             self._plots.show(frame.reader, frame.key, frame.summary, follow=False)
             add_panels(viewer, self._plots)
             viewer.layers.selection = selected
-            viewer.fit_to_view(layers=[self.layer, *self._plots.layers.values()])
+            look_at(viewer, [self.layer, *self._plots.layers.values()])
         else:
             self.layer.data = outcome.result
             self._plots.show(frame.reader, frame.key, frame.summary, follow=False)

@@ -57,8 +57,8 @@ class LayerWidget(Container[Any]):
         self._viewer = viewer = unwrap(viewer)
         self._run: BackgroundRun | None = None
         self._running_on: Image | None = None
-        self._to_viewer, self._to_layer = Connections(), Connections()
         super().__init__()
+        self._to_viewer, self._to_layer = Connections(self.native), Connections(self.native)
         layer = ComboBox(choices=lambda _: [(each.name, each) for each in self._images()])
         self.append(describe(keep_narrow(layer), "layer", "Image", "The layer to enhance."))
         if viewer.layers.selection.active in layer.choices:

@@ -3,11 +3,14 @@
 from collections.abc import Callable
 from typing import Any
 
+from qtpy.QtCore import QObject
+
 
 class Connections:
-    """Call `clear` to leave nothing connected."""
+    """They last until `clear`, or until Qt deletes `owner`, as it does when the viewer closes."""
 
-    def __init__(self) -> None:
+    def __init__(self, owner: QObject) -> None:
+        owner.destroyed.connect(self.clear)
         self._made: list[tuple[Any, Callable[..., Any]]] = []
 
     def add(self, events: Any, names: str, callback: Callable[..., Any]) -> None:

@@ -46,7 +46,6 @@ class LivePreview:
             on_lost,
         )
         self._enhancer, self._layers = SliceEnhancer(), PreviewLayers(viewer)
-        self._to_viewer, self._to_inputs = Connections(), Connections()
         self._run: BackgroundRun | None = None
         self._started, self._outdated, self._showing = 0.0, False, False
         self._watched: tuple[Any, ...] = ()
@@ -55,6 +54,7 @@ class LivePreview:
         # Events come in the middle of napari's own changes, where layers must not be touched.
         self._timer = QTimer(owner)
         self._timer.setSingleShot(True)
+        self._to_viewer, self._to_inputs = Connections(self._timer), Connections(self._timer)
         self._timer.timeout.connect(self._next)
         self._to_viewer.add(viewer.dims.events, "point order ndisplay", self._on_view)
         self._to_viewer.add(viewer.layers.events, "removed", self._on_removed)
