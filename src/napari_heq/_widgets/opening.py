@@ -14,6 +14,8 @@ from .._io.dicom import as_layer
 from .background import BackgroundRun
 from .base import explain
 
+_reading: dict[QProgressDialog, BackgroundRun] = {}  # no widget owns these
+
 
 def open_dicom_folder() -> None:
     """Ask for a series' folder, and open it."""
@@ -40,8 +42,7 @@ def _open(path: str) -> None:
             return *as_layer(Path(path), progress), caught
 
     def finish(future: "Future[Any]") -> None:
-        dialog.reset()
-        dialog.deleteLater()
+        close()
         if error := future.exception():
             show_error(explain(error))
             return
@@ -50,12 +51,13 @@ def _open(path: str) -> None:
         for warning in (each for each in caught if each.category is UserWarning):
             show_warning(str(warning.message))
 
-    run = BackgroundRun(
-        dialog, work, lambda done: dialog.setValue(min(99, round(100 * done))), finish
-    )
+    def advance(done: float) -> None:
+        dialog.setValue(min(99, round(100 * done)))
 
-    def cancel() -> None:  # the dialog holds this function, which keeps the run alive
-        run.cancel()
+    def close() -> None:
+        _reading.pop(dialog).cancel()
+        dialog.reset()
         dialog.deleteLater()
 
-    dialog.canceled.connect(cancel)
+    _reading[dialog] = BackgroundRun(dialog, work, advance, finish)
+    dialog.canceled.connect(close)
