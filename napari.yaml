@@ -30,7 +30,7 @@ contributions:
       title: Weighted histogram
       python_name: napari_heq._widgets:weighted_histogram
     - id: napari-heq.adaptive_mapping
-      title: Adaptive grey-level mapping
+      title: Adaptive gray-level mapping
       python_name: napari_heq._widgets:adaptive_mapping
     - id: napari-heq.bi_histogram
       title: Bi-histogram equalization
@@ -83,7 +83,7 @@ contributions:
     - command: napari-heq.weighted_histogram
       display_name: Weighted histogram
     - command: napari-heq.adaptive_mapping
-      display_name: Adaptive grey-level mapping
+      display_name: Adaptive gray-level mapping
     - command: napari-heq.bi_histogram
       display_name: Bi-histogram equalization
     - command: napari-heq.gray_level_grouping

@@ -102,7 +102,12 @@ def main() -> None:
             args.arguments += ["--screenshot", "demo.png"]
         run(*on_screen(BIN / "napari-heq", "demo", *args.arguments))
     elif args.task == "test":
-        run(*on_screen(BIN / "python", "-m", "pytest", "-n", "auto", "--maxprocesses=4", *args.arguments), cwd=ROOT)
+        run(
+            *on_screen(
+                BIN / "python", "-m", "pytest", "-n", "auto", "--maxprocesses=4", *args.arguments
+            ),
+            cwd=ROOT,
+        )
     elif args.task == "benchmark":
         run(*on_screen(BIN / "python", "-m", "benchmarks", *args.arguments), cwd=ROOT)
     else:

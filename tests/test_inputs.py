@@ -1,7 +1,9 @@
 """Every kind of array that must work, for every method."""
 
 import multiprocessing
+import subprocess
 import sys
+import threading
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 
@@ -12,6 +14,7 @@ from images import small_ct
 from numpy.testing import assert_allclose, assert_array_equal
 
 import napari_heq as heq
+from napari_heq._engine import threads
 
 
 @pytest.mark.parametrize("dtype", ["i1", "u2", "u4", "i4", "u8", "i8", ">i2", ">u2", ">i8"])
@@ -117,12 +120,12 @@ def test_floats_at_the_limits_of_float64(method, scale, rng):
     assert_allclose(method(image * scale), method(image), atol=1e-4)
 
 
-@pytest.mark.parametrize("threads", [1, 5])
-def test_the_number_of_threads_does_not_matter(method, threads, monkeypatch):
+@pytest.mark.parametrize("count", [1, 5])
+def test_the_number_of_threads_does_not_matter(method, count, monkeypatch):
     monkeypatch.setattr("napari_heq._engine.source.STRIP_PIXELS", 500)
     ct = small_ct(slices=6).astype("f4") / 3
     expected = [method(ct), method(ct, axes=(0, 1, 2))]
-    monkeypatch.setattr("napari_heq._engine.threads.thread_count", lambda: threads)
+    monkeypatch.setattr("napari_heq._engine.threads.thread_count", lambda: count)
     assert_array_equal([method(ct), method(ct, axes=(0, 1, 2))], expected)
 
 
@@ -139,3 +142,32 @@ def test_a_forked_process_gets_the_function_and_a_pool_of_its_own():
     expected = heq.equalize(ct)
     with multiprocessing.get_context("fork").Pool(1) as pool:
         assert_array_equal(pool.apply_async(heq.equalize, (ct,)).get(60), expected)
+
+
+def test_the_thread_count_follows_the_setting_and_a_containers_quota(monkeypatch, tmp_path):
+    monkeypatch.setenv("NAPARI_HEQ_THREADS", "3")
+    meeting = threading.Barrier(3, timeout=60)  # passes only with three threads at once
+    assert sorted(threads.parallel_map(lambda _: meeting.wait(), range(3))) == [0, 1, 2]
+    monkeypatch.setenv("NAPARI_HEQ_THREADS", "1")
+    assert set(threads.parallel_map(lambda _: threading.get_ident(), range(9))) == {
+        threading.get_ident()
+    }
+    monkeypatch.setenv("NAPARI_HEQ_THREADS", "0")
+    with pytest.raises(ValueError, match=r"NAPARI_HEQ_THREADS is '0'\. Set it to a whole number"):
+        heq.equalize(small_ct())
+    for name, content, cores in (("a", "150000 100000", 2), ("b", "max 100000", np.inf)):
+        (tmp_path / name).write_text(content)
+        assert threads._quota(str(tmp_path / name)) == cores
+
+
+def test_it_works_where_numba_cannot_write_its_cache():
+    script = (
+        "from numba.core import caching\n"
+        "def refuse(self): raise PermissionError\n"
+        "caching._CacheLocator.ensure_cache_path = refuse\n"
+        "import napari_heq as heq\n"
+        "from napari_heq._kernels.levels import look_up\n"
+        "print(type(look_up._cache).__name__, heq.equalize([[1, 2, 9]], dtype='u1').tolist())"
+    )
+    printed = subprocess.check_output([sys.executable, "-c", script], text=True)
+    assert printed == "NullCache [[0, 128, 255]]\n"

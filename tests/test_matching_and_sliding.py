@@ -73,7 +73,7 @@ def test_a_recipe_needs_its_reference_array_but_stores_an_index(tmp_path):
     ("reference", "error", "message"),
     [
         (4, ValueError, "the slice 4, but the image has 4. Give an index from 0 to 3"),
-        ("gauss", ValueError, "'exponential', or the index of a slice, or an array"),
+        ("gauss", ValueError, "'exponential', the index of a slice, or an array"),
         (None, TypeError, "reference cannot be None"),
         (np.full((3, 3), np.nan), ValueError, "no pixel but padding, NaN or infinities"),
         (np.ones((3, 3), bool), TypeError, "The reference has dtype bool"),

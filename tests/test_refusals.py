@@ -74,7 +74,7 @@ def test_bad_shared_options(method, options, error, message):
     ("name", "parameters", "error", "message"),
     [
         ("equalize", {"full_range": "no"}, TypeError, "full_range cannot be 'no'.* True or False"),
-        ("clahe", {"clip_limit": 1001}, ValueError, r"at most 1000, or None \(no limit\)"),
+        ("clahe", {"clip_limit": 1001}, ValueError, r"at most 1000 or None \(no limit\)"),
         ("clahe", {"clip_limit": "3"}, TypeError, "clip_limit cannot be '3'. Give a number"),
         ("clahe", {"tiles": 0}, ValueError, "tiles cannot be 0. Give a whole number from 1 up"),
         ("clahe", {"tiles": 2.5}, ValueError, "whole number"),
@@ -86,9 +86,9 @@ def test_bad_shared_options(method, options, error, message):
         ("local_statistics", {"k1": 2}, ValueError, "k1 is 2 and k2 is 1. Give a k1 of at most"),
         ("stretch", {"low": 99}, ValueError, "low is 99 and high is 99. Give a low that is below"),
         ("histogram_modification", {"high": 0.5}, ValueError, "Give a low that is below high"),
-        ("adaptive_mapping", {"beta": "auto"}, ValueError, "'brightness', or 'entropy', or a num"),
-        ("bi_histogram", {"split": 3}, TypeError, "split cannot be 3. Give 'mean', or 'median'"),
-        ("weighted_histogram", {"unit": np.inf}, ValueError, "a number above 0, or None"),
+        ("adaptive_mapping", {"beta": "auto"}, ValueError, "'brightness', 'entropy', or a num"),
+        ("bi_histogram", {"split": 3}, TypeError, "split cannot be 3. Give 'mean', 'median'"),
+        ("weighted_histogram", {"unit": np.inf}, ValueError, "a number above 0 or None"),
         ("clahe", {"bins": 1}, ValueError, "from 2 to 65536"),
     ],
 )

@@ -8,6 +8,7 @@ from functools import partial
 from importlib import import_module
 from typing import Any, Concatenate, ParamSpec, Protocol, cast, overload
 
+import docstring_parser
 from numpy.typing import ArrayLike, NDArray
 
 from .fit import Task
@@ -61,6 +62,13 @@ class Method:
         """Whether one transfer curve maps a whole image."""
         returns = inspect.signature(self.formula).return_annotation
         return isinstance(returns, type) and issubclass(returns, Global)
+
+    def descriptions(self) -> dict[str, str]:
+        """What the docstring says of each parameter, on one line."""
+        doc = docstring_parser.parse(
+            inspect.getdoc(self.formula) or "", docstring_parser.Style.NUMPYDOC
+        )
+        return {each.arg_name: " ".join((each.description or "").split()) for each in doc.params}
 
     def settings(self, given: dict[str, Any]) -> dict[str, Any]:
         """Every setting but the mask, checked and as plain data, with defaults filled in."""

@@ -77,7 +77,8 @@ class Parameter:
         """The valid values, in words."""
         forms = [repr(choice) for choice in self.choices]
         if self.image:
-            forms.append("the index of a slice, or an array")
+            forms.append("the index of a slice")
+            forms.append("an array")
         elif self.kind is bool:
             forms.append("True or False")
         elif self.kind is not None:
@@ -87,7 +88,8 @@ class Parameter:
             forms.append("one for each of axes")
         if self.optional:
             forms.append(f"None ({self.limits.none.lower()})")
-        return ", or ".join(forms)
+        *others, last = forms
+        return f"{', '.join(others)}{',' * (len(others) > 1)} or {last}" if others else last
 
     def check(self, value: Any) -> Any:
         """Return `value` as plain Python data, or raise an error that lists the valid ones."""

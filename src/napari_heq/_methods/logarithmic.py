@@ -12,7 +12,7 @@ from .._engine.parameters import Limits
 from .._engine.region import Region
 
 
-@method("Adaptive grey-level mapping")
+@method("Adaptive gray-level mapping")
 def adaptive_mapping(
     image: Region,
     *,

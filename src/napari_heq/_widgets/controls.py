@@ -1,10 +1,8 @@
 """The control for each of a method's own parameters, read from its signature and docstring."""
 
-import inspect
 from collections.abc import Callable
 from typing import Any
 
-import docstring_parser
 from magicgui.widgets import CheckBox, ComboBox, SpinBox
 from qtpy.QtWidgets import QLabel
 
@@ -17,11 +15,7 @@ _SLICE = "A slice of this image"
 
 def own_controls(method: Method, images: Callable[[], list[Any]]) -> list[Any]:
     """The controls at their defaults. `images` lists the layers that can be a reference."""
-    doc = docstring_parser.parse(
-        inspect.getdoc(method.formula) or "", docstring_parser.Style.NUMPYDOC
-    )
-    tooltips = {entry.arg_name: " ".join((entry.description or "").split()) for entry in doc.params}
-    controls = []
+    tooltips, controls = method.descriptions(), []
     for name, parameter in method.parameters.items():
         control = _control_for(parameter, images)
         control.value = parameter.default

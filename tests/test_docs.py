@@ -1,0 +1,62 @@
+"""The manual's examples run, its links lead somewhere, and its tables are up to date."""
+
+import re
+
+import pytest
+from dicoms import write_series
+from images import ROOT, small_ct
+from skimage import data, exposure
+
+import napari_heq as heq
+from napari_heq._widgets.options import CT_WINDOWS
+from scripts.make_docs import with_tables
+
+PAGES = {
+    path: path.read_text("utf-8") for path in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))
+}
+EXAMPLES = {
+    p: found for p, text in PAGES.items() if (found := re.findall(r"(?s)```python\n(.*?)```", text))
+}
+
+
+@pytest.mark.parametrize("page", EXAMPLES, ids=lambda page: page.name)
+def test_the_examples_run(page, model, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write_series(tmp_path / "series", small_ct())
+    if page.name == "README.md":
+        model.add_image(small_ct(), name="CT")
+    names = {"heq": heq, "ct": small_ct(), "viewer": model, "__name__": "example"}
+    for example in EXAMPLES[page]:
+        exec(example, names)
+    assert (names["ct"] == small_ct()).all()
+
+
+def test_links_lead_somewhere():
+    for page, text in PAGES.items():
+        for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", text):
+            target = (page.parent / file).resolve() if file else page
+            assert target.exists(), f"{page.name} links to {file}"
+            if anchor:
+                headings = re.findall(r"(?m)^#+ (.*)", PAGES[target])
+                assert anchor in [
+                    re.sub(r"[^\w-]", "", h.lower().replace(" ", "-")) for h in headings
+                ]
+
+
+def test_the_tables_are_up_to_date():
+    methods = PAGES[ROOT / "docs/methods.md"]
+    assert methods == with_tables(methods), "run scripts/make_docs.py"
+    for name in heq.METHODS:
+        assert f"<!-- parameters: {name} -->" in methods
+        assert f"| `{name}` |" in PAGES[ROOT / "docs/choosing.md"]
+    for name, (low, high) in CT_WINDOWS.items():
+        assert f"| {name} | {low} to {high} |" in PAGES[ROOT / "docs/tutorial.md"]
+
+
+@pytest.mark.parametrize("image", [data.camera(), data.moon()], ids=["camera", "moon"])
+def test_scikit_images_clip_limit_converts_as_the_manual_says(image):
+    theirs = 255 * exposure.equalize_adapthist(image)
+    errors = [
+        abs(heq.clahe(image, clip_limit=limit) - theirs).mean() for limit in (1.28, 2.56, 5.12)
+    ]
+    assert errors[1] == min(errors) < 4
