@@ -171,3 +171,10 @@ def test_it_works_where_numba_cannot_write_its_cache():
     )
     printed = subprocess.check_output([sys.executable, "-c", script], text=True)
     assert printed == "NullCache [[0, 128, 255]]\n"
+
+
+@pytest.mark.parametrize("window", [(-1e300, 1e300), (0.25, 0.5)])
+def test_any_window_gives_finite_values(method, window, rng):
+    for image in (rng.random((9, 9)), rng.integers(-(2**63), 2**63, (9, 9)), np.eye(9, dtype="u1")):
+        result = method(image, in_range=window, dtype="f8")
+        assert ((result >= 0) & (result <= 1)).all()

@@ -1,3 +1,5 @@
+import pickle
+
 import dask
 import dask.array as da
 import numpy as np
@@ -70,6 +72,11 @@ def test_only_the_slice_that_is_asked_for_is_read():
     assert read == []
     assert_array_equal(result[2].compute(), heq.equalize(ct[2]))
     assert set(read) == {2}
+
+
+def test_a_lazy_result_can_be_pickled(method):
+    lazy = method(da.from_array(small_ct()), axes=(0, 1, 2))
+    assert_array_equal(pickle.loads(pickle.dumps(lazy)).compute(), lazy.compute())
 
 
 def test_two_results_in_one_graph_stay_apart():

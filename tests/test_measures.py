@@ -88,6 +88,13 @@ def test_strays_are_kept_and_colour_is_measured_on_luma(rng):
     assert heq.measure(photo)["mean"] == pytest.approx((photo @ [0.299, 0.587, 0.114]).mean())
 
 
+def test_channels_that_are_not_colour_are_measured_one_by_one(rng):
+    image = rng.random((9, 9, 5))
+    assert heq.measure(image, channel_axis=-1)["std"] == pytest.approx(
+        image.std(axis=(0, 1)).mean()
+    )
+
+
 def test_nothing_to_measure_gives_nan():
     assert np.isnan(list(heq.measure(np.full((4, 4), np.nan), np.ones((4, 4))).values())).all()
 

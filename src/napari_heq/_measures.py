@@ -63,6 +63,7 @@ def measure(
         in_range=in_range,
         out_range=out_range,
         channel_axis=channel_axis,
+        color="channels",  # which takes any number of them; `figures` turns RGB into luma
     )
     image = as_array(image, "image")
     layout = Layout.of(image, replace(options, out_range=None))

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ._engine.fit import Task
 from ._engine.inputs import is_masked
-from ._engine.parameters import is_array
+from ._engine.parameters import as_number, is_array
 from ._engine.run import Outcome
 from ._engine.threads import Progress
 from ._files import write_whole
@@ -18,7 +18,7 @@ from ._methods import find_method
 
 _FORMAT = 1
 _LARGEST_FILE = 1 << 20
-_FIELDS = {"format": int, "method": str, "parameters": dict, "needs": list}
+_FIELDS: dict[str, Any] = {"format": (int, float), "method": str, "parameters": dict, "needs": list}
 
 
 class Recipe:
@@ -132,8 +132,9 @@ class Recipe:
     def _from_data(cls, data: Any) -> "Recipe":
         if isinstance(data, dict) and "format" not in data:  # a layer's or an output's record
             data = data.get("recipe")
-        if not isinstance(data, dict) or type(data.get("format")) is not int or data["format"] < 1:
-            raise ValueError("It has no format number. Choose a file that Recipe.save wrote.")
+        number = as_number(data.get("format")) if isinstance(data, dict) else None
+        if number is None or not number >= 1:
+            raise ValueError('It has no format number, such as "format": 1. Choose a saved recipe.')
         if data["format"] > _FORMAT:
             raise ValueError(
                 f"It has format {data['format']}, and this version reads up to {_FORMAT}. "

@@ -5,7 +5,6 @@ import inspect
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, field, fields
 from functools import partial
-from importlib import import_module
 from typing import Any, Concatenate, ParamSpec, Protocol, cast, overload
 
 import docstring_parser
@@ -23,7 +22,6 @@ from .run import Outcome, run
 from .threads import Progress
 
 _P = ParamSpec("_P")
-_PACKAGE = "napari_heq"
 _OPTIONS = tuple(option.name for option in fields(Options))
 _IMAGE_DOC = """\
 image : array_like
@@ -105,7 +103,7 @@ class Method:
                 if given is None:
                     raise TypeError(f"{name} cannot be None. Give {parameter.valid}.")
                 own[name] = Reference(given, image, layout)
-        return Task(layout, partial(_call_formula, self.name, own), self.reach(own))
+        return Task(layout, partial(self.formula, **own), self.reach(own))
 
     def _check_axes(self, own: dict[str, Any], count: int) -> None:
         if self.most_axes and count > self.most_axes:
@@ -119,11 +117,6 @@ class Method:
                     f"{name} has {len(value)} values, but an image has {count} axes here. Give "
                     "one value, or one for each of axes."
                 )
-
-
-def _call_formula(name: str, own: dict[str, Any], region: Region) -> Mapping | None:
-    # By name, because pickle cannot find a formula: its name now stands for the function.
-    return getattr(import_module(_PACKAGE), name)._method.formula(region, **own)
 
 
 class MethodFunction(Protocol[_P]):
@@ -163,7 +156,9 @@ def method(
             return outcome.result
 
         function.__name__ = function.__qualname__ = spec.name
-        function.__module__ = _PACKAGE
+        function.__module__ = "napari_heq"
+        # The formula's own name now stands for the function, so tell pickle where it is.
+        formula.__qualname__ = f"{spec.name}._method.formula"
         function.__doc__ = _full_doc(inspect.getdoc(formula) or "")
         vars(function).update(__signature__=_full_signature(own), _method=spec)
         return cast("MethodFunction[_P]", function)

@@ -49,10 +49,11 @@ def stretch(
         ends = [0, histogram.levels[-1]]
     image.cuts = histogram.values(ends).tolist()
     black, white = image.u(ends)
-    return Function(image.linear, partial(_stretched, black, white, tail_slope))
+    width = max(white - black, 1e-300)  # a vast window can round the two together
+    return Function(image.linear, partial(_stretched, black, width, tail_slope))
 
 
 def _stretched(
-    black: float, white: float, tail_slope: float, u: NDArray[np.float64]
+    black: float, width: float, tail_slope: float, u: NDArray[np.float64]
 ) -> NDArray[np.float64]:
-    return tail_slope * u + (1 - tail_slope) * np.clip((u - black) / (white - black), 0, 1)
+    return tail_slope * u + (1 - tail_slope) * np.clip((u - black) / width, 0, 1)
