@@ -4,6 +4,7 @@ import errno
 import os
 import secrets
 import shutil
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -45,10 +46,17 @@ def staged(path: str | os.PathLike[str], *, overwrite: bool) -> Iterator[Path]:
             error.errno, error.strerror, os.fspath(path)
         ) from None  # not the draft's name
     finally:
-        if draft.is_dir():
-            shutil.rmtree(draft, ignore_errors=True)
-        elif draft.exists():
-            draft.unlink()
+        _discard(draft)
+
+
+def _discard(draft: Path) -> None:
+    if draft.is_file():
+        draft.unlink()
+    for _ in range(20):  # after a failure, writes that are still under way bring a folder back
+        if not draft.is_dir():
+            return
+        shutil.rmtree(draft, ignore_errors=True)
+        time.sleep(0.5)
 
 
 def _rename_unless_taken(draft: Path, target: Path) -> None:

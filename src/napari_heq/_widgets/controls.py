@@ -92,4 +92,4 @@ def align_labels(*containers: Any) -> None:
     labels = [row.findChild(QLabel) for whole, row in rows if row is not whole]
     width = max(label.fontMetrics().horizontalAdvance(label.text()) for label in labels)
     for label in labels:
-        label.setMinimumWidth(round(1.12 * width))
+        label.setMinimumWidth(round(1.22 * width))
