@@ -28,6 +28,7 @@ def kernel(function: Any = None, *, brief: bool = False) -> Any:
     if function is None:
         return partial(kernel, brief=brief)
     options: dict[str, Any] = {"nogil": not brief, "error_model": "numpy"}
+    options["no_cfunc_wrapper"] = True  # unused here, and slow to compile
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # no folder that numba may write its cache to

@@ -14,7 +14,7 @@ from .._engine.options import Shared
 from .._engine.parameters import Limits
 from .._engine.region import Region
 from .._kernels.jit import kernel
-from .._kernels.levels import fill_gaps, used_levels
+from .._kernels.levels import fill_gaps
 from .._kernels.neighbours import window_sums
 from .._kernels.pixel import Ramp, position
 from .common import Share, WindowSize
@@ -85,7 +85,7 @@ def multipeak_generalized(
     g = Ramp.over(low, high, MOST_LEVELS - 1)
     everything = image.count(partial(_in_region, p), g)
     above_lowest = everything - image.count(partial(_in_lowest_level, p, levels), g)
-    q = used_levels(everything)[1]
+    q = np.flatnonzero(everything)
     counts = above_lowest[q].astype(np.int64)
     cuts = find_valleys(q, counts, max(smoothing, 1 / histogram.levels.size), valley_depth)
     image.cuts = [(low + (high - low) * cut / g.top + levels.start) / levels.scale for cut in cuts]

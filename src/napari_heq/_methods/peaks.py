@@ -102,7 +102,7 @@ def equalize_between(
 @kernel
 def _coarse(q: NDArray[np.int64], counts: NDArray[np.int64]) -> NDArray[np.float64]:
     """256 bins, as differences of the interpolated running sum: sparse levels leave no comb."""
-    sums, edge = np.zeros(257), 0
+    sums, edge = np.empty(257), 0
     running, last_q, last_sum = 0, -1, 0.0
     for i in range(q.size):
         if counts[i]:
@@ -112,8 +112,10 @@ def _coarse(q: NDArray[np.int64], counts: NDArray[np.int64]) -> NDArray[np.float
                 sums[edge] = last_sum + (here - last_sum) * along
                 edge += 1
             running, last_q, last_sum = running + counts[i], q[i], here
-    sums[edge:] = last_sum
-    return sums[1:] - sums[:-1]
+    bins = np.empty(256)
+    for j in range(256):  # loops compile far quicker than expressions on arrays
+        bins[j] = (sums[j + 1] if j + 1 < edge else last_sum) - (sums[j] if j < edge else last_sum)
+    return bins
 
 
 @kernel
@@ -125,5 +127,9 @@ def _smoothed(bins: NDArray[np.float64], sigma: float) -> NDArray[np.float64]:
         for j in range(256):
             mirrored = (j + shift) & 511
             s[j] += weight * bins[min(mirrored, 511 - mirrored)]
-    highest = s.max()
-    return np.floor(s * (1e6 / highest) + 0.5) if highest > 0 else s
+    highest = 1e-100
+    for j in range(256):
+        highest = s[j] if s[j] > highest else highest
+    for j in range(256):
+        s[j] = np.floor(s[j] * (1e6 / highest) + 0.5)
+    return s
