@@ -16,7 +16,7 @@ from tqdm.dask import TqdmCallback
 from .._files import write_whole
 from .._io import formats
 from .._io.batch import Batch, Result, report
-from .._io.planning import check_output, output_paths
+from .._io.planning import Guard, output_paths
 from .._recipe import Recipe
 
 _WORDS = {"none": None, "null": None, "true": True, "false": False}
@@ -31,10 +31,11 @@ def run(args: argparse.Namespace) -> int:
         raise ValueError(f"The recipe needs a {missing[0]}. Add --set {missing[0]}=FILE.")
     outputs = output_paths(args.inputs, args.output, args.format and f".{args.format}")
     inputs = [*args.inputs, *files.values(), *filter(None, [args.recipe])]
+    guard = Guard(inputs, overwrite=args.overwrite)
     if args.report:
         if args.report.suffix.lower() != ".csv":
             raise ValueError(f"The report cannot be {args.report}. Give a name that ends in .csv.")
-        check_output(args.report, inputs, overwrite=args.overwrite)
+        guard.check(args.report)
         args.report.parent.mkdir(parents=True, exist_ok=True)
 
     batch = Batch(
@@ -48,7 +49,7 @@ def run(args: argparse.Namespace) -> int:
         client = args.scheduler and stack.enter_context(_connect(args.scheduler))
         bar = stack.enter_context(tqdm(total=len(outputs), unit="file"))
         jobs = list(zip(args.inputs, outputs, strict=True))
-        for result in _results(batch, jobs, inputs, client):
+        for result in _results(batch, jobs, guard, client):
             results[result.target] = result
             for line in filter(None, [*result.notes, result.error]):
                 bar.write(f"{result.source}: {line}", sys.stderr)
@@ -63,13 +64,13 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _results(
-    batch: Batch, jobs: list[tuple[Path, Path]], inputs: list[Path], client: Any
+    batch: Batch, jobs: list[tuple[Path, Path]], guard: Guard, client: Any
 ) -> Iterator[Result]:
     """A cluster takes a zarr store as one graph, and any other file as one task."""
     futures = {}
     for source, target in jobs:
         try:
-            check_output(target, inputs, overwrite=batch.overwrite)
+            guard.check(target)
         except (ValueError, OSError) as error:
             yield Result(source, target, str(error))
             continue

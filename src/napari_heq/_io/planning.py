@@ -34,22 +34,45 @@ def output_paths(inputs: list[Path], output: str, suffix: str | None) -> list[Pa
     return [target / name for name in names.values()]
 
 
-def check_output(path: Path, inputs: list[Path], *, overwrite: bool) -> None:
-    """Refuse an output that would harm an input, or replace something unasked."""
-    for each in (path, *companions(path)):
-        own, exists = each.resolve(), os.path.lexists(each)
+class Guard:
+    """Refuses outputs that would harm an input, or replace something unasked."""
+
+    def __init__(self, inputs: list[Path], *, overwrite: bool) -> None:
+        self._overwrite = overwrite
+        # Each input, by every place whose replacement would change it; and the stores by theirs.
+        self._inputs: dict[object, Path] = {}
         for source in inputs:
-            theirs = source.resolve()
-            inside = theirs in own.parents and (is_zarr(source) or (exists and not suffix_of(path)))
-            same = own.exists() and theirs.exists() and own.samefile(theirs)
-            if same or inside or own == theirs or own in theirs.parents:
+            own = source.resolve()
+            self._inputs |= dict.fromkeys((own, *own.parents, *_identity(own)), source)
+        self._stores = {source.resolve(): source for source in inputs if is_zarr(source)}
+
+    def check(self, path: Path) -> None:
+        """Raise `ValueError` if `path` must not be written."""
+        for each in (path, *companions(path)):
+            own = each.resolve()
+            harmed = [
+                *map(self._inputs.get, (own, *_identity(own))),
+                *map(self._stores.get, own.parents),
+            ]
+            if source := next(filter(None, harmed), None):
                 raise ValueError(f"{each} would change the input {source}. Choose another output.")
-        if exists and not overwrite:
-            raise ValueError(f"{each} exists. Add --overwrite to replace it.")
-        if each.is_dir() and not (
-            suffix_of(each) == ".zarr" and (is_zarr(each) or not any(each.iterdir()))
-        ):
-            raise ValueError(f"{each} is a folder with other things in it. Choose another output.")
+            if os.path.lexists(each) and not self._overwrite:
+                raise ValueError(f"{each} exists. Add --overwrite to replace it.")
+            if each.is_dir() and not (
+                suffix_of(each) == ".zarr" and (is_zarr(each) or not any(each.iterdir()))
+            ):
+                raise ValueError(
+                    f"{each} is a folder with other things in it. Choose another output."
+                )
+
+
+def _identity(path: Path) -> list[tuple[int, int]]:
+    """What all names of a file share, such as hard links, if it exists."""
+    try:
+        status = path.stat()
+    except OSError:
+        return []
+    return [(status.st_dev, status.st_ino)] if status.st_ino else []
 
 
 def _name_parts(path: Path, suffix: str | None) -> tuple[str, str, str]:
