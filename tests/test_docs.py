@@ -2,6 +2,7 @@
 
 import re
 
+import numpy as np
 import pytest
 from dicoms import write_series
 from images import ROOT, small_ct
@@ -56,7 +57,7 @@ def test_the_tables_are_up_to_date():
 @pytest.mark.parametrize("image", [data.camera(), data.moon()], ids=["camera", "moon"])
 def test_scikit_images_clip_limit_converts_as_the_manual_says(image):
     theirs = 255 * exposure.equalize_adapthist(image)
-    errors = [
-        abs(heq.clahe(image, clip_limit=limit) - theirs).mean() for limit in (1.28, 2.56, 5.12)
-    ]
-    assert errors[1] == min(errors) < 4
+    limits = np.arange(1, 5, 0.1)
+    errors = [abs(heq.clahe(image, clip_limit=limit) - theirs).mean() for limit in limits]
+    assert 2.56 - 1 <= limits[np.argmin(errors)] <= 2.56
+    assert min(errors) < 2.5
