@@ -86,13 +86,10 @@ def _read(path: Path, progress: Progress) -> tuple[Scan, Any, Frame]:
             progress.advance(1 / len(headers))
     planes = [stored[frame.file][frame.number] for frame in frames]
     data = _rescaled(planes, frames, is_ct=header.get("Modality") == "CT")
-    data = (
-        data.reshape(times, -1, *data.shape[1:])
-        if times > 1
-        else data[0]
-        if len(data) == 1
-        else data
-    )
+    if times > 1:
+        data = data.reshape(times, -1, *data.shape[1:])
+    elif len(data) == 1:
+        data = data[0]
     first, colour = frames[0], planes[0].ndim == 3
     gap = slice_gap(places) or first.thickness or 1.0
     spacing = first.spacing and (1.0, gap, *first.spacing)[colour - data.ndim :]
@@ -140,6 +137,6 @@ def _limits(scan: Scan, header: Any, first: Frame) -> tuple[tuple[float, float],
     image = Image.survey(source, Options(background=background), progress)
     histogram = Region(source, image, progress, keep_strays=True).histogram
     low, high = (histogram.low, histogram.high) if histogram.total else (0.0, 1.0)
-    return (low, high if low < high else low + 1), next(
-        iter(dict(image.padding.most_common(1))), None
-    )
+    padding = image.padding
+    commonest = padding.most_common(1)[0][0] if padding else None
+    return (low, high if low < high else low + 1), commonest

@@ -13,6 +13,7 @@ from .._engine.casting import saturate
 from .._engine.inputs import is_lazy
 from .._engine.memory import require_memory
 from .._engine.options import Options
+from .._engine.pyramid import nearest
 from .._engine.source import Source
 from .._engine.threads import Progress, parallel_map
 from .scan import Scan
@@ -68,11 +69,7 @@ def _plane(plane: NDArray[Any], size: tuple[int, int], background: Any) -> NDArr
     # The mean of the real pixels alone; padding and NaN go by the nearest pixel.
     sums = resize(np.where(real, plane, 0).astype(float), size, order=1, mode="edge")
     weights = resize(real.astype(float), size, order=1, mode="edge")
-    nearest = np.ix_(
-        *(
-            (2 * np.arange(new) + 1) * old // (2 * new)
-            for old, new in zip(plane.shape, size, strict=False)
-        )
-    )
+    sizes = zip(size, plane.shape, strict=False)
+    closest = np.ix_(*(nearest(np.arange(new), new, old) for new, old in sizes))
     smooth = saturate(sums / np.maximum(weights, 1e-12), plane.dtype)
-    return np.where(real[nearest], smooth, plane[nearest])
+    return np.where(real[closest], smooth, plane[closest])

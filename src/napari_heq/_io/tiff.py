@@ -21,7 +21,7 @@ def read(path: Path) -> Scan:
     """The file's first series."""
     with tifffile.TiffFile(path) as file:
         series, page = file.series[0], file.pages.first
-        compressed = page.compression != tifffile.COMPRESSION.NONE or page.bitspersample < 8
+        compressed = page.compression != tifffile.COMPRESSION.NONE
         packed = series.dtype.itemsize * 8 != page.bitspersample
         size = check_claim(
             series.shape,
