@@ -4,63 +4,13 @@ import formulas
 import numpy as np
 import oracle
 import pytest
+from formulas import VARIANTS
 
 import napari_heq as heq
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*in_range:UserWarning")
 
 EXACT_ON_INTEGERS = {name for name, function in heq.METHODS.items() if function._method.is_global}
-VARIANTS = {
-    "equalize": [{}, {"full_range": False}],
-    "clahe": [
-        {},
-        {"clip_limit": None, "tiles": 3},
-        {"clip_limit": 0.4, "tiles": 2, "bins": 7},
-        {"clip_limit": 40, "tile_size": 9, "bins": 1000},
-        {"tiles": 1, "bins": 65536},
-    ],
-    "sliding_clahe": [
-        {"radius": 4},
-        {"radius": 1, "clip_limit": None, "bins": 7},
-        {"radius": 12, "clip_limit": 0.4, "bins": 1000},
-    ],
-    "match_histogram": [
-        {},
-        {"reference": "exponential", "spread": 3},
-        {"reference": np.arange(50) ** 2 // 3, "out_range": (5, 100)},
-    ],
-    "gamma_clahe": [
-        {},
-        {"gamma": 0.4, "gain": 1.3, "clip_limit": 20, "tiles": 3},
-        {"gamma": 2, "clip_limit": 0.3, "tile_size": 9, "bins": 7},
-    ],
-    "stretch": [{}, {"low": 0, "high": 100}, {"low": 40, "high": 41, "tail_slope": 0.3}],
-    "power_law": [{}, {"gamma": 0.05}, {"gamma": 3, "gain": 7}],
-    "histogram_modification": [{}, {"uniformity": 0, "tail_weight": 30, "low": 20, "high": 70}],
-    "weighted_histogram": [{}, {"gamma": 0, "tail": 0}, {"gamma": 5, "tail": 20, "unit": 2.5}],
-    "adaptive_mapping": [{}, {"beta": "entropy"}, {"beta": 0.3}],
-    "bi_histogram": [
-        {},
-        {"split": "median", "depth": 2},
-        {"split": "min_error"},
-        {"depth": 8},
-        {"split": "min_error", "depth": 3},
-    ],
-    "gray_level_grouping": [{}, {"groups": 2}, {"groups": 40}],
-    "multipeak": [{}, {"smoothing": 0, "valley_depth": 0.05}, {"smoothing": 0.25}],
-    "multipeak_generalized": [
-        {},
-        {"feature": "sobel", "alpha": 30, "beta": 0.1},
-        {"feature": "mean", "size": 5, "beta": 2},
-        {"keep_order": True, "valley_depth": 0.6},
-        {"alpha": 50, "beta": 0},
-    ],
-    "local_statistics": [
-        {},
-        {"gain": 0.9, "k0": 1.2, "k1": 0.5, "k2": 0.9},
-        {"k0": 1.1, "size": 5},
-    ],
-}
 
 
 def random_case(rng):

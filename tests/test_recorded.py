@@ -1,0 +1,18 @@
+"""Results stay as they were released."""
+
+import json
+
+import pytest
+from images import ROOT
+from recorded import results
+
+RECORDED = json.loads((ROOT / "tests/fixtures/results-0.1.0.json").read_text())
+
+
+@pytest.mark.parametrize("name", RECORDED)
+def test_results_are_those_of_release_0_1_0(name):
+    now = results(name)
+    for label, recorded in RECORDED[name].items():
+        # One 8-bit pixel that moves by a level shifts a mean by 1e-6. The slack is for the last
+        # bit of exp and pow, which differs between processors.
+        assert now[label] == pytest.approx(recorded, rel=0, abs=1e-7), label
