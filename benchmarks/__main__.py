@@ -4,7 +4,7 @@ import argparse
 import platform
 from importlib.metadata import version
 
-from napari_heq._engine.threads import thread_count
+from napari_heq._system.threads import thread_count
 
 from . import interactive, methods, peers, scale
 from .inputs import ct, ct_source, float_ct, photo

@@ -11,9 +11,9 @@ import numpy as np
 from napari.components import ViewerModel
 
 import napari_heq as heq
-from napari_heq._engine.threads import Progress
 from napari_heq._layers.preview import PreviewLayers, SliceEnhancer
 from napari_heq._layers.request import Request
+from napari_heq._system.threads import Progress
 
 from .inputs import ct
 from .processes import measure

@@ -9,9 +9,9 @@ from PIL import Image
 from skimage import data
 
 import napari_heq as heq
-from napari_heq._engine.method import Method
 from napari_heq._layers.drawing import Palette, draw_contact_sheet
 from napari_heq._layers.sample import ct_phantom
+from napari_heq._methods.declare import Method
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 

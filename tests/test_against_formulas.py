@@ -71,7 +71,7 @@ def test_method_equals_its_formula(method, seed):
 
 @pytest.mark.parametrize("dtype", ["u1", "i2", "f4"])
 def test_an_image_of_many_bands_equals_its_formula(method, dtype, rng, monkeypatch):
-    monkeypatch.setattr("napari_heq._engine.source.STRIP_PIXELS", 300)
+    monkeypatch.setattr("napari_heq._data.stack.STRIP_PIXELS", 300)
     image = (rng.beta(2, 5, (61, 47)) * np.linspace(100, 250, 61)[:, None]).astype(dtype)
     mask = rng.random(image.shape) < 0.97
     for options in ({}, {"mask": mask}):

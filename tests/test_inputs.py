@@ -14,7 +14,7 @@ from images import small_ct
 from numpy.testing import assert_allclose, assert_array_equal
 
 import napari_heq as heq
-from napari_heq._engine import threads
+from napari_heq._system import threads
 
 
 @pytest.mark.parametrize("dtype", ["i1", "u2", "u4", "i4", "u8", "i8", ">i2", ">u2", ">i8"])
@@ -122,10 +122,10 @@ def test_floats_at_the_limits_of_float64(method, scale, rng):
 
 @pytest.mark.parametrize("count", [1, 5])
 def test_the_number_of_threads_does_not_matter(method, count, monkeypatch):
-    monkeypatch.setattr("napari_heq._engine.source.STRIP_PIXELS", 500)
+    monkeypatch.setattr("napari_heq._data.stack.STRIP_PIXELS", 500)
     ct = small_ct(slices=6).astype("f4") / 3
     expected = [method(ct), method(ct, axes=(0, 1, 2))]
-    monkeypatch.setattr("napari_heq._engine.threads.thread_count", lambda: count)
+    monkeypatch.setattr("napari_heq._system.threads.thread_count", lambda: count)
     assert_array_equal([method(ct), method(ct, axes=(0, 1, 2))], expected)
 
 

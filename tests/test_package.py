@@ -22,10 +22,13 @@ ORDER = [
     "_io",
     "_measures",
     "_recipe",
-    "_files",
     "_methods",
-    "_engine",
+    "_run",
+    "_mappings",
+    "_data",
+    "_spec",
     "_kernels",
+    "_system",
 ]
 LOWEST_USER = {"qtpy": "_widgets", "magicgui": "_widgets", "napari": "_layers"}
 

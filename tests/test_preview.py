@@ -10,10 +10,10 @@ from skimage import data
 from widgets import apply, click, dock, listeners, preview, settle, workers
 
 import napari_heq as heq
-from napari_heq._engine.fit import Task
-from napari_heq._engine.threads import Progress
 from napari_heq._layers.preview import SliceEnhancer
 from napari_heq._layers.request import Request
+from napari_heq._run.driver import Task
+from napari_heq._system.threads import Progress
 
 
 def shown(viewer, name="ct preview"):

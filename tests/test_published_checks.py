@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from skimage import data
 
 import napari_heq as heq
-from napari_heq._engine.threads import Progress
+from napari_heq._system.threads import Progress
 
 
 def findings(name, image, **parameters):

@@ -10,7 +10,7 @@ from widgets import apply, click, dock, workers
 
 import napari_heq as heq
 from napari_heq import _widgets
-from napari_heq._engine.fit import Task
+from napari_heq._run.driver import Task
 
 
 @pytest.mark.parametrize("stack", ["made up", "real"])
@@ -204,7 +204,7 @@ def slow_run(viewer, qtbot, monkeypatch):
         return fit(*args, **kwargs)
 
     monkeypatch.setattr(Task, "fit", slowly)
-    monkeypatch.setattr("napari_heq._engine.threads.thread_count", lambda: 2)
+    monkeypatch.setattr("napari_heq._system.threads.thread_count", lambda: 2)
     add_ct(viewer, small_ct(slices=1000))
     widget = dock(viewer, "equalize")
     click(qtbot, widget.apply)

@@ -34,29 +34,29 @@ __all__ = [
 if TYPE_CHECKING:
     from ._io.dicom import read_dicom
     from ._layers.enhance import enhance_layer
-    from ._measures import compare, measure
+    from ._measures.measure import compare, measure
     from ._methods import METHODS
-    from ._methods.equalizing import equalize
-    from ._methods.gamma import gamma_clahe, power_law
-    from ._methods.generalized import multipeak_generalized
-    from ._methods.grouping import gray_level_grouping
-    from ._methods.local import local_statistics
-    from ._methods.logarithmic import adaptive_mapping
-    from ._methods.matching import match_histogram
-    from ._methods.modification import histogram_modification
-    from ._methods.peaks import multipeak
-    from ._methods.sliding import sliding_clahe
-    from ._methods.splitting import bi_histogram
-    from ._methods.stretching import stretch
-    from ._methods.tiled import clahe
-    from ._methods.weighted import weighted_histogram
+    from ._methods.adaptive_mapping import adaptive_mapping
+    from ._methods.bi_histogram import bi_histogram
+    from ._methods.clahe import clahe
+    from ._methods.equalize import equalize
+    from ._methods.gamma_clahe import gamma_clahe, power_law
+    from ._methods.gray_level_grouping import gray_level_grouping
+    from ._methods.histogram_modification import histogram_modification
+    from ._methods.local_statistics import local_statistics
+    from ._methods.match_histogram import match_histogram
+    from ._methods.multipeak import multipeak
+    from ._methods.multipeak_generalized import multipeak_generalized
+    from ._methods.sliding_clahe import sliding_clahe
+    from ._methods.stretch import stretch
+    from ._methods.weighted_histogram import weighted_histogram
     from ._recipe import Recipe
 else:
     _HOMES = {
         "Recipe": "._recipe",
         "enhance_layer": "._layers.enhance",
-        "measure": "._measures",
-        "compare": "._measures",
+        "measure": "._measures.measure",
+        "compare": "._measures.measure",
         "read_dicom": "._io.dicom",
     }
 

@@ -8,13 +8,13 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ._engine.fit import Task
-from ._engine.inputs import is_masked
-from ._engine.parameters import as_number, is_array
-from ._engine.run import Outcome
-from ._engine.threads import Progress
-from ._files import write_whole
+from ._data.inputs import is_masked
 from ._methods import find_method
+from ._run.driver import Task
+from ._run.run import Outcome
+from ._spec.parameters import as_number, is_array
+from ._system.files import write_whole
+from ._system.threads import Progress
 
 _FORMAT = 1
 _LARGEST_FILE = 1 << 20

@@ -13,11 +13,11 @@ from typing import Any
 from tqdm import tqdm
 from tqdm.dask import TqdmCallback
 
-from .._files import write_whole
 from .._io import formats
 from .._io.batch import Batch, Result, report
 from .._io.planning import Guard, output_paths
 from .._recipe import Recipe
+from .._system.files import write_whole
 
 _WORDS = {"none": None, "null": None, "true": True, "false": False}
 

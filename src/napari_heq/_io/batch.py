@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from .. import __version__
-from .._engine.figures import COMPARING, SINGLE
-from .._engine.layout import Layout
-from .._engine.options import Options
-from .._engine.threads import Progress
-from .._measures import figures
+from .._data.layout import Layout
+from .._measures.figures import COMPARING, SINGLE
+from .._measures.measure import figures
 from .._recipe import Recipe
+from .._spec.options import Options
+from .._system.threads import Progress
 from . import formats
 from .resizing import resized
 

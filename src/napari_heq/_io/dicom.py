@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._engine.bands import Image
-from .._engine.memory import require_memory
-from .._engine.options import Options
-from .._engine.region import Region
-from .._engine.source import Source
-from .._engine.threads import Progress
+from .._data.block import Image
+from .._data.region import Region
+from .._data.stack import Source
+from .._spec.options import Options
+from .._system.memory import require_memory
+from .._system.threads import Progress
 from .dicom_files import Frame, frames_of, read_pixels
 from .dicom_series import affine_of, in_order, one_series, slice_gap
 from .scan import Scan

@@ -5,7 +5,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from .._files import staged, write_whole
+from .._system.files import staged, write_whole
 from .arrays import sidecar
 from .scan import Scan
 

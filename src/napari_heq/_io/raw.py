@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._engine.inputs import is_lazy
+from .._data.inputs import is_lazy
 
 
 @dataclass(frozen=True)

@@ -8,14 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 from skimage.transform import resize
 
-from .._engine.bands import Band, Image
-from .._engine.casting import saturate
-from .._engine.inputs import is_lazy
-from .._engine.memory import require_memory
-from .._engine.options import Options
-from .._engine.pyramid import nearest
-from .._engine.source import Source
-from .._engine.threads import Progress, parallel_map
+from .._data.block import Band, Image
+from .._data.inputs import is_lazy
+from .._data.stack import Source
+from .._kernels.casting import saturate
+from .._run.pyramid import nearest
+from .._spec.options import Options
+from .._system.memory import require_memory
+from .._system.threads import Progress, parallel_map
 from .scan import Scan
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import dask.array as da
 import zarr
 
-from .._engine.inputs import is_lazy
+from .._data.inputs import is_lazy
 from .raw import store
 from .scan import Scan
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from .._engine.memory import require_memory
+from .._system.memory import require_memory
 from . import scan as limits
 from .raw import RawArray, read_lazily, store
 from .scan import Scan, check_claim, parse_record

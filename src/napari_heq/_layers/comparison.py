@@ -8,9 +8,9 @@ from napari.layers import Image
 from numpy.typing import NDArray
 from PIL import Image as Picture
 
-from .._engine.inputs import load, unmasked
-from .._engine.threads import Progress
-from .._measures import as_table, figures
+from .._data.inputs import load, unmasked
+from .._measures.measure import as_table, figures
+from .._system.threads import Progress
 from . import drawing
 from .board import add_panels
 from .geometry import look_at

@@ -7,10 +7,10 @@ from napari.components import ViewerModel
 from napari.layers import Image
 
 from .. import __version__
-from .._engine.findings import Findings
-from .._engine.pyramid import run_like
-from .._engine.threads import Progress
 from .._recipe import Recipe
+from .._run.findings import Findings
+from .._run.pyramid import run_like
+from .._system.threads import Progress
 from .board import add_panels
 from .geometry import look_at
 from .plots import PlotGroup

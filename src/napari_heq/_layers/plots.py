@@ -5,8 +5,8 @@ from typing import Any
 from napari.components import ViewerModel
 from napari.layers import Image
 
-from .._engine.method import Method
-from .._engine.threads import Progress
+from .._methods.declare import Method
+from .._system.threads import Progress
 from . import drawing
 from .geometry import current_index
 from .panels import PANEL, PanelGroup

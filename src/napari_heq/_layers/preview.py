@@ -8,14 +8,14 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image
 
-from .._engine.casting import saturate
-from .._engine.findings import Findings
-from .._engine.fit import Fit, Task
-from .._engine.fitter import Fitter
-from .._engine.inputs import load, selection, unmasked
-from .._engine.region import Region
-from .._engine.run import Outcome
-from .._engine.threads import Progress
+from .._data.inputs import load, selection, unmasked
+from .._data.region import Region
+from .._kernels.casting import saturate
+from .._run.call import Fitter
+from .._run.driver import Fit, Task
+from .._run.findings import Findings
+from .._run.run import Outcome
+from .._system.threads import Progress
 from .board import add_panels, refresh_panels
 from .geometry import look_at
 from .panels import PREVIEW, is_input

@@ -4,7 +4,7 @@ import csv
 import io
 import math
 
-from .._engine.threads import Progress
+from .._system.threads import Progress
 from .slices import Counts, Key, SliceReader, SliceSummary
 
 

@@ -5,7 +5,7 @@ from typing import Any
 from napari.components import ViewerModel
 from napari.layers import Image, Layer
 
-from .._engine.inputs import as_array
+from .._data.inputs import as_array
 from .._recipe import Recipe
 from .geometry import current_index, displayed_plane, levels_of, unwrap
 from .masks import LayerMask

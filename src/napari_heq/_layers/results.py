@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from napari.layers import Image
 
-from .._engine.output import fixed_range, keeps_units
-from .._engine.run import Outcome
+from .._mappings.output import fixed_range, keeps_units
+from .._run.run import Outcome
 
 _INHERITED = (
     *("scale", "translate", "rotate", "shear", "affine", "units", "axis_labels"),

@@ -7,19 +7,19 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._engine.bands import Band, Image
-from .._engine.casting import FLOAT_MAX
-from .._engine.figures import image_figures, measured_values
-from .._engine.findings import Findings
-from .._engine.inputs import load, unmasked
-from .._engine.output import fixed_range
-from .._engine.pyramid import nearest
-from .._engine.region import Region
-from .._engine.run import Outcome
-from .._engine.source import Source
-from .._engine.threads import Progress
+from .._data.block import Band, Image
+from .._data.inputs import load, unmasked
+from .._data.region import Region
+from .._data.stack import Source
+from .._kernels.casting import FLOAT_MAX
 from .._kernels.joint import count_jointly
 from .._kernels.pixel import Ramp
+from .._mappings.output import fixed_range
+from .._measures.figures import image_figures, measured_values
+from .._run.findings import Findings
+from .._run.pyramid import nearest
+from .._run.run import Outcome
+from .._system.threads import Progress
 
 _MOST_BINS = 128
 

@@ -4,21 +4,21 @@ from collections.abc import Mapping
 from types import MappingProxyType
 from typing import Any
 
-from .._engine.method import Method, MethodFunction
-from .equalizing import equalize
-from .gamma import gamma_clahe, power_law
-from .generalized import multipeak_generalized
-from .grouping import gray_level_grouping
-from .local import local_statistics
-from .logarithmic import adaptive_mapping
-from .matching import match_histogram
-from .modification import histogram_modification
-from .peaks import multipeak
-from .sliding import sliding_clahe
-from .splitting import bi_histogram
-from .stretching import stretch
-from .tiled import clahe
-from .weighted import weighted_histogram
+from .adaptive_mapping import adaptive_mapping
+from .bi_histogram import bi_histogram
+from .clahe import clahe
+from .declare import Method, MethodFunction
+from .equalize import equalize
+from .gamma_clahe import gamma_clahe, power_law
+from .gray_level_grouping import gray_level_grouping
+from .histogram_modification import histogram_modification
+from .local_statistics import local_statistics
+from .match_histogram import match_histogram
+from .multipeak import multipeak
+from .multipeak_generalized import multipeak_generalized
+from .sliding_clahe import sliding_clahe
+from .stretch import stretch
+from .weighted_histogram import weighted_histogram
 
 _IN_MENU_ORDER: tuple[MethodFunction[...], ...] = (
     equalize,

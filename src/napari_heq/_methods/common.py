@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Annotated, Any
 
-from .._engine.parameters import Limits
+from .._spec.parameters import Limits
 
 ClipLimit = Annotated[
     float | None, Limits(0, 1000, low_open=True, none="No limit", slider=(0.2, 100))

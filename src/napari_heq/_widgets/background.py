@@ -6,7 +6,7 @@ from typing import Any
 
 from qtpy.QtCore import QObject, QTimer
 
-from .._engine.threads import Progress
+from .._system.threads import Progress
 
 _POLL_MS = 5
 

@@ -14,10 +14,10 @@ from qtpy.QtCore import QEvent, QSize, Qt
 from qtpy.QtWidgets import QFileDialog, QHBoxLayout, QLabel, QScrollArea, QSizePolicy, QWidget
 from superqt import QCollapsible
 
-from .._engine.threads import Progress
-from .._files import write_whole
 from .._layers.geometry import unwrap
 from .._layers.panels import is_input
+from .._system.files import write_whole
+from .._system.threads import Progress
 from .background import BackgroundRun
 from .connections import Connections
 from .controls import align_labels, describe, keep_narrow

@@ -6,8 +6,8 @@ from typing import Any
 from magicgui.widgets import CheckBox, ComboBox, SpinBox
 from qtpy.QtWidgets import QLabel
 
-from .._engine.method import Method
-from .._engine.parameters import Parameter
+from .._methods.declare import Method
+from .._spec.parameters import Parameter
 from .numbers import NumberSlider, Row
 
 _SLICE = "A slice of this image"

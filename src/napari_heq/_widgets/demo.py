@@ -7,10 +7,10 @@ import napari
 from PIL import Image
 from qtpy.QtCore import QEventLoop, QTimer
 
-from .._files import write_whole
 from .._io import formats
 from .._io.dicom import read_dicom
 from .._methods import find_method
+from .._system.files import write_whole
 from .widget import open_widget
 
 

@@ -9,7 +9,7 @@ from magicgui.widgets import ComboBox, LineEdit, Slider
 from magicgui.widgets.bases import ValuedContainerWidget
 from qtpy.QtWidgets import QComboBox
 
-from .._engine.parameters import Parameter
+from .._spec.parameters import Parameter
 
 _STEPS = 200
 

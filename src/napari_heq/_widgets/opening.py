@@ -9,8 +9,8 @@ import napari
 from napari.utils.notifications import show_error, show_warning
 from qtpy.QtWidgets import QApplication, QFileDialog, QProgressDialog
 
-from .._engine.threads import Progress
 from .._io.dicom import as_layer
+from .._system.threads import Progress
 from .background import BackgroundRun
 from .base import explain
 

@@ -8,15 +8,15 @@ from napari.layers import Layer
 from napari.utils.notifications import show_info
 from qtpy.QtWidgets import QApplication, QFileDialog
 
-from .._engine.findings import Findings
-from .._engine.method import Method
-from .._engine.threads import Progress
 from .._layers.enhance import LayerJob
 from .._layers.preview import Frame
 from .._layers.reports import counts_as_csv, describe_gain
 from .._layers.request import Request
 from .._layers.slices import SliceSummary
+from .._methods.declare import Method
 from .._recipe import Recipe
+from .._run.findings import Findings
+from .._system.threads import Progress
 from .base import LayerWidget
 from .controls import describe, own_controls
 from .live import LivePreview

@@ -1,0 +1,190 @@
+"""Fitting the options to one array: its type, its colour axis, its images and its mask."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._spec.options import Options
+
+_REMEDY_BY_KIND = {
+    "b": "it has only two values to spread. If it marks a region, pass it as mask",
+    "c": "it has no order. Enhance its magnitude, numpy.abs(image)",
+}
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Where the images lie in an array. All axis numbers but `channel_axis` skip the colour."""
+
+    options: Options
+    shape: tuple[int, ...]  # without the colour axis
+    axes: tuple[int, ...]
+    channel_axis: int | None
+    channels: int  # 0 without a colour axis
+    in_dtype: np.dtype[Any]
+    out_dtype: np.dtype[Any]
+
+    @classmethod
+    def of(cls, image: Any, options: Options, name: str = "image") -> "Layout":
+        """Check `image` by its shape and dtype alone."""
+        shape, dtype = tuple(image.shape), np.dtype(image.dtype).newbyteorder("=")
+        if dtype.kind not in "iuf":
+            remedy = _REMEDY_BY_KIND.get(
+                dtype.kind, "it is not numbers. Convert it first, with numpy.asarray(image, float)"
+            )
+            raise TypeError(f"The {name} has dtype {dtype}, so {remedy}.")
+        if any(size != size for size in shape):
+            raise ValueError(
+                "The image's shape is unknown. Call its compute_chunk_sizes() method first."
+            )
+        if 0 in shape:
+            raise ValueError(
+                f"The {name} is empty: its shape is {shape}. Check the crop or the file that "
+                "it came from."
+            )
+        channel_axis = _channel_axis(shape, dtype, options)
+        spatial = tuple(size for axis, size in enumerate(shape) if axis != channel_axis)
+        if len(spatial) < 2:
+            raise ValueError(
+                f"The image is {len(spatial)}-D{'' if channel_axis is None else ' besides colour'}"
+                f", with shape {shape}. It needs rows and columns: for a single row, pass "
+                "image[None]."
+            )
+        out_dtype = np.dtype(options.dtype or dtype)
+        options.check_out_range(out_dtype)
+        axes, channels = _axes(spatial, options), 0 if channel_axis is None else shape[channel_axis]
+        return cls(options, spatial, axes, channel_axis, channels, dtype, out_dtype)
+
+    @property
+    def order(self) -> tuple[int, ...]:
+        """The axes that are looped over, then those of one image."""
+        return (*(axis for axis in range(len(self.shape)) if axis not in self.axes), *self.axes)
+
+    @property
+    def on_luma(self) -> bool:
+        """Whether an image has colour, rather than being one channel or grey."""
+        return bool(self.channels) and self.options.color == "luma"
+
+    @property
+    def loops(self) -> tuple[int, ...]:
+        """How many images there are along each axis that is looped over, channels first."""
+        sizes = tuple(self.shape[axis] for axis in self.order[: -len(self.axes)])
+        if self.channels and not self.on_luma:
+            return (3 if self.alpha else self.channels, *sizes)
+        return sizes
+
+    @property
+    def alpha(self) -> tuple[slice, ...] | None:
+        """The index of the alpha channel, which is in no image, if there is one."""
+        if self.channels != 4 or self.channel_axis is None:
+            return None
+        return (*[slice(None)] * self.channel_axis, slice(3, 4))
+
+    def images(self, array: Any) -> Any:
+        """A view of `array` whose axes are `loops`, then `axes`, then any RGB."""
+        if self.channel_axis is None:
+            return array.transpose(self.order)
+        array = np.moveaxis(array, self.channel_axis, -1).transpose(*self.order, -1)
+        array = array[..., :3] if self.alpha else array
+        return array if self.on_luma else np.moveaxis(array, -1, 0)
+
+    def assemble(self, images: Any, alpha: Any) -> Any:
+        """The array that has these `images`, and this `alpha` channel."""
+        back = np.argsort(self.order).tolist()
+        if self.channel_axis is None:
+            return images.transpose(back)
+        array = images if self.on_luma else np.moveaxis(images, 0, -1)
+        array = np.moveaxis(array.transpose(*back, -1), -1, self.channel_axis)
+        return array if alpha is None else np.concatenate([array, alpha], self.channel_axis)
+
+    def masks(self, mask: Any) -> Any:
+        """A view of a fitted `mask` whose axes are `loops`, then `axes`."""
+        if mask is None:
+            return None
+        shape = (*self.loops, *(self.shape[axis] for axis in self.axes))
+        return np.broadcast_to(mask.transpose(self.order), shape)
+
+    def images_at(self, index: tuple[int, ...]) -> list[tuple[int, ...]]:
+        """The images, by their index in `loops`, that hold the pixel at `index`."""
+        spatial = tuple(index[axis] for axis in self.order[: -len(self.axes)])
+        channels = self.loops[: len(self.loops) - len(spatial)]
+        return [(*channel, *spatial) for channel in np.ndindex(channels)]
+
+    def for_block(self, block: Any) -> "Layout":
+        """The layout of a part of the array that holds whole images."""
+        sizes = enumerate(block.shape)
+        return replace(self, shape=tuple(n for axis, n in sizes if axis != self.channel_axis))
+
+    def fit_mask(self, mask: Any) -> Any:
+        """Give `mask` as many axes as the image, of size 1 where it serves every slice."""
+        if np.dtype(mask.dtype).kind not in "biuf":
+            raise TypeError(
+                f"mask has dtype {mask.dtype}. Give an array of booleans or numbers, non-zero "
+                "inside the region."
+            )
+        rows, columns = self.axes[-2:]
+        plane = (self.shape[rows], self.shape[columns])
+        fitted = mask
+        if len(self.shape) > 2 and mask.shape == plane:
+            spread = tuple(
+                slice(None) if axis in (rows, columns) else None for axis in range(len(self.shape))
+            )
+            fitted = (mask if rows < columns else mask.T)[spread]
+        if fitted.ndim != len(self.shape) or any(
+            size != full and (size != 1 or axis in (rows, columns))
+            for axis, (size, full) in enumerate(zip(fitted.shape, self.shape, strict=True))
+        ):
+            one_plane = f", or {plane} to serve every slice" if len(self.shape) > 2 else ""
+            raise ValueError(
+                f"mask has shape {mask.shape}, which does not fit the image. Give one of shape "
+                f"{self.shape}{one_plane}."
+            )
+        if isinstance(fitted, np.ndarray):  # undo a broadcast, which dask would copy in full
+            fitted = fitted[
+                tuple(
+                    slice(None) if stride or axis in self.axes else slice(1)
+                    for axis, stride in enumerate(fitted.strides)
+                )
+            ]
+        return fitted
+
+
+def require_selection(selects_any: bool) -> None:
+    """Refuse a mask that is empty in the whole array."""
+    if not selects_any:
+        raise ValueError(
+            "mask selects no pixel of the image, so there is no histogram. Mark the region to "
+            "enhance, or leave the mask out to use all of the image."
+        )
+
+
+def _channel_axis(shape: tuple[int, ...], dtype: np.dtype[Any], options: Options) -> int | None:
+    axis = options.channel_axis
+    if axis is None:
+        return None
+    if isinstance(axis, str):  # napari's guess
+        is_colour = len(shape) > 2 and shape[-1] in (3, 4) and min(shape[-3:-1]) > 30
+        return len(shape) - 1 if is_colour and dtype.kind != "i" else None
+    if not -len(shape) <= axis < len(shape):
+        raise ValueError(
+            f"channel_axis {axis} is not an axis of an image of shape {shape}. Give the colour "
+            "axis, or None for no colour."
+        )
+    if options.color == "luma" and shape[axis] not in (3, 4):
+        raise ValueError(
+            f"channel_axis {axis} has {shape[axis]} channels, but luma needs RGB or RGBA. Pass "
+            "color='channels' to enhance each channel alone."
+        )
+    return axis % len(shape)
+
+
+def _axes(shape: tuple[int, ...], options: Options) -> tuple[int, ...]:
+    given, ndim = options.axes or (-2, -1), len(shape)
+    axes = tuple(axis % ndim for axis in given)
+    if not all(-ndim <= axis < ndim for axis in given) or len(set(axes)) < len(axes):
+        raise ValueError(
+            f"axes {given} do not fit an image of shape {shape}, colour aside. Give each at "
+            f"most once, from 0 to {ndim - 1}."
+        )
+    return axes

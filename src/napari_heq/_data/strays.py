@@ -1,0 +1,70 @@
+"""Stray values, such as a hot pixel, that would stretch the range and flatten the rest."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._kernels.levels import count_at_ends
+from .block import Band
+from .histogram import Histogram
+
+_FEWEST_PIXELS = 16
+_GAP = 4  # a stray lies beyond a gap of this many times the width of the rest
+
+
+def span_without_strays(
+    histogram: Histogram, fold: Callable[[Callable[[Band], Any], Callable[[Any], None]], None]
+) -> tuple[float, float] | None:
+    """The range of the values that are not strays, or `None` if there is no stray.
+
+    `fold` is the region's. It reads the pixels only if the histogram leaves doubt.
+    """
+    total = histogram.total
+    if total < _FEWEST_PIXELS:
+        return None
+    tail = _tail(total)
+    first, last = histogram.levels[histogram.running.searchsorted((tail, total - tail + 1))]
+    if (_GAP + 1) * (last - first - 1) >= histogram.levels[-1]:
+        return None  # the core leaves no room for such a gap
+
+    found: list[NDArray[Any]] = []
+
+    def merge(more: NDArray[Any]) -> None:
+        found[:] = [_both_ends(np.concatenate([*found, more]), tail)]
+
+    fold(lambda band: _both_ends(band.pixels(), tail), merge)
+    ends = np.sort(found[0])
+    downward, upward = ends[:tail][::-1].tolist(), ends[-tail:].tolist()
+    low, high = downward[0], upward[0]
+    if low == high:
+        return None
+    for value in upward:
+        if value - high > _GAP * (high - low):
+            break
+        high = value
+    for value in downward:
+        if low - value > _GAP * (high - low):
+            break
+        low = value
+    return None if (low, high) == (downward[-1], upward[-1]) else (float(low), float(high))
+
+
+def rules_out_strays(band: Band, low: float, high: float, most_pixels: int) -> bool:
+    """Whether `band`, of an unmasked region from `low` to `high`, leaves no room for a gap."""
+    core = (high - low) / (_GAP + 1)
+    enough = _tail(most_pixels)
+    return count_at_ends(band.values, low + core, low + 2 * core + 1, band.gate.pad, enough)
+
+
+def _tail(pixels: int) -> int:
+    """The span starts from the pixels that are this far from either end."""
+    return max(3, -(-pixels // 10_000)) + 1
+
+
+def _both_ends(values: NDArray[Any], count: int) -> NDArray[Any]:
+    if values.size <= 2 * count:
+        return values
+    lowest = np.partition(values, count - 1)[:count]
+    return np.concatenate([lowest, np.partition(values, -count)[-count:]])

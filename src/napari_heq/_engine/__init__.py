@@ -1,1 +1,0 @@
-"""What all methods share: options, region, levels, colour, slices, threads and dask."""

@@ -1,0 +1,1 @@
+"""What a formula returns, and how that becomes output values."""

@@ -1,0 +1,1 @@
+"""Figures to judge an enhancement by."""

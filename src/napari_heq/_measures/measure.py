@@ -1,0 +1,165 @@
+"""Figures to judge an enhancement by."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, Literal, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._data.inputs import as_array, unmasked
+from .._data.layout import Layout
+from .._data.stack import Source
+from .._methods import METHODS
+from .._recipe import Recipe
+from .._run.findings import Findings
+from .._run.run import checked_mask
+from .._spec.options import Options, Shared
+from .._system.threads import Progress, parallel_map
+from .figures import COMPARING, SINGLE, image_figures
+
+if TYPE_CHECKING:
+    import pandas
+
+
+def measure(
+    image: ArrayLike,
+    original: ArrayLike | None = None,
+    *,
+    axes: Sequence[int] | None = None,
+    mask: ArrayLike | None = None,
+    background: float | Literal["auto"] | None = "auto",
+    in_range: Sequence[float] | None = None,
+    out_range: Sequence[float] | None = None,
+    channel_axis: int | Literal["auto"] | None = "auto",
+) -> dict[str, float]:
+    """Measure an image, alone or against the original that it was enhanced from.
+
+    Each figure is taken over the region of each image (by default each slice), and then
+    averaged by the regions' sizes. Colour is measured on its luma.
+
+    Parameters
+    ----------
+    image : array_like
+        The image to measure.
+    original : array_like, optional
+        The image before enhancement. Its region then serves for every figure.
+    axes, mask, background, in_range, out_range, channel_axis
+        The shared options, as they were given to the method.
+
+    Returns
+    -------
+    dict
+        `entropy` in bits, `mean`, `std`, `contrast` (the mean difference between
+        neighbours) and `levels`. With `original` also `ambe` (the shift of the mean), `mse`,
+        `psnr` and `ctr` (gain over distortion), against the original carried linearly onto
+        the output range.
+    """
+    options = Options.checked(
+        axes=axes,
+        background=background,
+        in_range=in_range,
+        out_range=out_range,
+        channel_axis=channel_axis,
+        color="channels",  # which takes any number of them; `figures` turns RGB into luma
+    )
+    image = as_array(image, "image")
+    layout = Layout.of(image, replace(options, out_range=None))
+    if original is None:
+        return figures(image, None, checked_mask(image, mask, layout), layout, Progress())
+    original = as_array(original, "original")
+    if tuple(original.shape) != tuple(image.shape):
+        raise ValueError(
+            f"image has shape {image.shape} and original {original.shape}. Give the original "
+            "that the image was enhanced from."
+        )
+    same_type = np.dtype(original.dtype).name == layout.in_dtype.name
+    layout = Layout.of(
+        original, replace(options, dtype=None if same_type else layout.in_dtype.name)
+    )
+    return figures(original, image, checked_mask(original, mask, layout), layout, Progress())
+
+
+def compare(
+    image: ArrayLike,
+    methods: Iterable[str | Callable[..., Any] | Recipe] | None = None,
+    **shared: Unpack[Shared],
+) -> "pandas.DataFrame":
+    """Enhance `image` by several methods, and measure each result.
+
+    Parameters
+    ----------
+    image : array_like
+        The image to enhance.
+    methods : iterable of str, function or Recipe, optional
+        Names or functions from `METHODS`, or recipes for other settings. The default is
+        every method.
+    **shared
+        Shared options for all the methods. They override a recipe's.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The figures of `measure`, with a row for each method under its name. A recipe goes
+        by its `repr`.
+    """
+    if unknown := set(shared) - set(Shared.__annotations__):
+        raise TypeError(
+            f"compare takes only the shared options, and {min(unknown)!r} is none. For a "
+            "method's own parameters, put a Recipe among methods."
+        )
+    chosen: Iterable[Any] = METHODS if methods is None else methods
+    if isinstance(chosen, str | Recipe) or callable(chosen):
+        chosen = [chosen]
+    recipes = [
+        (repr(each), each._changed(**shared))
+        if isinstance(each, Recipe)
+        else (Recipe(each).method, Recipe(each, **shared))
+        for each in chosen
+    ]
+    image, rows, findings = as_array(image, "image"), [], Findings()
+    for _, recipe in recipes:
+        outcome = recipe._run(image, dict(shared), Progress())
+        rows.append(figures(image, outcome.result, outcome.mask, outcome.layout, Progress()))
+        findings = outcome.findings
+    findings.warn()
+    return as_table([name for name, _ in recipes], rows)
+
+
+def as_table(names: list[str], rows: list[dict[str, float]]) -> "pandas.DataFrame":
+    """The table of `compare`."""
+    import pandas
+
+    return pandas.DataFrame(rows, pandas.Index(names, name="method"), [*SINGLE, *COMPARING])
+
+
+def figures(
+    image: Any, result: Any, mask: Any, layout: Layout, progress: Progress
+) -> dict[str, float]:
+    """The figures of `image`, or of the `result` that `layout` made of it."""
+    if layout.channels in (3, 4):
+        layout = replace(layout, options=replace(layout.options, color="luma"))
+    arrays = [layout.images(unmasked(image)), layout.masks(mask)]
+    arrays.append(None if result is None else layout.images(unmasked(result)))
+
+    def one(index: tuple[int, ...]) -> dict[str, float]:
+        pixels, selected, other = (array if array is None else array[index] for array in arrays)
+        source = Source(pixels, selected, colour=layout.on_luma, reach=1, other=other)
+        return image_figures(source, layout, progress, comparing=result is not None)
+
+    found = parallel_map(one, list(itertools.product(*map(range, layout.loops))))
+
+    def average(name: str) -> float:
+        known = [each for each in found if not math.isnan(each.get(name, math.nan))]
+        pixels = sum(each["pixels"] for each in known)
+        return math.fsum(e[name] * (e["pixels"] / pixels) for e in known) if known else math.nan
+
+    averages = {name: average(name) for name in SINGLE + (() if result is None else COMPARING)}
+    if result is not None:
+        mse, peak = averages["mse"], average("peak")
+        averages["psnr"] = (
+            20 * math.log10(peak or math.nan) - 10 * math.log10(mse) if mse else math.inf
+        )
+    return averages

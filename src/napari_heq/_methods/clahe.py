@@ -1,0 +1,44 @@
+"""Contrast-limited adaptive histogram equalization."""
+
+from typing import Unpack
+
+from .._data.region import Region
+from .._mappings.tiles import Tiles
+from .._spec.options import Shared
+from .common import TILES_UNLESS_SIZED, BinCount, ClipLimit, TileCounts, TileSize
+from .declare import method
+
+
+@method("CLAHE", most_axes=3, only_if=TILES_UNLESS_SIZED)
+def clahe(
+    image: Region,
+    *,
+    clip_limit: ClipLimit = 3.0,
+    tiles: TileCounts = 8,
+    tile_size: TileSize = None,
+    bins: BinCount = 256,
+    **shared: Unpack[Shared],
+) -> Tiles:
+    """Equalize each part of the image by its own histogram, with a limit on the gain.
+
+    Three `axes` give 3-D tiles. On CT, soft tissue needs a window such as
+    `in_range=(-160, 240)`.
+
+    Parameters
+    ----------
+    clip_limit : float or None
+        The tallest that a bin may be, as a multiple of a flat histogram's, as in OpenCV.
+        Raise it for more contrast and more noise.
+    tiles : int or sequence of int
+        The number of tiles along each axis. More tiles bring out smaller details.
+    tile_size : int or sequence of int, optional
+        The size of a tile in pixels. If given, it replaces the number of tiles.
+    bins : int
+        The bins of each tile's histogram. The curve is interpolated within them, so they
+        do not limit the number of output values.
+
+    References
+    ----------
+    S. M. Pizer et al., "Adaptive histogram equalization and its variations", 1987.
+    """
+    return Tiles(image, tiles, tile_size, bins, clip_limit)

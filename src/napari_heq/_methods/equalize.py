@@ -1,0 +1,28 @@
+"""Global histogram equalization."""
+
+from typing import Unpack
+
+from .._data.region import Region
+from .._mappings.curves import Curve
+from .._spec.options import Shared
+from .declare import method
+
+
+@method("Histogram equalization")
+def equalize(image: Region, *, full_range: bool = True, **shared: Unpack[Shared]) -> Curve:
+    """Spread the values so that each part of the output range is used equally.
+
+    Parameters
+    ----------
+    full_range : bool
+        Send the lowest value to the bottom of the output range. Otherwise it goes to its
+        share of the pixels, as in the paper, and a large black surround turns grey.
+
+    References
+    ----------
+    M. A. Yousuf and M. R. H. Rakib, "An Effective Image Contrast Enhancement Method Using
+    Global Histogram Equalization", 2011.
+    """
+    histogram = image.histogram
+    left_out = histogram.counts[0] if full_range else 0
+    return Curve.through(histogram, (histogram.running - left_out) / (histogram.total - left_out))

@@ -1,0 +1,1 @@
+"""Running a plan on an array. Start with `driver`."""

@@ -1,0 +1,172 @@
+"""The options that every method takes, and the checks on them that need no image."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, TypedDict
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from .._kernels.casting import FLOAT_MAX, dtype_limits
+from .parameters import as_number, is_sequence
+
+
+class Shared(TypedDict, total=False):
+    """The shared options as a caller writes them."""
+
+    axes: Sequence[int] | None
+    mask: ArrayLike | None
+    outside: Literal["keep", "apply"]
+    background: float | Literal["auto"] | None
+    in_range: Sequence[float] | None
+    out_range: Sequence[float] | None
+    dtype: DTypeLike | None
+    channel_axis: int | Literal["auto"] | None
+    color: Literal["luma", "channels"]
+
+
+# Appended to the Parameters section of every method's docstring.
+SHARED_DOC = """\
+axes : sequence of int, optional
+    The axes that form one image, not counting a colour axis; the others are looped over.
+    The default is the last two. (0, 1, 2) gives a stack one mapping, and no flicker.
+mask : array_like, optional
+    The region of interest, non-zero inside. It is one plane that serves every slice, or
+    has the image's shape without its colour axis.
+outside : {"keep", "apply"}
+    Whether pixels outside the mask keep their value, or are mapped like the rest.
+background : "auto", number or None
+    The padding value. It feeds no statistic and keeps its value. "auto" looks for it in
+    each plane of data deeper than 8 bits.
+in_range : (low, high), optional
+    An input window. Pixels beyond it feed no statistic, and go to the nearer end of the
+    output range.
+out_range : (low, high), optional
+    The output range. By default it starts at 0, and ends at 1 for floats, and at the
+    type's maximum or 65535 for integers. A masked result stays in the input's units.
+dtype : dtype, optional
+    The output type. The default is the input's.
+channel_axis : "auto", int or None
+    The colour axis. "auto" guesses RGB and RGBA as napari does, but never for signed
+    integers.
+color : {"luma", "channels"}
+    Enhance brightness and keep hue and saturation, or enhance each channel alone.
+"""
+
+
+@dataclass(frozen=True)
+class Options:
+    """The shared options but the mask, with their defaults, as plain data."""
+
+    axes: tuple[int, ...] | None = None
+    outside: str = "keep"
+    background: float | str | None = "auto"
+    in_range: tuple[float, float] | None = None
+    out_range: tuple[float, float] | None = None
+    dtype: str | None = None
+    channel_axis: int | str | None = "auto"
+    color: str = "luma"
+
+    @classmethod
+    def checked(cls, **given: Any) -> "Options":
+        """Check what a caller gave."""
+        raw = cls(**given)
+        options = cls(
+            axes=_axes(raw.axes),
+            outside=_choice("outside", raw.outside, "keep", "apply"),
+            background=_background(raw.background),
+            in_range=_range("in_range", raw.in_range),
+            out_range=_range("out_range", raw.out_range),
+            dtype=_dtype(raw.dtype),
+            channel_axis=_channel_axis(raw.channel_axis),
+            color=_choice("color", raw.color, "luma", "channels"),
+        )
+        if options.dtype is not None:
+            options.check_out_range(np.dtype(options.dtype))
+        return options
+
+    def check_out_range(self, dtype: np.dtype[Any]) -> None:
+        """Refuse an `out_range` that `dtype` cannot hold."""
+        low, high = dtype_limits(dtype)
+        if self.out_range and not (low <= self.out_range[0] and self.out_range[1] <= high):
+            raise ValueError(
+                f"out_range {self.out_range} does not fit dtype {dtype.name}, which holds "
+                f"{low} to {high}. Narrow out_range, or choose a wider dtype."
+            )
+        if self.out_range and dtype.kind != "f" and any(end % 1 for end in self.out_range):
+            raise ValueError(
+                f"out_range {self.out_range} has a fraction, which dtype {dtype.name} cannot "
+                "hold. Give whole numbers, or choose a float dtype."
+            )
+
+
+def _choice(name: str, value: Any, first: str, second: str) -> str:
+    if not isinstance(value, str) or value not in (first, second):
+        raise ValueError(f"{name} cannot be {value!r}. Give {first!r} or {second!r}.")
+    return value
+
+
+def _is_finite(number: float | None) -> bool:
+    return number is not None and abs(number) <= FLOAT_MAX
+
+
+def _axes(value: Any) -> tuple[int, ...] | None:
+    if value is None:
+        return None
+    numbers = [as_number(axis) for axis in value] if is_sequence(value) else []
+    axes = tuple(number for number in numbers if isinstance(number, int))
+    if len(axes) < max(2, len(numbers)):
+        raise ValueError(
+            f"axes cannot be {value!r}. Give the two or more axes that form one image, "
+            "such as (1, 2) for slices or (0, 1, 2) for a volume."
+        )
+    return axes
+
+
+def _background(value: Any) -> float | str | None:
+    if value is None or (isinstance(value, str) and value == "auto"):
+        return value
+    if not _is_finite(as_number(value)):
+        raise ValueError(
+            f"background cannot be {value!r}. Give 'auto', the padding's value, or None for "
+            "no padding. NaN and infinities are always left out."
+        )
+    return as_number(value)
+
+
+def _range(name: str, value: Any) -> tuple[float, float] | None:
+    if value is None:
+        return None
+    low, high = map(as_number, value) if is_sequence(value) and len(value) == 2 else (None, None)
+    if low is None or high is None or not -FLOAT_MAX <= low < high <= FLOAT_MAX:
+        raise ValueError(
+            f"{name} cannot be {value!r}. Give two finite numbers (low, high), with low below high."
+        )
+    return low, high
+
+
+def _dtype(value: Any) -> str | None:
+    if value is None:
+        return None
+    try:
+        dtype = np.dtype(value)
+    except (TypeError, ValueError, SyntaxError):
+        dtype = np.dtype(object)
+    if dtype.kind not in "iuf":
+        raise TypeError(
+            f"dtype cannot be {value!r}. Give an integer or float type, such as 'uint8', "
+            "'int16' or 'float32'."
+        )
+    return dtype.name
+
+
+def _channel_axis(value: Any) -> int | str | None:
+    if value is None or (isinstance(value, str) and value == "auto"):
+        return value
+    axis = as_number(value)
+    if not isinstance(axis, int):
+        raise ValueError(
+            f"channel_axis cannot be {value!r}. Give 'auto', the number of the colour axis, "
+            "or None for no colour."
+        )
+    return axis
