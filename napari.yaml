@@ -1,10 +1,12 @@
-# npe2 reads the copy in src/napari_heq, and a test keeps the two equal. A symlink would not
-# survive a checkout on Windows, nor a build-time copy an editable install.
+# `scripts/dev.py generate` writes the blocks of methods here, and copies this file to
+# src/napari_heq, where npe2 reads it. A symlink would not survive a checkout on Windows, nor a
+# build-time copy an editable install.
 name: napari-heq
 display_name: napari-heq
 categories: [Image Processing, Visualization]
 contributions:
   commands:
+    # methods: commands
     - id: napari-heq.equalize
       title: Histogram equalization
       python_name: napari_heq._widgets:equalize
@@ -50,6 +52,10 @@ contributions:
     - id: napari-heq.match_histogram
       title: Histogram matching
       python_name: napari_heq._widgets:match_histogram
+    - id: napari-heq.apply_curve
+      title: Apply a curve
+      python_name: napari_heq._widgets:apply_curve
+    # end
     - id: napari-heq.compare
       title: Compare methods
       python_name: napari_heq._widgets.compare:CompareWidget
@@ -66,6 +72,7 @@ contributions:
       title: CT phantom
       python_name: napari_heq._layers.sample:ct_phantom_layers
   widgets:
+    # methods: widgets
     - command: napari-heq.equalize
       display_name: Histogram equalization
     - command: napari-heq.clahe
@@ -96,6 +103,9 @@ contributions:
       display_name: Local statistics
     - command: napari-heq.match_histogram
       display_name: Histogram matching
+    - command: napari-heq.apply_curve
+      display_name: Apply a curve
+    # end
     - command: napari-heq.compare
       display_name: Compare methods
   readers:
@@ -116,6 +126,7 @@ contributions:
     napari/layers/filter:
       - submenu: heq_menu
     heq_menu:
+      # methods: menu
       - command: napari-heq.equalize
       - command: napari-heq.clahe
       - command: napari-heq.sliding_clahe
@@ -131,4 +142,6 @@ contributions:
       - command: napari-heq.multipeak_generalized
       - command: napari-heq.local_statistics
       - command: napari-heq.match_histogram
+      - command: napari-heq.apply_curve
+      # end
       - command: napari-heq.compare

@@ -21,6 +21,7 @@ EXTRAS = {
     "test": "all,test",
     "lint": "all,test,lint",
     "benchmark": "all,benchmark",
+    "generate": "all",
 }
 QT_PACKAGES = """
     libgl1 libglx-mesa0 libgl1-mesa-dri libegl1 libglib2.0-0 libdbus-1-3 libfontconfig1
@@ -110,6 +111,8 @@ def main() -> None:
         )
     elif args.task == "benchmark":
         run(*on_screen(BIN / "python", "-m", "benchmarks", *args.arguments), cwd=ROOT)
+    elif args.task == "generate":
+        run(BIN / "python", ROOT / "scripts" / "generate.py", *args.arguments)
     else:
         run(BIN / "ruff", "check", cwd=ROOT)
         run(BIN / "ruff", "format", "--check", cwd=ROOT)

@@ -9,6 +9,10 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.stats import entropy, expon, rayleigh
 
 
+def apply_curve(o):
+    return o.u(o.x)
+
+
 def equalize(o, full_range=True):
     return o.table((o.c - o.c[0]) / (1 - o.c[0]) if full_range else o.c)
 
@@ -264,6 +268,7 @@ def match_histogram(o, reference="rayleigh", spread=0.4):
 
 #: The settings on which each method is held to its formula.
 VARIANTS = {
+    "apply_curve": [{}],
     "equalize": [{}, {"full_range": False}],
     "clahe": [
         {},

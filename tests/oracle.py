@@ -14,6 +14,7 @@ def rounded(z):
 
 
 def find_padding(plane):
+    """In a plane that is not noise on a floor, and whose neighbours have the same padding."""
     finite = plane[np.isfinite(plane)]
     corners = [plane[0, 0], plane[0, -1], plane[-1, 0], plane[-1, -1]]
     if not finite.size:
@@ -33,6 +34,12 @@ def find_padding(plane):
     ):
         return plane == lowest
     return np.zeros(plane.shape, bool)
+
+
+def shaded(x, padding, low, high):
+    """`x` with its padding white where that is a plane's highest value, and otherwise black."""
+    highest = np.where(np.isfinite(x), x, -np.inf).max(axis=(-2, -1), keepdims=True)
+    return np.where(padding, np.where(x == highest, high, np.minimum(x, low)), x)
 
 
 def stray_span(values):
@@ -113,6 +120,11 @@ def enhance(
     if window:
         region = region & (x >= window[0]) & (x <= window[1])
     clean = np.where(np.isfinite(x), x, 0)
+    in_units = mask is not None and outside == "keep" and dtype is None and out_range is None
+    usual = out_range or (
+        (0, 1) if out_type.kind == "f" else (0, min(np.iinfo(out_type).max, 65535))
+    )
+    rest = x if in_units else shaded(x, padding, *usual)
     if np.unique(x[region]).size > 1:
         a, b = window or ((0, 255) if byte else (x[region].min(), x[region].max()))
         y = formula(Oracle(clean, region, a, b, image.dtype.kind != "f", byte), **parameters)
@@ -121,16 +133,13 @@ def enhance(
     elif outside == "apply" and not region.any() and np.unique(x[usable]).size > 1:
         y = (clean - own_range()[0]) / (own_range()[1] - own_range()[0])
     else:
-        return x
+        return rest
     if window:
         y = np.where(x < window[0], 0, np.where(x > window[1], 1, y))
 
-    if out_range is None and mask is not None and outside == "keep" and dtype is None:
-        out_range = in_range or ((0, 255) if byte else own_range())
-    if out_range is None:
-        out_range = (0, 1) if out_type.kind == "f" else (0, min(np.iinfo(out_type).max, 65535))
+    out_range = (in_range or ((0, 255) if byte else own_range())) if in_units else usual
     mapped = out_range[0] + (out_range[1] - out_range[0]) * np.clip(y, 0, 1)
-    return np.where(usable & (inside | (outside == "apply")), mapped, x)
+    return np.where(usable & (inside | (outside == "apply")), mapped, rest)
 
 
 def assert_close(result, expected, *, exact=False):

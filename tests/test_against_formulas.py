@@ -7,10 +7,13 @@ import pytest
 from formulas import VARIANTS
 
 import napari_heq as heq
+from napari_heq._methods import find_method
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*in_range:UserWarning")
 
-EXACT_ON_INTEGERS = {name for name, function in heq.METHODS.items() if function._method.is_global}
+EXACT_ON_INTEGERS = {
+    name for name, function in heq.METHODS.items() if find_method(function).is_global
+}
 
 
 def random_case(rng):
@@ -71,7 +74,7 @@ def test_method_equals_its_formula(method, seed):
 
 @pytest.mark.parametrize("dtype", ["u1", "i2", "f4"])
 def test_an_image_of_many_bands_equals_its_formula(method, dtype, rng, monkeypatch):
-    monkeypatch.setattr("napari_heq._data.stack.STRIP_PIXELS", 300)
+    monkeypatch.setattr("napari_heq._data.stack.BLOCK_PIXELS", 300)
     image = (rng.beta(2, 5, (61, 47)) * np.linspace(100, 250, 61)[:, None]).astype(dtype)
     mask = rng.random(image.shape) < 0.97
     for options in ({}, {"mask": mask}):

@@ -10,7 +10,6 @@ from skimage import data, exposure
 
 import napari_heq as heq
 from napari_heq._widgets.options import CT_WINDOWS
-from scripts.make_docs import with_tables
 
 PAGES = {
     path: path.read_text("utf-8") for path in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))
@@ -44,12 +43,7 @@ def test_links_lead_somewhere():
                 ]
 
 
-def test_the_tables_are_up_to_date():
-    methods = PAGES[ROOT / "docs/methods.md"]
-    assert methods == with_tables(methods), "run scripts/make_docs.py"
-    for name in heq.METHODS:
-        assert f"<!-- parameters: {name} -->" in methods
-        assert f"| `{name}` |" in PAGES[ROOT / "docs/choosing.md"]
+def test_the_tutorial_lists_the_windows():
     for name, (low, high) in CT_WINDOWS.items():
         assert f"| {name} | {low} to {high} |" in PAGES[ROOT / "docs/tutorial.md"]
 

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from skimage import data
 
 import napari_heq as heq
+from napari_heq._methods import find_method
 
 
 def test_the_result_inherits_its_place_and_look(model, method):
@@ -86,7 +87,7 @@ def test_a_pyramid_gives_a_pyramid_whose_levels_look_alike(model, method, lazy):
         list(result.data)[1:], (np.s_[:, ::2, ::2], np.s_[::2, ::4, ::4]), strict=True
     ):
         difference = abs(np.asarray(level).astype(int) - expected[sample]).mean() / 65535
-        assert difference <= (0 if method._method.is_global else 0.025)
+        assert difference <= (0 if find_method(method).is_global else 0.025)
 
 
 @pytest.mark.filterwarnings("ignore:1 stray pixel")

@@ -122,7 +122,7 @@ def test_floats_at_the_limits_of_float64(method, scale, rng):
 
 @pytest.mark.parametrize("count", [1, 5])
 def test_the_number_of_threads_does_not_matter(method, count, monkeypatch):
-    monkeypatch.setattr("napari_heq._data.stack.STRIP_PIXELS", 500)
+    monkeypatch.setattr("napari_heq._data.stack.BLOCK_PIXELS", 500)
     ct = small_ct(slices=6).astype("f4") / 3
     expected = [method(ct), method(ct, axes=(0, 1, 2))]
     monkeypatch.setattr("napari_heq._system.threads.thread_count", lambda: count)

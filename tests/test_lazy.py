@@ -16,8 +16,8 @@ import napari_heq as heq
 def route(request, monkeypatch):
     """With small limits, small images take the route of those that do not fit in memory."""
     if request.param == "streamed":
-        monkeypatch.setattr("napari_heq._data.stack.STRIP_PIXELS", 200)
-        monkeypatch.setattr("napari_heq._data.stack.BLOCK_PIXELS", 800)
+        monkeypatch.setattr("napari_heq._data.stack.BLOCK_PIXELS", 200)
+        monkeypatch.setattr("napari_heq._data.stack.SLAB_PIXELS", 800)
 
 
 @pytest.mark.parametrize("seed", [0, 1, 2, 4, 7])

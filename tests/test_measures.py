@@ -38,7 +38,7 @@ def test_squared_errors_do_not_wrap_around():
 
 @pytest.mark.parametrize("strip", [3000, 1 << 19])
 def test_against_scikit_image(strip, monkeypatch):
-    monkeypatch.setattr("napari_heq._data.stack.STRIP_PIXELS", strip)
+    monkeypatch.setattr("napari_heq._data.stack.BLOCK_PIXELS", strip)
     image = data.camera()
     result = heq.clahe(image)
     found, o = heq.measure(result, image), result.astype(float)

@@ -2,10 +2,13 @@
 
 import ast
 import inspect
+import os
 import pydoc
+import re
+import shutil
 import subprocess
 import sys
-from importlib.resources import files
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,12 +16,15 @@ from images import ROOT
 from npe2 import PluginManifest
 
 import napari_heq as heq
+from napari_heq._methods import find_method
+from scripts.generate import generated
 
 # A module may import only from those after it.
 ORDER = [
     "_cli",
     "_widgets",
     "_layers",
+    "_fitting",
     "_io",
     "_measures",
     "_recipe",
@@ -27,19 +33,56 @@ ORDER = [
     "_mappings",
     "_data",
     "_spec",
+    "_curve",
     "_kernels",
     "_system",
 ]
 LOWEST_USER = {"qtpy": "_widgets", "magicgui": "_widgets", "napari": "_layers"}
 
 
-def test_both_manifests_are_the_same():
-    assert (ROOT / "napari.yaml").read_text() == (files(heq) / "napari.yaml").read_text()
+def test_what_is_generated_is_up_to_date():
+    for path, text in generated():
+        assert path.read_text("utf-8") == text, "run: python3 scripts/dev.py generate"
+
+
+def test_a_new_method_is_one_file_and_one_command(tmp_path):
+    copy_of_the_package(tmp_path)
+    shutil.copytree(ROOT / "scripts", tmp_path / "scripts")
+    shutil.copytree(ROOT / "docs", tmp_path / "docs")
+    shutil.copy(ROOT / "napari.yaml", tmp_path)
+    page = (ROOT / "docs/architecture.md").read_text("utf-8")
+    name, code = re.search(r"(?s)```py\n# (\S+)\n(.*?)```", page).groups()
+    (tmp_path / name).write_text(code)
+    python_in(tmp_path, "scripts/generate.py")
+    method = Path(name).stem
+    script = f"import napari_heq as heq; print(heq.{method}([[1, 1, 2, 9]], dtype='u1').tolist())"
+    assert python_in(tmp_path, "-c", script) == "[[113, 113, 184, 255]]\n"
+    manifest = PluginManifest.from_file(tmp_path / "src/napari_heq/napari.yaml").contributions
+    assert f"napari-heq.{method}" in [widget.command for widget in manifest.widgets]
+    assert "| `offset` | `1.0` |" in (tmp_path / "docs/methods.md").read_text("utf-8")
+
+
+def test_an_upgrade_that_changes_only_a_helper_gives_its_results(tmp_path):
+    copy_of_the_package(tmp_path)
+    script = "import napari_heq as heq; print(heq.apply_curve([[0.0, 1, 4]]).tolist())"
+    assert python_in(tmp_path, "-c", script) == "[[0.0, 0.25, 1.0]]\n"
+    helper = tmp_path / "src/napari_heq/_kernels/pixel.py"
+    helper.write_text(helper.read_text().replace("low + (rise + rise)", "low + rise"))
+    assert python_in(tmp_path, "-c", script) == "[[0.0, 0.125, 0.5]]\n"
+
+
+def copy_of_the_package(folder):
+    shutil.copytree(ROOT / "src", folder / "src", ignore=shutil.ignore_patterns("__pycache__"))
+
+
+def python_in(folder, *arguments):
+    env = os.environ | {"PYTHONPATH": str(folder / "src")}
+    return subprocess.check_output([sys.executable, *arguments], cwd=folder, env=env, text=True)
 
 
 def test_the_manifest_and_the_methods_are_in_step():
     contributions = PluginManifest.from_distribution("napari-heq").contributions
-    titles = {f"napari-heq.{name}": f._method.title for name, f in heq.METHODS.items()}
+    titles = {f"napari-heq.{name}": find_method(f).title for name, f in heq.METHODS.items()}
     titles["napari-heq.compare"] = "Compare methods"
     assert {widget.command: widget.display_name for widget in contributions.widgets} == titles
     assert [item.command for item in contributions.menus["heq_menu"]] == list(titles)
@@ -57,7 +100,7 @@ def test_methods_cannot_be_changed():
 def test_help_shows_and_describes_every_parameter(method):
     parameters = inspect.signature(method).parameters
     shared = ["axes", "mask", "outside", "background", "in_range", "out_range", "dtype"]
-    assert list(parameters)[-9:] == [*shared, "channel_axis", "color"]
+    assert list(parameters)[-10:] == [*shared, "channel_axis", "color", "fill"]
     text = pydoc.render_doc(method, renderer=pydoc.plaintext)
     assert f"{method.__name__}(image, *, " in " ".join(text.split()).replace("( ", "(")
     assert [name for name in parameters if f"\n    {name} : " not in text] == []
@@ -92,6 +135,19 @@ def test_imports_point_one_way():
                 if name in LOWEST_USER:
                     allowed = ORDER[: ORDER.index(LOWEST_USER[name]) + 1]
                     assert parts[0] in allowed, f"{path} imports {name}"
+
+
+def test_no_module_uses_the_private_members_of_another():
+    allowed = {"_replace", "_make", "_meta", "_getframe"}  # of named tuples, dask and sys
+    for path in (ROOT / "src" / "napari_heq").rglob("*.py"):
+        nodes = list(ast.walk(ast.parse(path.read_text())))
+        attributes = [node for node in nodes if isinstance(node, ast.Attribute)]
+        own = {node.attr for node in attributes if isinstance(node.ctx, ast.Store)}
+        own |= {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
+        # A subclass reaches its base's through self or super().
+        used = {a.attr for a in attributes if ast.unparse(a.value) not in ("self", "super()")} - own
+        used |= {n.name for node in nodes if isinstance(node, ast.ImportFrom) for n in node.names}
+        assert not {name for name in used if re.match("_[a-zA-Z]", name)} - allowed, path
 
 
 def test_the_sample_is_a_ct_scan(viewer):

@@ -10,9 +10,9 @@ from skimage import data
 from widgets import apply, click, dock, listeners, preview, settle, workers
 
 import napari_heq as heq
+from napari_heq._layers import preview as previewing
 from napari_heq._layers.preview import SliceEnhancer
 from napari_heq._layers.request import Request
-from napari_heq._run.driver import Task
 from napari_heq._system.threads import Progress
 
 
@@ -21,14 +21,14 @@ def shown(viewer, name="ct preview"):
 
 
 def calls_of(monkeypatch, name, delay=0.0):
-    calls, original = [], getattr(Task, name)
+    calls, original = [], getattr(previewing, name)
 
     def counted(*args):
         calls.append(name)
         time.sleep(delay)
         return original(*args)
 
-    monkeypatch.setattr(Task, name, counted)
+    monkeypatch.setattr(previewing, name, counted)
     return calls
 
 
@@ -46,7 +46,7 @@ def test_a_frame_is_exactly_the_slice_of_the_whole_result(model, method, axes, k
     model.dims.set_point(0, source.data_to_world((2, 0, 0))[0])
     frame = SliceEnhancer().frame(Request(model, source, method, options), Progress())
     whole = heq.enhance_layer(model, source, method, plots=False, **options)[0].data
-    assert_array_equal(frame.reader.outcome.result[2], whole[2], strict=True)
+    assert_array_equal(frame.reader.result[2], whole[2], strict=True)
 
 
 def test_the_preview_follows_parameters_and_the_slider_and_apply_repeats_it(viewer, qtbot):
@@ -91,7 +91,7 @@ def test_pooled_statistics_are_taken_once(viewer, qtbot, monkeypatch):
     expected = [heq.power_law(source.data, axes=(0, 1, 2), gain=gain) for gain in (1, 2)]
     widget = dock(viewer, "power_law")
     widget.shared.axes.value = "volume"
-    regions, fits = calls_of(monkeypatch, "region"), calls_of(monkeypatch, "fit")
+    regions, fits = calls_of(monkeypatch, "survey"), calls_of(monkeypatch, "fit")
     widget.preview.value = True
     for gain in (1, 2):
         widget.gain.value = gain

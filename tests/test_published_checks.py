@@ -7,12 +7,15 @@ from numpy.testing import assert_allclose, assert_array_equal
 from skimage import data
 
 import napari_heq as heq
+from napari_heq._methods import find_method
+from napari_heq._recipe import plan_of
+from napari_heq._run.call import Call
+from napari_heq._run.driver import fit_image
 from napari_heq._system.threads import Progress
 
 
 def findings(name, image, **parameters):
-    outcome = heq.Recipe(name, **parameters)._run(image, {}, Progress())
-    return outcome.findings_in((), Progress())
+    return fit_image(Call(plan_of(name, parameters), image), (), Progress()).findings
 
 
 def keeps_order(image, result):
@@ -163,7 +166,7 @@ def test_gamma_clahe_keeps_black_black(clip_limit):
 
 
 def test_every_preset_is_valid(method):
-    for preset in method._method.presets.values():
+    for preset in find_method(method).presets.values():
         assert heq.Recipe(method, **preset).parameters.items() >= preset.items()
 
 

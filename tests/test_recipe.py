@@ -10,6 +10,7 @@ from numpy.testing import assert_array_equal
 import napari_heq as heq
 
 GOOD = {"format": 1, "method": "clahe", "parameters": {}, "needs": []}
+STEPS = {"format": 2, "steps": [{"method": "clahe", "parameters": {}}], "options": {}, "needs": []}
 
 
 def test_a_saved_recipe_repeats_the_function(method, tmp_path):
@@ -24,12 +25,16 @@ def test_a_saved_recipe_repeats_the_function(method, tmp_path):
 
 def test_the_file_holds_every_setting(tmp_path):
     heq.Recipe("clahe", tiles=(np.int64(2), 3)).save(tmp_path / "r.json")
-    assert json.loads((tmp_path / "r.json").read_text()) == GOOD | {
-        "parameters": {
-            **{"clip_limit": 3.0, "tiles": [2, 3], "tile_size": None, "bins": 256, "axes": None},
-            **{"outside": "keep", "background": "auto", "in_range": None, "out_range": None},
-            **{"dtype": None, "channel_axis": "auto", "color": "luma"},
-        }
+    own = {"clip_limit": 3.0, "tiles": [2, 3], "tile_size": None, "bins": 256}
+    assert json.loads((tmp_path / "r.json").read_text()) == {
+        "format": 2,
+        "steps": [{"method": "clahe", "parameters": own}],
+        "options": {
+            **{"axes": None, "outside": "keep", "background": "auto", "in_range": None},
+            **{"out_range": None, "dtype": None, "channel_axis": "auto", "color": "luma"},
+            "fill": None,
+        },
+        "needs": [],
     }
 
 
@@ -43,12 +48,30 @@ def test_a_mask_is_needed_but_not_stored(tmp_path):
 
 
 def test_mistakes_show_when_the_recipe_is_made():
-    with pytest.raises(ValueError, match=r"no method 'CLAHE'. Choose one of equalize"):
-        heq.Recipe("CLAHE")
+    with pytest.raises(ValueError, match=r"no method 'clache'. Choose one of .*equalize"):
+        heq.Recipe("clache")
     with pytest.raises(ValueError, match="clip_limit cannot be -1"):
         heq.Recipe("clahe", clip_limit=-1)
     with pytest.raises(TypeError, match="clahe has no parameter 'reference'"):
         heq.Recipe("clahe").apply(small_ct(), reference=small_ct())
+
+
+@pytest.mark.parametrize("name", ["CLAHE", " clahe ", "Clahe\n"])
+def test_names_and_numbers_as_people_type_them(name, tmp_path):
+    expected = heq.Recipe(
+        "clahe", clip_limit=2.5, tiles=(2, 3), in_range=(-160, 240), color="channels"
+    )
+    typed = {
+        "clip_limit": " 2.5",
+        "tiles": ["2", "3"],
+        "in_range": ["-160", 240],
+        "color": "Channels",
+    }
+    typed |= {"tile_size": "null"}
+    (tmp_path / "r.json").write_text(
+        json.dumps({"format": "1", "method": name, "parameters": typed})
+    )
+    assert heq.Recipe.load(tmp_path / "r.json") == heq.Recipe(name, **typed) == expected
 
 
 def test_repr_shows_what_differs_from_the_defaults():
@@ -69,21 +92,25 @@ def test_a_file_from_a_windows_editor_loads(encoding, tmp_path):
         ("", "not valid JSON"),
         (json.dumps(GOOD)[:-9], "not valid JSON .*line 1"),
         ("[" * 100_000, "not valid JSON"),
-        (" " * 2_000_000, "far too large"),
+        (None, "far too large"),
         ("[1]", "no format number"),
         ('{"format": 1, "format": 1}', "gives 'format' twice"),
-        (json.dumps(GOOD | {"format": 2}), "format 2.* Update napari-heq"),
+        (json.dumps(GOOD | {"format": 3}), "format 3.* Update napari-heq"),
         (json.dumps(GOOD | {"parameters": []}), "field 'parameters'"),
         (json.dumps(GOOD | {"bins": 9}), "field 'bins'"),
         (json.dumps(GOOD | {"needs": ["luck"]}), "needs must be"),
         (json.dumps(GOOD | {"method": "os.system"}), "no method 'os.system'"),
         (json.dumps(GOOD | {"parameters": {"bins": "x"}}), "bins cannot be 'x'"),
         (json.dumps(GOOD | {"parameters": {"bin": 9}}), "Did you mean 'bins'"),
+        (json.dumps(GOOD | {"format": 2}), "field 'steps'"),
+        (json.dumps(STEPS | {"steps": []}), "needs one step or more"),
+        (json.dumps(STEPS | {"steps": ["clahe"]}), "field 'method'.* A step has"),
+        (json.dumps(STEPS | {"options": {"bins": 9}}), "options can only be"),
     ],
-    ids=range(13),
+    ids=range(17),
 )
 def test_a_damaged_file_names_its_fault(content, message, tmp_path):
-    (tmp_path / "r.json").write_text(content)
+    (tmp_path / "r.json").write_text(" " * 70_000_000 if content is None else content)
     with pytest.raises(ValueError, match=f"r.json cannot be used as a recipe.*{message}"):
         heq.Recipe.load(tmp_path / "r.json")
 

@@ -5,6 +5,7 @@ import pytest
 from images import TINY
 
 import napari_heq as heq
+from napari_heq._methods import find_method
 
 NAN = float("nan")
 
@@ -98,7 +99,7 @@ def test_bad_parameters(name, parameters, error, message):
 
 
 def test_no_parameter_takes_nan(method):
-    for name in method._method.parameters:
+    for name in find_method(method).parameters:
         with pytest.raises((ValueError, TypeError), match=f"{name} cannot be nan. Give"):
             method(TINY, **{name: NAN})
 

@@ -32,8 +32,8 @@ READERS = {
 def route(request, monkeypatch):
     if request.param == "lazy":
         monkeypatch.setattr("napari_heq._io.scan.LAZY_BYTES", 0)
-        monkeypatch.setattr("napari_heq._data.stack.STRIP_PIXELS", 300)
-        monkeypatch.setattr("napari_heq._data.stack.BLOCK_PIXELS", 1000)
+        monkeypatch.setattr("napari_heq._data.stack.BLOCK_PIXELS", 300)
+        monkeypatch.setattr("napari_heq._data.stack.SLAB_PIXELS", 1000)
 
 
 @pytest.mark.parametrize("suffix", READERS)

@@ -8,8 +8,9 @@ from images import CLASSIC, classic, real, small_ct
 from numpy.testing import assert_array_equal
 
 import napari_heq as heq
+from napari_heq._methods import find_method
 
-GLOBAL = [name for name, function in heq.METHODS.items() if function._method.is_global]
+GLOBAL = [name for name, function in heq.METHODS.items() if find_method(function).is_global]
 DEPTH_TOLERANCE = {
     "clahe": 4,
     "gamma_clahe": 4,
@@ -148,7 +149,7 @@ def test_a_slice_with_an_empty_mask(method):
 @pytest.mark.parametrize(
     ("dtype", "top"),
     [("u1", 255), ("i1", 127), ("u2", 65535), ("i2", 32767)]
-    + [(wide, 65535) for wide in ("u4", "i4", "u8", "i8")]
+    + [(wide, 65535) for wide in ("u4", "i4", "uint64", "i8")]
     + [(real, 1) for real in ("f2", "f4", "f8", "g")],
 )
 def test_each_dtype_has_its_range_and_saturates_what_is_kept(dtype, top):
@@ -160,7 +161,7 @@ def test_each_dtype_has_its_range_and_saturates_what_is_kept(dtype, top):
     assert (result[~body] == lowest).all()
 
 
-@pytest.mark.parametrize("dtype", ["u8", "i8"])
+@pytest.mark.parametrize("dtype", ["uint64", "i8"])
 def test_the_whole_of_a_64_bit_range_can_be_the_output(dtype):
     limits = np.iinfo(dtype)
     result = heq.equalize([[1, 2, 3]], dtype=dtype, out_range=(limits.min, limits.max))

@@ -10,7 +10,8 @@ from widgets import apply, click, dock, workers
 
 import napari_heq as heq
 from napari_heq import _widgets
-from napari_heq._run.driver import Task
+from napari_heq._methods import find_method
+from napari_heq._run import driver
 
 
 @pytest.mark.parametrize("stack", ["made up", "real"])
@@ -26,7 +27,7 @@ def test_a_click_gives_the_functions_values(viewer, qtbot, method, stack):
     assert [plot.extent.world[0, -1] > source.extent.world[1, -1] for plot in plots] == [True] * 3
     assert f"Padding -3024 ({(ct == -3024).mean():.1%})" in widget.status
     assert widget.layer.choices == (source, result)
-    for name in method._method.parameters:
+    for name in find_method(method).parameters:
         assert len(widget[name].tooltip) > 20
 
 
@@ -68,7 +69,7 @@ def test_a_slider_and_its_field_follow_each_other(viewer, qtbot):
 
 def test_every_step_of_every_slider_is_valid(qapp, model, method):
     widget = getattr(_widgets, method.__name__)(model)
-    for name, parameter in method._method.parameters.items():
+    for name, parameter in find_method(method).parameters.items():
         for step in range(0, 201, 4) if hasattr(widget[name], "slider") else ():
             widget[name].slider.value = step
             assert parameter.check(widget[name].value) == widget[name].value
@@ -196,14 +197,14 @@ def test_no_image(viewer, qtbot, notices):
 @pytest.fixture
 def slow_run(viewer, qtbot, monkeypatch):
     """A widget part-way through a long run, and the threads that took each slice."""
-    threads, fit = [], Task.fit
+    threads, fit = [], driver.fit
 
     def slowly(*args, **kwargs):
         threads.append(threading.current_thread())
         time.sleep(0.02)
         return fit(*args, **kwargs)
 
-    monkeypatch.setattr(Task, "fit", slowly)
+    monkeypatch.setattr(driver, "fit", slowly)
     monkeypatch.setattr("napari_heq._system.threads.thread_count", lambda: 2)
     add_ct(viewer, small_ct(slices=1000))
     widget = dock(viewer, "equalize")

@@ -5,12 +5,12 @@ import threading
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QApplication, QFileDialog
 
-import napari_heq as heq
+from napari_heq._methods import find_method
 
 
 def dock(viewer, name):
     """Open a method's widget through the manifest."""
-    title = heq.METHODS[name]._method.title
+    title = find_method(name).title
     widget = viewer.window.add_plugin_dock_widget("napari-heq", title)[1]
     QApplication.processEvents()
     return widget

@@ -1,28 +1,34 @@
-"""A method with its settings, and the JSON file that stores them."""
+"""Methods with their settings, and the JSON file that stores them."""
 
 import json
 import os
+import re
 from collections.abc import Callable, Mapping
 from types import MappingProxyType
 from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ._data.inputs import is_masked
+from ._curve.curve import Curve, points_of
 from ._methods import find_method
-from ._run.driver import Task
-from ._run.run import Outcome
+from ._run.driver import enhance
+from ._spec.options import Options
 from ._spec.parameters import as_number, is_array
+from ._spec.plan import OPTION_NAMES, Plan, Step
+from ._spec.typed import parse_value, tidied
 from ._system.files import write_whole
-from ._system.threads import Progress
 
-_FORMAT = 1
-_LARGEST_FILE = 1 << 20
-_FIELDS: dict[str, Any] = {"format": (int, float), "method": str, "parameters": dict, "needs": list}
+_FORMAT = 2
+_LARGEST_FILE = 1 << 26  # a curve may have 65,536 points and more
+_FIELDS: dict[int, dict[str, type]] = {
+    1: {"method": str, "parameters": dict, "needs": list},
+    2: {"steps": list, "options": dict, "needs": list},
+}
+_STEP_FIELDS: dict[str, type] = {"method": str, "parameters": dict}
 
 
 class Recipe:
-    """A method with all its settings, to apply again or to keep in a file.
+    """One or more methods with all their settings, to apply again or to keep in a file.
 
     Parameters
     ----------
@@ -35,38 +41,47 @@ class Recipe:
     """
 
     def __init__(self, method: str | Callable[..., Any], **parameters: Any) -> None:
-        self._method = find_method(method)
-        self._settings = self._method.settings(parameters)
-        self._needs = ["mask"] if parameters.get("mask") is not None else []
-        if self._settings.get("reference", "") is None:
-            self._needs.append("reference")
+        self._plan = with_step(Plan(), method, parameters)
 
     @property
     def method(self) -> str:
-        """The method's name."""
-        return self._method.name
+        """The name of the first step's method."""
+        return self.steps[0][0]
 
     @property
     def parameters(self) -> Mapping[str, Any]:
-        """Every setting, as a read-only mapping."""
-        return MappingProxyType(self._settings)
+        """The first step's parameters and the shared options, as a read-only mapping."""
+        return self.steps[0][1]
+
+    @property
+    def steps(self) -> tuple[tuple[str, Mapping[str, Any]], ...]:
+        """Each step's method and parameters. The shared options stand with the first."""
+        settings = [_copied(step.parameters) for step in self._plan.steps]
+        settings[0] |= vars(self._plan.options)
+        names = (step.method.name for step in self._plan.steps)
+        return tuple(zip(names, map(MappingProxyType, settings), strict=True))
+
+    def then(self, method: str | Callable[..., Any], **parameters: Any) -> "Recipe":
+        """A new recipe with one more step, which takes the unrounded result of the one before.
+
+        Shared options hold for all steps, wherever they are given.
+        """
+        return recipe_of(with_step(self._plan, method, parameters))
 
     def apply(
         self, image: ArrayLike, mask: ArrayLike | None = None, reference: ArrayLike | None = None
     ) -> Any:
-        """Enhance `image`, exactly as the method's function does with these settings."""
-        recipe = self if reference is None else self._changed(reference=reference)
-        outcome = recipe._run(image, {"mask": mask, "reference": reference}, Progress())
-        outcome.findings.warn()
-        return outcome.result
+        """Enhance `image`. With one step, that is what the method's function does."""
+        plan = self._plan if reference is None else self._plan.changed({"reference": reference})
+        return enhance(plan, image, mask, reference)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the recipe as JSON. The file appears, or is replaced, whole or not at all."""
-        write_whole(path, json.dumps(self._as_data(), indent=2).encode() + b"\n")
+        write_whole(path, as_json(self._plan))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Recipe":
-        """Read a file that `save` wrote."""
+        """Read a file that `save` wrote, in this release or an earlier one."""
         with open(path, "rb") as file:
             content = file.read(_LARGEST_FILE + 1)
         try:
@@ -75,86 +90,131 @@ class Recipe:
             raise ValueError(f"{os.fspath(path)} cannot be used as a recipe. {error}") from error
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Recipe) and self._as_data() == other._as_data()
+        return isinstance(other, Recipe) and self._plan == other._plan
 
     def __hash__(self) -> int:
-        return hash((self.method, *self._settings.values()))
+        return hash((self._plan.name, self._plan.options))
 
     def __repr__(self) -> str:
-        arguments = self._arguments(**dict.fromkeys(self._needs, "..."))
-        return f"Recipe({', '.join([repr(self.method), *arguments])})"
+        return as_python(self._plan, dict.fromkeys(self._plan.needs, "..."))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return self._from_data, (self._as_data(),)
-
-    def _arguments(self, **written: str) -> list[str]:
-        """The settings that differ from the defaults, and those `written`, as Python."""
-        defaults = self._method.settings({})
-        changed = {k: repr(v) for k, v in self._settings.items() if v != defaults[k]}
-        return [f"{name}={text}" for name, text in (changed | written).items()]
-
-    def _run(self, image: Any, arrays: dict[str, Any], progress: Progress) -> Outcome:
-        for name in self._needs:
-            if arrays.get(name) is None and not (name == "mask" and is_masked(image)):
-                raise ValueError(
-                    f"This recipe was made with a {name}, which it does not store. Pass "
-                    f"{'the region' if name == 'mask' else 'that image'} as {name}."
-                )
-        return self._method.run(image, arrays, self._settings, progress)
-
-    def _task(self, image: Any, arrays: dict[str, Any], zoom: float = 1.0) -> Task:
-        """The task for `image`, which has `zoom` times the resolution that lengths refer to."""
-        settings = dict(self._settings)
-        for name, parameter in self._method.parameters.items():
-            if parameter.limits.in_pixels:
-                settings[name] = max(1, round(settings[name] * zoom))
-        if zoom != 1 and self._takes_units():
-            settings["reference"] = (
-                "rayleigh"  # never used: such a level borrows the finest's curve
-            )
-        return self._method.task(image, arrays, settings)
-
-    def _takes_units(self) -> bool:
-        """Whether the result is in the units of a reference."""
-        return not isinstance(self._settings.get("reference", ""), str)
-
-    def _changed(self, **changes: Any) -> "Recipe":
-        mask = changes.pop("mask", None)
-        needed = mask is not None or "mask" in self._needs
-        return Recipe(self.method, **(self._settings | changes), mask=True if needed else None)
-
-    def _as_data(self) -> dict[str, Any]:
-        settings = {k: list(v) if isinstance(v, tuple) else v for k, v in self._settings.items()}
-        needs = list(self._needs)
-        return {"format": _FORMAT, "method": self.method, "parameters": settings, "needs": needs}
+        return self._from_data, (as_data(self._plan),)
 
     @classmethod
-    def _from_data(cls, data: Any) -> "Recipe":
-        if isinstance(data, dict) and "format" not in data:  # a layer's or an output's record
-            data = data.get("recipe")
-        number = as_number(data.get("format")) if isinstance(data, dict) else None
-        if number is None or not number >= 1:
-            raise ValueError('It has no format number, such as "format": 1. Choose a saved recipe.')
-        if data["format"] > _FORMAT:
-            raise ValueError(
-                f"It has format {data['format']}, and this version reads up to {_FORMAT}. "
-                "Update napari-heq."
-            )
-        data = {"needs": []} | data
-        for name in (*_FIELDS, *data):
-            if not isinstance(data.get(name), _FIELDS.get(name, ())):
-                raise ValueError(
-                    f"Its field {name!r} is missing, unknown or of the wrong type. A recipe has "
-                    "a format number, a method name, a parameters object and a needs list."
-                )
-        parameters, needs = data["parameters"], data["needs"]
-        recipe = cls(data["method"], **parameters | {"mask": True if "mask" in needs else None})
-        if needs != recipe._needs or "mask" in parameters or is_array(parameters.get("reference")):
-            raise ValueError(
-                f"Its needs must be {json.dumps(recipe._needs)}, and its parameters can hold no "
-                "mask or reference array."
-            )
+    def _from_data(cls, data: Any) -> "Recipe":  # pickles since 0.1.0 call it by this name
+        recipe = cls.__new__(cls)
+        recipe._plan = from_data(data)
         return recipe
+
+
+def plan_of(method: Any, settings: Mapping[str, Any] = MappingProxyType({})) -> Plan:
+    """The plan of a method's name or function, a recipe or a plan, with these settings."""
+    plan = method._plan if isinstance(method, Recipe) else method
+    if not isinstance(plan, Plan):
+        return with_step(Plan(), method, settings)
+    return plan.changed(tidied(settings, [step.method for step in plan.steps]))
+
+
+def with_step(plan: Plan, method: Any, settings: Mapping[str, Any]) -> Plan:
+    """`plan`, and then the method of this name or function, with settings as people type them."""
+    found = find_method(method)
+    return plan.then(found, tidied(settings, [found]))
+
+
+def recipe_of(plan: Plan) -> Recipe:
+    """The public face of `plan`."""
+    recipe = Recipe.__new__(Recipe)
+    recipe._plan = plan
+    return recipe
+
+
+def arguments(step: Step, options: Options, written: Mapping[str, str]) -> list[str]:
+    """A step's method, its settings that differ from the defaults, and those `written`, as code."""
+    defaults = Step.checked(step.method, {}).parameters | vars(Options())
+    settings = step.parameters | vars(options)
+    changed = {name: repr(value) for name, value in settings.items() if value != defaults[name]}
+    return [repr(step.method.name), *(f"{k}={v}" for k, v in (changed | dict(written)).items())]
+
+
+def as_python(plan: Plan, written: Mapping[str, str]) -> str:
+    """The expression that makes the recipe of `plan`. `written` stands for its arrays."""
+    calls = []
+    for number, step in enumerate(plan.steps):
+        own = {k: v for k, v in written.items() if step.parameters.get(k, number or None) is None}
+        calls.append(", ".join(arguments(step, Options() if number else plan.options, own)))
+    return f"Recipe({').then('.join(calls)})"
+
+
+def as_data(plan: Plan) -> dict[str, Any]:
+    """`plan` as JSON data, in the newest format."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {str(key): plain(item) for key, item in value.items()}
+        if isinstance(value, Curve):
+            return points_of(value)
+        return list(value) if isinstance(value, tuple) else value
+
+    steps = [{"method": s.method.name, "parameters": plain(s.parameters)} for s in plan.steps]
+    options = plain(vars(plan.options))
+    return {"format": _FORMAT, "steps": steps, "options": options, "needs": plan.needs}
+
+
+def as_json(plan: Plan) -> bytes:
+    """The content of a recipe's file. A list of numbers, such as a point, takes one line."""
+    text = json.dumps(as_data(plan), indent=2)
+    text = re.sub(r"\[\n([-+\d.e,\s]+)\]", lambda found: f"[{' '.join(found[1].split())}]", text)
+    return text.encode() + b"\n"
+
+
+def from_data(data: Any) -> Plan:
+    """The plan in a recipe of any format, or in a layer's or an output's record."""
+    if isinstance(data, dict) and "format" not in data:
+        data = data.get("recipe")
+    stated = data.get("format") if isinstance(data, dict) else None
+    number = as_number(parse_value(stated) if isinstance(stated, str) else stated)
+    if number is not None and number > _FORMAT:
+        raise ValueError(
+            f"It has format {number}, and this version reads up to {_FORMAT}. Update napari-heq."
+        )
+    if number not in _FIELDS:
+        raise ValueError('It has no format number, such as "format": 2. Choose a saved recipe.')
+    data = {"needs": []} | {name: value for name, value in data.items() if name != "format"}
+    _check_fields(data, _FIELDS[int(number)], f"Besides its number, format {number:g}")
+    if number == 1:  # one step, whose parameters hold the shared options too
+        data |= {"steps": [{name: data[name] for name in _STEP_FIELDS}], "options": {}}
+    if not data["steps"] or not set(data["options"]) <= set(OPTION_NAMES):
+        raise ValueError(
+            f"It needs one step or more, and its options can only be {', '.join(OPTION_NAMES)}."
+        )
+
+    plan, options, holds_array = Plan(masked="mask" in data["needs"]), data["options"], False
+    for step in data["steps"]:
+        _check_fields(step, _STEP_FIELDS, "A step")
+        parameters, options = options | step["parameters"], {}
+        plan = with_step(plan, step["method"], parameters)
+        holds_array |= "mask" in parameters or is_array(parameters.get("reference"))
+    if data["needs"] != plan.needs or holds_array:
+        raise ValueError(
+            f"Its needs must be {json.dumps(plan.needs)}, and its parameters can hold no "
+            "mask or reference array."
+        )
+    return plan
+
+
+def _check_fields(data: Any, fields: dict[str, type], what: str) -> None:
+    data = data if isinstance(data, dict) else {}
+    for name in (*fields, *data):
+        if not isinstance(data.get(name), fields.get(name, ())):
+            raise ValueError(
+                f"Its field {name!r} is missing, unknown or of the wrong type. {what} has the "
+                f"fields {', '.join(fields)}."
+            )
+
+
+def _copied(parameters: dict[str, Any]) -> dict[str, Any]:
+    return {k: dict(v) if isinstance(v, dict) else v for k, v in parameters.items()}
 
 
 def _parse(content: bytes) -> Any:

@@ -3,7 +3,9 @@
 import argparse
 import sys
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 from .. import __version__
 
@@ -16,6 +18,10 @@ def main(argv: Sequence[str] | None = None) -> None:
             from .demo import demo
 
             demo(args.file, args.screenshot)
+        elif args.command == "fit":
+            from .fit import fit
+
+            fit(args)
         else:
             from .run import run
 
@@ -44,21 +50,10 @@ def build_parser() -> argparse.ArgumentParser:
     about = "enhance files, with no display"
     run = commands.add_parser("run", help=about, description=about, allow_abbrev=False)
     add = run.add_argument
-    formats = "TIFF, PNG, JPEG, NIfTI, .npy, zarr, a DICOM file or a DICOM series' folder"
-    add("inputs", nargs="+", type=Path, metavar="INPUT", help=formats)
     add(
         "--output", required=True, metavar="PATH", help="a file for one input, a folder for several"
     )
-    either = run.add_mutually_exclusive_group(required=True).add_argument
-    either("--method", metavar="NAME", help="such as equalize or clahe")
-    either("--recipe", type=Path, metavar="FILE", help="a recipe, or an earlier output to repeat")
-    add(
-        "--set",
-        action="append",
-        default=[],
-        metavar="KEY=VALUE",
-        help="a parameter or option, such as clip_limit=2, in_range=-160,240 or mask=FILE",
-    )
+    _add_inputs_and_steps(run)
     add(
         "--resize", nargs=2, type=_size, metavar=("ROWS", "COLUMNS"), help="resize each plane first"
     )
@@ -70,7 +65,34 @@ def build_parser() -> argparse.ArgumentParser:
     add("--overwrite", action="store_true", help="replace outputs that exist, but never an input")
     add("--report", type=Path, metavar="FILE.csv", help="list each file's figures before and after")
     add("--scheduler", metavar="ADDRESS", help="run on this dask.distributed cluster")
+
+    about = "fit one curve to many files, to give a value the same grey in all"
+    fit = commands.add_parser("fit", help=about, description=about, allow_abbrev=False)
+    add = fit.add_argument
+    kinds = "a recipe for `run` (.json), a table (.csv), or a look-up table for ImageJ (.lut)"
+    add("--output", required=True, type=Path, metavar="FILE", help=kinds)
+    _add_inputs_and_steps(fit)
+    add("--overwrite", action="store_true", help="replace the output if it exists")
     return parser
+
+
+def _add_inputs_and_steps(parser: argparse.ArgumentParser) -> None:
+    formats = "TIFF, PNG, JPEG, NIfTI, .npy, zarr, a DICOM file or a DICOM series' folder"
+    parser.add_argument("inputs", nargs="+", type=Path, metavar="INPUT", help=formats)
+    either = parser.add_mutually_exclusive_group(required=True).add_argument
+    either("--method", action="append", metavar="NAME", help="such as equalize or clahe")
+    either("--recipe", type=Path, metavar="FILE", help="a recipe, or an earlier output to repeat")
+    add = partial(parser.add_argument, action=_InOrder, dest="steps", default=[])
+    examples = "clip_limit=2, in_range=-160,240, in_range=lung, mask=FILE or curve=FILE.csv"
+    add("--set", metavar="KEY=VALUE", help=f"a parameter or option, such as {examples}")
+    add("--then", metavar="NAME", help="a further method, which takes the parameters after it")
+
+
+class _InOrder(argparse.Action):
+    """Collects several flags in one list, since their order matters."""
+
+    def __call__(self, _: Any, args: argparse.Namespace, value: Any, flag: Any = None) -> None:
+        setattr(args, self.dest, [*getattr(args, self.dest), (flag, value)])
 
 
 def _size(text: str) -> int:

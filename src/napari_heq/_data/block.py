@@ -1,93 +1,51 @@
-"""A strip in the form that kernels take, and the facts about its image that this needs."""
+"""The unit of work: many whole planes, or some rows of one."""
 
 import math
-from collections import Counter
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._kernels.casting import FLOAT_MAX, for_kernels, is_wide, read_only
+from .._kernels.casting import FLOAT_MAX, for_kernels, read_only
+from .._kernels.colour import to_luma
 from .._kernels.neighbours import frame_region
 from .._kernels.pixel import Gate, Ramp
-from .._spec.options import Options
-from .._system.threads import Progress
-from .padding import Plane, survey_planes
-from .stack import Source, Strip
+
+if TYPE_CHECKING:
+    from .planes import Padding
 
 _R = TypeVar("_R")
-_REMEMBERED_PIXELS = 1 << 22
+#: A plane's place in its stack: an index for each axis before the rows.
+Index = tuple[int, ...]
+
 EVERYWHERE = read_only(np.empty((0, 0), bool))  # how kernels are told that there is no mask
 ANY_NUMBER = Gate(-FLOAT_MAX, FLOAT_MAX, math.nan)
 
 
-class Image(NamedTuple):
-    """The planes whose statistics are pooled, and what selects their region. It has no pixels."""
+@dataclass(slots=True, eq=False)
+class Block:
+    """Its arrays are read-only and contiguous, with the rows of its planes one after the other.
 
-    shape: tuple[int, ...]
-    dtype: np.dtype[Any]
-    colour: bool
-    planes: dict[tuple[int, ...], Plane]
-    whole: bool  # all values are integers
-    origin: Any  # subtracted from wide types, so that float64 holds their differences
-    window: tuple[float, float] | None
-    masked: bool
+    A `Stack` reads the fields up to `other`. A `Survey` marks the rest: which pixels count.
+    """
 
-    @classmethod
-    def survey(cls, source: Source, options: Options, progress: Progress) -> "Image":
-        """Read `source` for its facts."""
-        planes, dtype = survey_planes(source, options.background, progress), source.dtype
-        whole = dtype.kind != "f" and all(plane.grey for plane in planes.values())
-        image = cls(source.shape, dtype, source.colour, planes, whole, 0, None, source.masked)
-        if is_wide(dtype) and not source.colour:
-            image = image._replace(origin=_origin(image, source, options, progress))
-        if options.in_range:
-            low, high = (float(end - image.origin) for end in options.in_range)
-            image = image._replace(window=(low, high))
-        return image
-
-    @property
-    def small_integers(self) -> bool:
-        """Whether the bands' values are 8- or 16-bit integers, which can index a table."""
-        return self.dtype.kind != "f" and self.dtype.itemsize <= 2 and not self.colour
-
-    @property
-    def padding(self) -> Counter[Any]:
-        """The pixels of each padding value."""
-        pixels: Counter[Any] = Counter()
-        for plane in self.planes.values():
-            if plane.padding:
-                pixels[plane.padding.value.item()] += plane.padding.pixels
-        return pixels
-
-    def to_user(self, value: float) -> Any:
-        """One of the bands' values, in the user's units."""
-        return self.origin + (int(value) if self.whole and value % 1 == 0 else value)
-
-
-class Band:
-    """A strip's own rows, ready for kernels."""
-
-    def __init__(self, strip: Strip, image: Image, own: slice | None = None) -> None:
-        plane, own = image.planes[strip.plane], own or strip.own
-        if strip.prepared is None:
-            strip.prepared = for_kernels(strip.brightness, image.origin), *_usable(strip, plane)
-        values, usable, pad = strip.prepared
-        self._memo: dict[Any, Any] = {}
-        self.strip, self._image = strip, image
-        self.plane, self.rows = strip.plane, strip.rows
-        #: The user's pixels, with a third axis for colour.
-        self.source: NDArray[Any] = strip.source[own]
-        #: Those, or their luma, less the image's origin.
-        self.values: NDArray[Any] = values[own]
-        #: Enclose the plane's values, if these are small integers.
-        self.bounds: tuple[int, int] = plane.bounds
-        #: False where a pixel is not finite, or is padding that the gate does not know.
-        self.usable: NDArray[np.bool_] | None = None if usable is None else usable[own]
-        self.mask = strip.mask[own] if strip.mask is not None and image.masked else None
-        #: The values that count.
-        self.gate = Gate(*(image.window or (-FLOAT_MAX, FLOAT_MAX)), pad)
+    plane: Index  # of the first. The others follow it on the last axis.
+    planes: int
+    rows: slice  # of each plane
+    pixels: NDArray[Any]  # the user's, with a third axis for colour
+    values: NDArray[Any]  # those, or their luma. Once marked: in a kernel type, less the origin.
+    grey: bool  # no pixel has colour
+    mask: NDArray[np.bool_] | None
+    other: NDArray[Any] | None  # a second image that is read alongside
+    #: False where a pixel is not finite, or is padding that the gate does not know.
+    usable: NDArray[np.bool_] | None = None
+    gate: Gate = ANY_NUMBER  # the values that count
+    bounds: tuple[int, int] = (0, 0)  # enclose the values, if these are small integers
+    padding: "Padding | None" = None
+    wide: "Block | None" = None  # the same with the rows around it that a method reaches
+    memo: dict[Any, Any] = field(default_factory=dict)
 
     @property
     def inside(self) -> NDArray[np.bool_]:
@@ -102,55 +60,75 @@ class Band:
         members = (self.values >= low) & (self.values <= high) & (self.values != pad)
         return members & inside if (inside := self.inside).size else members
 
-    def pixels(self) -> NDArray[Any]:
+    def counted(self) -> NDArray[Any]:
         """The values that are in the region."""
         return self.values[self.members()]
 
-    def widened(self) -> "Band":
-        """The band with the rows around it that the method reaches, where the plane has them."""
-        return Band(self.strip, self._image, slice(None))
+    def remember(self, compute: Callable[["Block"], _R]) -> _R:
+        """`compute(self)`, kept for later passes if the image is small."""
+        if compute not in self.memo:
+            self.memo[compute] = compute(self)
+        return self.memo[compute]
+
+    def widened(self, reach: int | None = None) -> "Block":
+        """The block with the rows around it that have been read, or at most `reach` of them."""
+        wide, rows = self.wide or self, self.rows
+        if reach is None:
+            return wide
+        rows = slice(
+            max(rows.start - reach, wide.rows.start), min(rows.stop + reach, wide.rows.stop)
+        )
+        return self if rows == self.rows else wide.cut(rows)
+
+    @property
+    def own(self) -> slice:
+        """Where its rows lie in the arrays of `widened()`."""
+        start = self.rows.start - (self.wide or self).rows.start
+        return slice(start, start + len(self.values))
 
     def framed(self, ramp: Ramp, reach: int) -> NDArray[np.float64]:
         """The offsets along `ramp`, with `reach` more on each side; NaN outside the region."""
-        wide, own = self.widened(), self.strip.own
+        wide, own = self.widened(), self.own
         return frame_region(wide.values, wide.inside, self.gate, ramp, own.start, own.stop, reach)
 
-    def remember(self, compute: Callable[["Band"], _R]) -> _R:
-        """`compute(self)`, kept for later passes over a small image, and otherwise for this one."""
-        small = math.prod(self._image.shape) <= _REMEMBERED_PIXELS
-        memo = self.strip.memo if small else self._memo
-        if compute not in memo:
-            memo[compute] = compute(self)
-        return memo[compute]
+    def cut(self, rows: slice) -> "Block":
+        """These rows of its plane. The others stay within their reach."""
+        if rows == self.rows:
+            return self
+        block = self._taken(slice(rows.start - self.rows.start, rows.stop - self.rows.start))
+        block.rows, block.wide = rows, self
+        return block
 
+    def split(self, first: int, planes: int = 1) -> "Block":
+        """A new block of some of its planes."""
+        height = self.rows.stop - self.rows.start
+        block = self._taken(slice(first * height, (first + planes) * height))
+        block.plane, block.planes = self.index(first), planes
+        return block
 
-def _usable(strip: Strip, plane: Plane) -> tuple[NDArray[np.bool_] | None, float]:
-    """Where pixels are finite and no padding; and a padding value that needs no such array."""
-    usable, pad = None if plane.finite else np.isfinite(strip.brightness), math.nan
-    if padding := plane.padding:
-        if padding.rule == "everywhere" and not is_wide(strip.brightness.dtype):
-            pad = float(padding.value)
-        else:
-            usable = ~padding.where(strip) if usable is None else usable & ~padding.where(strip)
-    return None if usable is None else read_only(usable), pad
+    def index(self, number: int) -> Index:
+        """The index of one of its planes."""
+        return (*self.plane[:-1], self.plane[-1] + number) if number else self.plane
 
-
-def _origin(image: Image, source: Source, options: Options, progress: Progress) -> Any:
-    """A value among the bulk of the region, if float64 cannot hold the values as they are."""
-    ends = (end for plane in image.planes.values() for end in plane.bounds)
-    if image.whole and all(abs(end) < 2**52 for end in ends):
-        return 0
-
-    def middle(strip: Strip) -> list[Any]:
-        values, wanted = strip.brightness, np.ones(strip.brightness.shape, bool)
-        for condition in (_usable(strip, image.planes[strip.plane])[0], strip.mask):
-            wanted &= True if condition is None else condition
-        if options.in_range:
-            wanted &= (values >= options.in_range[0]) & (values <= options.in_range[1])
-        values = values[wanted]
-        return (
-            [np.partition(values, values.size // 2)[values.size // 2].item()] if values.size else []
+    def _taken(self, rows: slice) -> "Block":
+        mask, other, usable = self.mask, self.other, self.usable
+        return Block(
+            self.plane,
+            self.planes,
+            self.rows,
+            self.pixels[rows],
+            self.values[rows],
+            self.grey,
+            None if mask is None else mask[rows],
+            None if other is None else other[rows],
+            None if usable is None else usable[rows],
+            self.gate,
+            self.bounds,
+            self.padding,
         )
 
-    middles = sorted(value for found in source.each(middle, progress) for value in found)
-    return middles[len(middles) // 2] if middles else 0
+
+def luma(rgb: NDArray[Any]) -> tuple[NDArray[np.float64], bool]:
+    """The luma of colour pixels, and whether they are all grey."""
+    values = np.empty(rgb.shape[:2])
+    return values, to_luma(for_kernels(rgb), values)

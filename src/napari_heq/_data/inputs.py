@@ -1,6 +1,7 @@
 """Taking anything array-like, without reading what is lazy."""
 
 import sys
+import threading
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from .layout import Layout
 
 def as_array(data: Any, name: str) -> Any:
     """`data` as a dask array if it is lazy, else as something with a shape and a dtype."""
-    if _is_from(data, "xarray", "DataArray"):
+    if is_labelled(data):
         data = data.data
     if _is_from(data, "zarr", "Array"):
         import dask.array as da
@@ -32,6 +33,26 @@ def as_array(data: Any, name: str) -> Any:
         ) from error
 
 
+def axis_names(data: Any) -> tuple[Any, ...]:
+    """The names of the axes of `data`, if it is an array that has any."""
+    if _is_from(data, "zarr", "Array"):
+        names = getattr(data.metadata, "dimension_names", None) or ()
+        return () if None in names else tuple(names)
+    return tuple(data.dims) if is_labelled(data) else ()
+
+
+def is_labelled(data: Any) -> bool:
+    """Whether `data` is an `xarray.DataArray`."""
+    return _is_from(data, "xarray", "DataArray")
+
+
+def aligned(mask: Any, names: tuple[str, ...]) -> Any:
+    """A labelled `mask` with its axes in the order of `names`, if it has no others."""
+    if not is_labelled(mask) or not set(map(str, mask.dims)) <= set(names):
+        return mask
+    return mask.expand_dims([name for name in names if name not in mask.dims]).transpose(*names)
+
+
 def is_lazy(array: Any) -> bool:
     """Whether `array` is a dask array."""
     return hasattr(array, "dask") and _is_from(array, "dask.array", "Array")
@@ -47,7 +68,9 @@ def load(*arrays: Any) -> list[Any]:
     # the cluster needs that.
     cluster = sys.modules.get("distributed")
     remote = cluster and cluster.futures_of([array for array in arrays if is_lazy(array)])
-    loaded = compute(*arrays, scheduler=None if remote else "threads")
+    local = "threads" if threading.main_thread().is_alive() else "synchronous"
+    # No callbacks: napari's cache is one, and is not safe to share between two computations.
+    loaded = compute(*arrays) if remote else compute(*arrays, scheduler=local, callbacks=())
     return [array if array is None else np.asarray(array) for array in loaded]
 
 
@@ -71,19 +94,20 @@ def masked_module(array: Any) -> Any:
 def selection(image: Any, mask: Any, layout: Layout) -> Any:
     """What `mask` and a masked `image` select, non-zero inside, or `None` if neither is given.
 
-    The result has an axis for each of `layout.shape`, of size 1 where it is repeated.
+    The result has an axis for each of `layout.shape`, of size 1 where it is repeated. It is
+    lazy only if the image is.
     """
     if mask is not None:
         mask = as_array(mask, "mask")
         if is_masked(mask):
             mask = masked_module(mask).filled(mask, 0)
         mask = layout.fit_mask(mask if is_lazy(mask) else np.asarray(mask))
-    if not is_masked(image):
-        return mask
-    hidden = masked_module(image).getmaskarray(image)
-    if layout.channel_axis is not None:
-        hidden = hidden.any(axis=layout.channel_axis)
-    return ~hidden if mask is None else ~hidden & (mask != 0)
+    if is_masked(image):
+        hidden = masked_module(image).getmaskarray(image)
+        if layout.channel_axis is not None:
+            hidden = hidden.any(axis=layout.channel_axis)
+        mask = ~hidden if mask is None else ~hidden & (mask != 0)
+    return mask if mask is None or is_lazy(image) else np.asarray(mask)
 
 
 def _is_from(data: Any, module: str, name: str) -> bool:

@@ -1,6 +1,8 @@
 """Fitting the options to one array: its type, its colour axis, its images and its mask."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,6 +13,7 @@ _REMEDY_BY_KIND = {
     "b": "it has only two values to spread. If it marks a region, pass it as mask",
     "c": "it has no order. Enhance its magnitude, numpy.abs(image)",
 }
+_CHANNEL_NAMES = ("c", "ch", "channel", "channels")
 
 
 @dataclass(frozen=True)
@@ -24,10 +27,19 @@ class Layout:
     channels: int  # 0 without a colour axis
     in_dtype: np.dtype[Any]
     out_dtype: np.dtype[Any]
+    names: tuple[str, ...] = ()  # of the axes, if they have any
+    padding_tag: tuple[float, float] | None = None  # the values that its file calls padding
 
     @classmethod
-    def of(cls, image: Any, options: Options, name: str = "image") -> "Layout":
-        """Check `image` by its shape and dtype alone."""
+    def of(
+        cls,
+        image: Any,
+        options: Options,
+        name: str = "image",
+        names: Sequence[Any] = (),
+        padding_tag: tuple[float, float] | None = None,
+    ) -> "Layout":
+        """Check `image` by its shape and dtype alone. `names` may leave out the colour axis."""
         shape, dtype = tuple(image.shape), np.dtype(image.dtype).newbyteorder("=")
         if dtype.kind not in "iuf":
             remedy = _REMEDY_BY_KIND.get(
@@ -52,21 +64,31 @@ class Layout:
                 "image[None]."
             )
         out_dtype = np.dtype(options.dtype or dtype)
-        options.check_out_range(out_dtype)
-        axes, channels = _axes(spatial, options), 0 if channel_axis is None else shape[channel_axis]
-        return cls(options, spatial, axes, channel_axis, channels, dtype, out_dtype)
+        options.check_output(out_dtype)
+        if len(names) == len(shape):
+            names = [each for axis, each in enumerate(names) if axis != channel_axis]
+        names = tuple(map(str, names)) if len(names) == len(spatial) else ()
+        axes = axis_numbers(options.axes or (-2, -1), spatial, names)
+        channels = 0 if channel_axis is None else shape[channel_axis]
+        return cls(
+            options, spatial, axes, channel_axis, channels, dtype, out_dtype, names, padding_tag
+        )
 
-    @property
+    def with_options(self, **changes: Any) -> "Layout":
+        """The layout with other options. They must not move its axes."""
+        return replace(self, options=replace(self.options, **changes))
+
+    @cached_property
     def order(self) -> tuple[int, ...]:
         """The axes that are looped over, then those of one image."""
         return (*(axis for axis in range(len(self.shape)) if axis not in self.axes), *self.axes)
 
-    @property
+    @cached_property
     def on_luma(self) -> bool:
         """Whether an image has colour, rather than being one channel or grey."""
         return bool(self.channels) and self.options.color == "luma"
 
-    @property
+    @cached_property
     def loops(self) -> tuple[int, ...]:
         """How many images there are along each axis that is looped over, channels first."""
         sizes = tuple(self.shape[axis] for axis in self.order[: -len(self.axes)])
@@ -74,17 +96,36 @@ class Layout:
             return (3 if self.alpha else self.channels, *sizes)
         return sizes
 
+    @cached_property
+    def image_shape(self) -> tuple[int, ...]:
+        """The shape of one image."""
+        return tuple(self.shape[axis] for axis in self.axes)
+
+    def place(self, axis: int) -> int:
+        """Where `axis` lies in the view that `images` gives."""
+        return self.order.index(axis) + bool(self.channels and not self.on_luma)
+
+    @cached_property
+    def channel_places(self) -> tuple[int, ...]:
+        """Which axes of `images`, before the plane's own, are known to hold channels."""
+        named = [
+            a for a in self.order[:-2] if self.names and self.names[a].lower() in _CHANNEL_NAMES
+        ]
+        return (0,) * bool(self.channels and not self.on_luma) + tuple(map(self.place, named))
+
     @property
     def alpha(self) -> tuple[slice, ...] | None:
         """The index of the alpha channel, which is in no image, if there is one."""
         if self.channels != 4 or self.channel_axis is None:
+            return None
+        if not self.on_luma and self.channel_axis < len(self.shape):  # four stains, not RGBA
             return None
         return (*[slice(None)] * self.channel_axis, slice(3, 4))
 
     def images(self, array: Any) -> Any:
         """A view of `array` whose axes are `loops`, then `axes`, then any RGB."""
         if self.channel_axis is None:
-            return array.transpose(self.order)
+            return _transposed(array, self.order)
         array = np.moveaxis(array, self.channel_axis, -1).transpose(*self.order, -1)
         array = array[..., :3] if self.alpha else array
         return array if self.on_luma else np.moveaxis(array, -1, 0)
@@ -93,7 +134,7 @@ class Layout:
         """The array that has these `images`, and this `alpha` channel."""
         back = np.argsort(self.order).tolist()
         if self.channel_axis is None:
-            return images.transpose(back)
+            return _transposed(images, back)
         array = images if self.on_luma else np.moveaxis(images, 0, -1)
         array = np.moveaxis(array.transpose(*back, -1), -1, self.channel_axis)
         return array if alpha is None else np.concatenate([array, alpha], self.channel_axis)
@@ -102,8 +143,7 @@ class Layout:
         """A view of a fitted `mask` whose axes are `loops`, then `axes`."""
         if mask is None:
             return None
-        shape = (*self.loops, *(self.shape[axis] for axis in self.axes))
-        return np.broadcast_to(mask.transpose(self.order), shape)
+        return np.broadcast_to(mask.transpose(self.order), (*self.loops, *self.image_shape))
 
     def images_at(self, index: tuple[int, ...]) -> list[tuple[int, ...]]:
         """The images, by their index in `loops`, that hold the pixel at `index`."""
@@ -111,9 +151,9 @@ class Layout:
         channels = self.loops[: len(self.loops) - len(spatial)]
         return [(*channel, *spatial) for channel in np.ndindex(channels)]
 
-    def for_block(self, block: Any) -> "Layout":
-        """The layout of a part of the array that holds whole images."""
-        sizes = enumerate(block.shape)
+    def for_part(self, part: Any) -> "Layout":
+        """The layout of a part of the array."""
+        sizes = enumerate(part.shape)
         return replace(self, shape=tuple(n for axis, n in sizes if axis != self.channel_axis))
 
     def fit_mask(self, mask: Any) -> Any:
@@ -150,6 +190,11 @@ class Layout:
         return fitted
 
 
+def nearest(index: Any, size: int, other_size: int) -> Any:
+    """The index among `other_size` that lies where `index` does among `size`."""
+    return (2 * index + 1) * other_size // (2 * size)
+
+
 def require_selection(selects_any: bool) -> None:
     """Refuse a mask that is empty in the whole array."""
     if not selects_any:
@@ -157,6 +202,11 @@ def require_selection(selects_any: bool) -> None:
             "mask selects no pixel of the image, so there is no histogram. Mark the region to "
             "enhance, or leave the mask out to use all of the image."
         )
+
+
+def _transposed(array: Any, order: Sequence[int]) -> Any:
+    """In dask, even a transposition that changes nothing costs a task for each chunk."""
+    return array if list(order) == sorted(order) else array.transpose(order)
 
 
 def _channel_axis(shape: tuple[int, ...], dtype: np.dtype[Any], options: Options) -> int | None:
@@ -179,12 +229,32 @@ def _channel_axis(shape: tuple[int, ...], dtype: np.dtype[Any], options: Options
     return axis % len(shape)
 
 
-def _axes(shape: tuple[int, ...], options: Options) -> tuple[int, ...]:
-    given, ndim = options.axes or (-2, -1), len(shape)
-    axes = tuple(axis % ndim for axis in given)
-    if not all(-ndim <= axis < ndim for axis in given) or len(set(axes)) < len(axes):
+def axis_numbers(
+    given: Sequence[int | str], shape: tuple[int, ...], names: Sequence[str], what: str = "axes"
+) -> tuple[int, ...]:
+    """The axes that `given` counts or names, as numbers from 0."""
+    numbers = [_named(axis, names, what) if isinstance(axis, str) else axis for axis in given]
+    ndim = len(shape)
+    axes = tuple(axis % ndim for axis in numbers)
+    if not all(-ndim <= axis < ndim for axis in numbers) or len(set(axes)) < len(axes):
         raise ValueError(
-            f"axes {given} do not fit an image of shape {shape}, colour aside. Give each at "
-            f"most once, from 0 to {ndim - 1}."
+            f"{what} {tuple(given)} do not fit an image of shape {shape}, colour aside. Give each "
+            f"at most once, from 0 to {ndim - 1}."
         )
     return axes
+
+
+def _named(name: str, names: Sequence[str], what: str) -> int:
+    if not names:
+        raise ValueError(
+            f"{what} include {name!r}, but the image's axes have no names. Give their numbers, or "
+            "pass an xarray.DataArray or a layer with axis labels."
+        )
+    found = [axis for axis, own in enumerate(names) if own == name]
+    found = found or [axis for axis, own in enumerate(names) if own.lower() == name.lower()]
+    if len(found) != 1:
+        raise ValueError(
+            f"{what} include {name!r}, but the image has {len(found) or 'no'} axes of that name. "
+            f"Choose from {tuple(names)}, colour aside, or give the axes' numbers."
+        )
+    return found[0]

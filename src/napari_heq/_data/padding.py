@@ -1,190 +1,182 @@
-"""Surveying each plane for its range and its padding: the filler outside a field of view."""
+"""The rules that find each plane's padding: the filler outside a field of view."""
 
+import math
 from collections import defaultdict
 from collections.abc import Callable
-from typing import Any, Literal, NamedTuple, TypeVar
+from functools import reduce
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .._kernels.levels import survey
+from .._kernels.casting import read_only
+from .._kernels.survey import outline
 from .._system.threads import Progress
-from .stack import Source, Strip
+from .block import Block, Index
+from .planes import Count, Padding, Plane, first_look
+from .stack import Stack
 
-_R = TypeVar("_R")
-_Index = tuple[int, ...]
 _VARIED = 32  # different values
 
 
-class Padding(NamedTuple):
-    """A plane's padding."""
-
-    value: Any
-    pixels: int
-    rule: Literal["everywhere", "from row ends", "in all channels"] = "everywhere"
-
-    def where(self, strip: Strip) -> NDArray[np.bool_]:
-        """Which pixels of `strip` are padding."""
-        if self.rule == "in all channels":
-            return np.asarray((strip.source == self.value).all(axis=2))
-        same = strip.brightness == self.value
-        return _runs_from_row_ends(same) if self.rule == "from row ends" else same
-
-
-class Plane(NamedTuple):
-    """What is known of one plane."""
-
-    bounds: tuple[Any, Any]  # enclose its finite values, padding included
-    extent: tuple[Any, Any] | None  # its ends without padding, where they came free
-    finite: bool
-    grey: bool
-    padding: Padding | None
-
-
-class _Look(NamedTuple):
-    """A first look at one strip."""
-
-    row: int
-    corners: tuple[Any, ...]
-    bounds: tuple[Any, Any]
-    finite: bool
-    grey: bool
-    unlike: tuple[int, int, int] | None  # see `survey`
-
-
 def survey_planes(
-    source: Source, background: float | str | None, progress: Progress
-) -> dict[_Index, Plane]:
-    """Survey every plane. It takes one pass, and a second only where padding is in doubt."""
+    stack: Stack, progress: Progress, *, sampling: bool = False
+) -> dict[Index, Plane]:
+    """Every plane of `stack`. It takes one pass, and more only where padding is in doubt.
 
-    def by_plane(function: Callable[[Strip], _R]) -> dict[_Index, list[_R]]:
-        results = defaultdict(list)
-        for index, result in source.each(lambda strip: (strip.plane, function(strip)), progress):
-            results[index].append(result)
-        return results
+    While `sampling`, a plane does not look at others for its padding.
+    """
+    layout, background = stack.layout, stack.layout.options.background
+    named, auto = not isinstance(background, str | None), background == "auto"
+    measuring = layout.in_dtype != np.uint8 or named or layout.padding_tag is not None
+    planes = first_look(stack, progress, measuring=measuring)
 
-    planes, doubts = {}, {}
-    for index, looks in by_plane(_look).items():
-        looks.sort(key=lambda look: look.row)
-        planes[index], doubt = _first_verdict(looks, source, background)
-        if doubt:
-            doubts[index] = doubt
-    if doubts:
-        counts = by_plane(lambda s: s.plane in doubts and doubts[s.plane].examine(s))
-        for index, doubt in doubts.items():
-            if padding := doubt.settle(counts[index]):
-                planes[index] = planes[index]._replace(padding=padding, extent=None)
+    def settle(
+        suspect: Callable[[Index, Plane], Padding | None],
+        confirm: Callable[[Plane, Count], bool] = lambda plane, count: count.padded > 0,
+        count: Callable[[Padding, Block], Count] = _count,
+    ) -> None:
+        """Try a rule on the planes that have no padding yet."""
+        open_ = ((index, plane) for index, plane in planes.items() if not plane.padding)
+        suspects = {index: found for index, plane in open_ if (found := suspect(index, plane))}
+        for index, counted in _count_all(stack, planes, suspects, count, progress).items():
+            if confirm(planes[index], counted):
+                planes[index] = Plane(*planes[index][:5], suspects[index], counted.padded)
+
+    def in_samples(index: Index) -> list[Padding]:
+        def search() -> list[Padding]:
+            samples = (survey_planes(s, progress, sampling=True) for s in stack.samples(index))
+            found = (plane.padding for sample in samples for plane in sample.values())
+            return [padding for padding in found if padding and padding.shade != "constant"]
+
+        key = (layout.order, layout.channel_axis, stack.colour, background, stack.channel(index))
+        return [] if sampling else stack.memo.get(key, search)
+
+    if named:
+        settle(lambda _, plane: _named(plane, background, layout.in_dtype, colour=stack.colour))
+    if auto and (tag := layout.padding_tag) and not stack.colour:
+        settle(lambda _, plane: _tagged(plane, *tag))
+    if auto and layout.in_dtype.itemsize > 1:
+        # A sample is judged more leniently. So if one frame of a movie only just has padding,
+        # a sample has it too, and hands it to all the frames.
+        pixels, leniency = math.prod(stack.shape[-2:]), 2 if sampling else 1
+        settle(_in_all_corners, lambda _, count: _is_solid(count, pixels, leniency))
+        if not all(plane.padding for plane in planes.values()):
+            settle(_lowest_in_a_corner, _stands_apart, _count_with_others)
+            settle(lambda index, plane: _borrowed(plane, in_samples(index)))
+    for index, plane in planes.items():
+        if (own := plane.padding) and own.shade == "constant":
+            for lent in (lent for lent in in_samples(index) if lent.value == own.value):
+                planes[index] = plane._replace(padding=own._replace(shade=lent.shade))
     return planes
 
 
-def _look(strip: Strip) -> _Look:
-    values, finite, unlike = strip.brightness[strip.own], True, None
-    corners = (values[0, 0], values[0, -1], values[-1, 0], values[-1, -1])
-    if strip.source.dtype == np.uint8:
-        bounds: tuple[Any, Any] = (0, 255)
-    elif values.dtype.kind != "f" and values.itemsize == 2:
-        unlike = survey(values)
-        bounds = min(int(corners[0]), unlike[1]), max(int(corners[0]), unlike[2])
-    else:
-        bounds = values.min().item(), values.max().item()
-        if values.dtype.kind == "f" and not np.isfinite(bounds).all():
-            finite, rest = False, values[np.isfinite(values)]
-            bounds = rest.min(initial=np.inf).item(), rest.max(initial=-np.inf).item()
-    return _Look(strip.rows.start, corners, bounds, finite, strip.grey, unlike)
-
-
-def _first_verdict(
-    looks: list[_Look], source: Source, background: float | str | None
-) -> tuple[Plane, "_Doubt | None"]:
-    bounds = min(look.bounds[0] for look in looks), max(look.bounds[1] for look in looks)
-    finite, grey = all(look.finite for look in looks), all(look.grey for look in looks)
-    plane = Plane(bounds, bounds if looks[0].unlike else None, finite, grey, None)
-    if not isinstance(background, str):
-        value = None if background is None else _as_pixel(background, source.dtype)
-        rule: Any = "in all channels" if source.colour else "everywhere"
-        return plane, None if value is None else _Doubt(bounds, Padding(value, 0, rule), None, 1)
-    if source.dtype.itemsize == 1:
-        return plane, None
-
-    corners = (*looks[0].corners[:2], *looks[-1].corners[2:])
-    value, candidate = corners[0], None
-    if value == corners[1] == corners[2] == corners[3] and bounds[0] <= value <= bounds[1]:
-        # Among the data it is also a measurement, like 0 in a micro-CT reconstruction.
-        candidate = Padding(value, 0, "everywhere" if value.item() in bounds else "from row ends")
-    fewest = -(-source.shape[-2] * source.shape[-1] // 100)
-    counted = [look.unlike for look in looks if look.unlike and look.corners[0] == value]
-    if candidate and candidate.rule == "everywhere" and len(counted) == len(looks):
-        same, lows, highs = zip(*counted, strict=True)
-        if sum(same) >= fewest:
-            extent = (min(lows), max(highs)) if min(lows) <= max(highs) else None
-            return Plane(bounds, extent, finite, grey, Padding(value, sum(same))), None
-    lowest = next((corner for corner in corners if corner.item() == bounds[0] < bounds[1]), None)
-    in_doubt = candidate is not None or lowest is not None
-    return plane, _Doubt(bounds, candidate, lowest, fewest) if in_doubt else None
-
-
-class _Doubt(NamedTuple):
-    """What may be a plane's padding: a value that must fill `fewest` pixels, or else its lowest.
-
-    In a crop or a coronal plane, padding is a lowest value far below a varied rest.
-    """
-
-    bounds: tuple[Any, Any]
-    candidate: Padding | None
-    lowest: Any
-    fewest: int
-
-    def examine(self, strip: Strip) -> tuple[int, int, int, list[Any]]:
-        """The candidate's pixels, those that are padding, the lowest's, and some other values."""
-        values = strip.brightness[strip.own]
-        equal = padded = at_lowest = 0
-        others: list[Any] = []
-        if self.candidate:
-            equal = padded = int(np.count_nonzero(self.candidate.where(strip)[strip.own]))
-            if self.candidate.rule == "from row ends":
-                equal = int(np.count_nonzero(values == self.candidate.value))
-        if self.lowest is not None:
-            at_lowest = int(np.count_nonzero(values == self.lowest))
-            if equal < self.fewest:
-                others = _lowest_and_some(values[(values > self.lowest) & np.isfinite(values)])
-        return equal, padded, at_lowest, others
-
-    def settle(self, counts: list[Any]) -> Padding | None:
-        """The verdict, from every strip's `examine`."""
-        equal, padded, at_lowest, some = zip(*counts, strict=True)
-        if self.candidate and sum(equal) >= self.fewest:
-            return self.candidate._replace(pixels=sum(padded))
-        others = {value for part in some for value in part}
-        if sum(at_lowest) >= 16 and len(others) >= _VARIED:
-            (lowest, highest), second = self.bounds, min(others)
-            if 10 * (second - lowest) > highest - second:
-                return Padding(self.lowest, sum(at_lowest))
-        return None
-
-
-def _lowest_and_some(values: NDArray[Any]) -> list[Any]:
-    """The lowest of `values`, and enough different ones to call them varied, if there are."""
-    some = np.unique(values[:: max(1, values.size // 1024)])
-    some = some if some.size >= _VARIED else np.unique(values)
-    return [values.min().item(), *some[:_VARIED].tolist()] if values.size else []
-
-
-def _as_pixel(number: float, dtype: np.dtype[Any]) -> Any:
-    """`number` as a value of `dtype`, or `None` if no pixel can hold it."""
+def _named(plane: Plane, number: Any, dtype: np.dtype[Any], *, colour: bool) -> Padding | None:
     if dtype.kind == "f":
         with np.errstate(over="ignore"):
-            value = dtype.type(number)
-        return value if np.isfinite(value) else None
-    limits = np.iinfo(dtype)
+            value = dtype.type(number).item()
+        holds = bool(np.isfinite(value))
+    else:
+        value = int(number)
+        holds = value == number and np.iinfo(dtype).min <= value <= np.iinfo(dtype).max
     return (
-        dtype.type(int(number)) if limits.min <= number <= limits.max and number % 1 == 0 else None
+        Padding.of(plane, value, "in all channels" if colour else "everywhere") if holds else None
     )
 
 
-def _runs_from_row_ends(same: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    columns = np.arange(same.shape[1])
-    first_other = same.argmin(axis=1, keepdims=True)
-    last_other = columns[-1] - same[:, ::-1].argmin(axis=1, keepdims=True)
-    runs: NDArray[np.bool_] = (columns < first_other) | (columns > last_other)
-    runs[same.all(axis=1)] = True
-    return runs
+def _tagged(plane: Plane, first: float, last: float) -> Padding | None:
+    """A file's tag counts only if it covers the plane's lowest or highest value."""
+    slack = 1e-6 * max(abs(first), abs(last)) * isinstance(plane.bounds[0], float)
+    for end in plane.bounds:
+        if first - slack <= end <= last + slack:
+            if first == last:
+                return Padding.of(plane, end)
+            return Padding.of(plane, first - slack, last=last + slack)
+    return None
+
+
+def _in_all_corners(_: Index, plane: Plane) -> Padding | None:
+    value, (lowest, highest) = plane.corners[0], plane.bounds
+    if plane.corners.count(value) < 4 or not lowest <= value <= highest:
+        return None
+    # Among the data it is also a measurement, like 0 in a micro-CT reconstruction.
+    return Padding.of(plane, value, "everywhere" if value in plane.bounds else "from row ends")
+
+
+def _is_solid(count: Count, pixels: int, leniency: int) -> bool:
+    """Whether a value fills a hundredth of the plane, and is not scattered through its noise.
+
+    The edge of padding runs on from row to row. In noise, such as the zeros among sparse photon
+    counts, a run from a row's end stops anywhere, and there are single pixels all over.
+    """
+    length, jumps, specks = count.outline
+    scattered = 4 * jumps > leniency * length and specks > 8 * leniency
+    return 100 * count.equal >= pixels and not scattered
+
+
+def _lowest_in_a_corner(_: Index, plane: Plane) -> Padding | None:
+    lowest, highest = plane.bounds
+    may_vary = highest - lowest >= _VARIED if isinstance(lowest, int) else highest > lowest
+    return Padding.of(plane, lowest) if lowest in plane.corners and may_vary else None
+
+
+def _stands_apart(plane: Plane, count: Count) -> bool:
+    """In a crop or a coronal plane, padding is a lowest value far below a varied rest."""
+    if count.equal < 16 or len(set(count.others)) < _VARIED:
+        return False
+    (lowest, highest), second = plane.bounds, min(count.others)
+    return bool(10 * (second - lowest) > highest - second)
+
+
+def _borrowed(plane: Plane, in_samples: list[Padding]) -> Padding | None:
+    for lent in in_samples:
+        if lent.value in plane.bounds:
+            return Padding.of(plane, lent.value)
+        if lent.rule == "from row ends" and plane.corners.count(lent.value) >= 3:
+            return Padding.of(plane, lent.value, lent.rule)
+    return None
+
+
+def _count_all(
+    stack: Stack,
+    planes: dict[Index, Plane],
+    suspects: dict[Index, Padding],
+    count: Callable[[Padding, Block], Count],
+    progress: Progress,
+) -> dict[Index, Count]:
+    """Count each suspect in its plane. It takes a pass, unless the first look has counted all."""
+    counts = {}
+    for index, suspect in suspects.items() if count is _count else ():
+        if known := planes[index].known_count(suspect):
+            counts[index] = known
+    if len(counts) == len(suspects):
+        return counts
+
+    def in_block(block: Block) -> list[tuple[Index, Count]]:
+        indices = enumerate(map(block.index, range(block.planes)))
+        wanted = ((n, index) for n, index in indices if index in suspects and index not in counts)
+        return [(index, count(suspects[index], block.split(n))) for n, index in wanted]
+
+    parts = defaultdict(list)
+    for found in stack.each(in_block, progress):
+        for index, part in found:
+            parts[index].append(part)
+    return counts | {index: reduce(Count.plus, each) for index, each in parts.items()}
+
+
+def _count(padding: Padding, block: Block) -> Count:
+    same = padded = padding.where(block)
+    if padding.rule == "from row ends":
+        same = block.values == padding.value
+    pixels = int(np.count_nonzero(same))
+    taken = pixels if padded is same else int(np.count_nonzero(padded))
+    return Count(pixels, taken, outline(read_only(same), True))
+
+
+def _count_with_others(padding: Padding, block: Block) -> Count:
+    """The count, with the lowest other value, and enough others to call them varied."""
+    pixels = int(np.count_nonzero(block.values == padding.value))
+    rest = block.values[(block.values > padding.value) & np.isfinite(block.values)]
+    some = np.unique(rest[:: max(1, rest.size // 1024)])
+    some = some if some.size >= _VARIED else np.unique(rest)
+    others = (rest.min().item(), *some[:_VARIED].tolist()) if rest.size else ()
+    return Count(pixels, pixels, others=others)

@@ -1,141 +1,210 @@
-"""Reading one image in strips of rows, from memory or from a lazy array."""
+"""Any input, in memory or lazy, seen as planes of rows and columns and read in blocks."""
 
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .._kernels.casting import for_kernels, read_only
-from .._kernels.colour import to_luma
+from .._kernels.casting import read_only
+from .._system.memo import Memo
 from .._system.threads import Progress, parallel_map
-from .inputs import is_lazy, load
+from .block import Block, Index, luma
+from .inputs import is_lazy, load, unmasked
+from .layout import Layout
 
 _R = TypeVar("_R")
 
-#: A part of an image: a slice for each axis but the columns, which are always whole.
-Block = tuple[slice, ...]
+#: A part of a stack: a slice for each axis but the columns, which are always whole.
+Where = tuple[slice, ...]
 
-# Strips depend on the image's shape alone, so no result depends on threads or chunks.
-STRIP_PIXELS = 1 << 19
-#: The most of a lazy image that is read at once, and the largest image kept between passes.
-BLOCK_PIXELS = 1 << 25
-
-
-class Strip:
-    """Some rows of one plane, as the user gave them: the unit of work for a thread.
-
-    Its arrays also hold the rows above and below that a neighbourhood reaches.
-    """
-
-    def __init__(
-        self, plane: tuple[int, ...], rows: slice, own: slice, arrays: list[Any], colour: bool
-    ) -> None:
-        pixels, mask, self.other = arrays
-        self.plane = plane  # the plane's index in the image
-        self.rows = rows  # the strip's own rows, in the plane
-        self.own = own  # the same rows, in its arrays
-        self.source = read_only(np.asarray(pixels, pixels.dtype.newbyteorder("="), order="C"))
-        self.mask = None if mask is None else read_only(mask.astype(bool, copy=False))
-        self.brightness: NDArray[Any]
-        self.brightness, self.grey = luma(self.source) if colour else (self.source, True)
-        # What later passes would compute again: for any band, and for one formula.
-        self.prepared: tuple[Any, ...] | None = None
-        self.memo: dict[Any, Any] = {}
+# Blocks depend on the shape alone, so no result depends on threads or chunks.
+BLOCK_PIXELS = 1 << 19
+#: The most of a lazy array that is loaded at once, and the most that is kept between passes.
+SLAB_PIXELS = 1 << 25
+_SAMPLES = 5
 
 
-def luma(rgb: NDArray[Any]) -> tuple[NDArray[np.float64], bool]:
-    """The luma of a colour plane, and whether all its pixels are grey."""
-    values = np.empty(rgb.shape[:2])
-    return values, to_luma(for_kernels(rgb), values)
-
-
-class Source:
-    """One image: the planes in the last two axes of `pixels`, before any colour axis."""
+class Stack:
+    """An array with the axes of `Layout.images`, or a part of it. Indices are the whole's."""
 
     def __init__(
         self,
-        pixels: Any,
-        mask: Any,
+        layout: Layout,
+        array: Any,
+        mask: Any = None,
         *,
-        colour: bool,
-        reach: int = 0,
         other: Any = None,
-        index: tuple[int, ...] = (),
+        reach: int | None = None,
+        memo: Memo | None = None,
     ) -> None:
-        """`mask` and `other`, a second image to read alongside, have the same planes."""
-        self.index = index  # of the image, among those of its array
-        self._arrays = (pixels, mask, other)
-        self.colour, self.masked, self._reach = colour, mask is not None, reach
-        self.shape: tuple[int, ...] = pixels.shape[:-1] if colour else pixels.shape
-        self.dtype: np.dtype[Any] = pixels.dtype.newbyteorder("=")
+        """`other` is a second image to read alongside. Stacks of one array may share a `memo`.
+
+        `reach` is the rows above and below a pixel that are read with it. It is `None` if a
+        pixel's place does not matter, so that a pass can take many planes at once.
+        """
+        self.layout, self.reach, self.memo = layout, reach, memo or Memo()
+        self.colour, self.masked = layout.on_luma, mask is not None
+        self.arrays: list[Any] = [
+            layout.images(unmasked(array)),
+            layout.masks(mask),
+            None if other is None else layout.images(unmasked(other)),
+        ]
+        self.shape: tuple[int, ...] = self.arrays[0].shape[: -1 if self.colour else None]
+        self.where: Where = tuple(slice(0, size) for size in self.shape[:-1])
+        self.pixels = math.prod(self.shape)
+        #: Its blocks, once a pass has read them, if they are few enough to keep.
+        self.kept: list[Block] = []
+        self.corner: Index = (0,) * len(self.where)  # where it starts in the whole
+        self._start = self.corner  # and where `arrays` do
+        self._whole: Stack | None = None
         rows, columns = self.shape[-2:]
-        self._step = math.ceil(rows / math.ceil(rows * columns / STRIP_PIXELS))
-        self.whole: Block = tuple(slice(0, size) for size in self.shape[:-1])
-        self.strip_count = math.prod(self.shape[:-2]) * math.ceil(rows / self._step)
-        #: The strips, once a pass has made them, if the image is small enough to keep.
-        self.kept: list[Strip] = []
+        self._height = math.ceil(rows / math.ceil(rows * columns / BLOCK_PIXELS))
+        self._depth = 1 if self.colour else max(1, BLOCK_PIXELS // (rows * columns))
+
+    @property
+    def index(self) -> Index:
+        """The index of its first image."""
+        return self.corner[: len(self.layout.loops)]
+
+    def part(self, where: Where, arrays: list[Any] | None = None) -> "Stack":
+        """The stack of `where`. It reads from `arrays`, if that part has been loaded."""
+        part = object.__new__(Stack)
+        vars(part).update(vars(self), where=where, kept=[], _whole=self._whole or self)
+        part.corner = tuple([each.start for each in where])
+        part.pixels = math.prod([each.stop - each.start for each in where]) * self.shape[-1]
+        if arrays is not None:
+            part.arrays, part._start = arrays, part.corner
+        return part
+
+    def at(self, index: Index) -> "Stack":
+        """The image, or the plane, whose index starts with `index`."""
+        return self.part((*[slice(i, i + 1) for i in index], *self.where[len(index) :]))
+
+    def groups(self) -> list["Stack"]:
+        """Its images, in groups that fill one block. A larger image is a group by itself."""
+        loops = len(self.layout.loops)
+        steps = [1] * loops
+        if loops and len(self.layout.axes) == 2:
+            steps[-1] = self._depth
+        cuts = itertools.product(*map(_cut, self.where, steps))
+        return [self.part((*group, *self.where[loops:])) for group in cuts]
+
+    def images(self) -> Iterator["Stack"]:
+        """The images of a group. They share the block that it has read."""
+        *others, last = self.where[: len(self.layout.loops)] or [slice(0, 1)]
+        if last.stop - last.start == 1:
+            yield self
+            return
+        for number, index in enumerate(range(last.start, last.stop)):
+            image = self.part((*others, slice(index, index + 1), self.where[-1]))
+            image.kept = [block.split(number) for block in self.kept]
+            yield image
+
+    def channel(self, plane: Index) -> Index:
+        """The part of a plane's index that says which channel it is in."""
+        return tuple(plane[axis] for axis in self.layout.channel_places)
+
+    def samples(self, plane: Index) -> list["Stack"]:
+        """A few planes of the whole, from the channel of `plane`. The shape alone chooses them."""
+        fixed = self.layout.channel_places
+        sizes = [1 if axis in fixed else size for axis, size in enumerate(self.shape[:-2])]
+        if (count := math.prod(sizes)) == 1:
+            return []
+        numbers = {round(i * (count - 1) / (_SAMPLES - 1)) for i in range(_SAMPLES)}
+        indices = np.transpose(np.unravel_index(sorted(numbers), sizes))
+        indices[:, list(fixed)] = self.channel(plane)
+        return [(self._whole or self).at(tuple(index)) for index in indices.tolist()]
 
     def each(
-        self, function: Callable[[Strip], _R], progress: Progress, block: Block | None = None
+        self, function: Callable[[Block], _R], progress: Progress, *, keep: bool = True
     ) -> list[_R]:
-        """Call `function` on the strips of `block`, or on all, in threads and in any order."""
+        """Call `function` on every block, in threads, and `keep` the blocks for a next pass."""
 
-        def call(strip: Strip) -> _R:
+        def call(block: Block) -> _R:
             progress.check()
-            return function(strip)
+            return function(block)
 
-        if block is not None:
-            return self._each_in(block, call)
-        if math.prod(self.shape) > BLOCK_PIXELS:
-            blocks = itertools.product(*self.cuts())
-            return [result for block in blocks for result in self._each_in(block, call)]
-        if self.strip_count == 1 and len(self.shape) == 2:  # a slice of a stack: the short way
-            rows = self.whole[0]
-            self.kept = self.kept or [Strip((), rows, rows, load(*self._arrays), self.colour)]
-            return [call(self.kept[0])]
-        self.kept = self.kept or self._each_in(self.whole, lambda strip: strip)
-        return parallel_map(call, self.kept)
+        if keep:
+            self.keep()
+        if self.kept:
+            return [call(self.kept[0])] if len(self.kept) == 1 else parallel_map(call, self.kept)
+        slabs = itertools.product(*self.slabs())
+        return [result for slab in slabs for result in self._read(slab, call)]
 
-    def cuts(self) -> list[list[slice]]:
-        """Each axis's parts, whose combinations are blocks. They follow a lazy array's chunks."""
-        pixels = self._arrays[0]
-        if not is_lazy(pixels):
-            return [[part] for part in self.whole]
-        *depths, rows = pixels.chunksize[: len(self.shape) - 1]
-        room = max(1, BLOCK_PIXELS // (self._step * self.shape[-1]))  # in strips
-        strips = min(math.ceil(rows / self._step), room)
+    def keep(self) -> None:
+        """Read the blocks for the passes to come, if they are few enough."""
+        if not self.kept and self.pixels <= SLAB_PIXELS:
+            self.kept = self._read(self.where, None)
+
+    def slabs(self) -> list[list[slice]]:
+        """Each axis's parts, whose combinations are loaded at once. They follow the chunks."""
+        if not is_lazy(self.arrays[0]):
+            return [[part] for part in self.where]
+        *chunks, rows = self.arrays[0].chunksize[: len(self.where)]
+        depths = [
+            min(n, part.stop - part.start) for n, part in zip(chunks, self.where, strict=False)
+        ]
+        room = max(1, SLAB_PIXELS // (self._height * self.shape[-1]))  # in heights of a block
+        heights = min(math.ceil(rows / self._height), room)
         for axis in reversed(range(len(depths))):
             depths[axis] = min(
-                depths[axis], max(1, room // strips // math.prod(depths[axis + 1 :]))
+                depths[axis], max(1, room // heights // math.prod(depths[axis + 1 :]))
             )
-        # More rows a block read fewer chunks twice, where strips and chunks end apart.
-        strips = max(strips, room // math.prod(depths))
-        return [
-            [slice(start, min(start + step, size)) for start in range(0, size, step)]
-            for size, step in zip(self.shape, (*depths, strips * self._step), strict=False)
-        ]
+        # More rows a slab read fewer chunks twice, where blocks and chunks end apart.
+        heights = max(heights, room // math.prod(depths))
+        depths[-1:] = [math.ceil(depth / self._depth) * self._depth for depth in depths[-1:]]
+        return list(map(_cut, self.where, (*depths, heights * self._height)))
 
-    def _each_in(self, block: Block, function: Callable[[Strip], _R]) -> list[_R]:
-        *planes, rows = block
-        top, height = max(0, rows.start - self._reach), self.shape[-2]
-        where = (*planes, slice(top, rows.stop + self._reach))
-        arrays = load(*(array if array is None else array[where] for array in self._arrays))
+    def _read(self, slab: Where, function: Callable[[Block], Any] | None) -> list[Any]:
+        """The blocks of `slab`, or what `function` makes of each."""
+        reach, height = self.reach or 0, self.shape[-2]
 
-        def call(place: tuple[int, ...]) -> _R:
-            plane, start = place[:-1], place[-1]
-            first, stop = max(0, start - self._reach), min(start + self._step, height)
-            inner = (
-                *(index - part.start for index, part in zip(plane, planes, strict=True)),
-                slice(first - top, stop + self._reach - top),
+        def reached(where: Where) -> Where:
+            rows = where[-1]
+            return (*where[:-1], slice(max(0, rows.start - reach), min(rows.stop + reach, height)))
+
+        arrays, corner = self.arrays, self._start
+        if any(map(is_lazy, arrays)):
+            arrays = load(*_sliced(arrays, reached(slab), corner))
+            corner = tuple(part.start for part in reached(slab))
+
+        def read(where: Where) -> Any:
+            wide, leading = reached(where), len(where)
+            pixels, mask, other = _sliced(arrays, wide, corner)
+            pixels = read_only(_rows(np.asarray(pixels, self.layout.in_dtype, order="C"), leading))
+            values, grey = luma(pixels) if self.colour else (pixels, True)
+            block = Block(
+                tuple([part.start for part in where[:-1]]),
+                where[-2].stop - where[-2].start if leading > 1 else 1,
+                wide[-1],
+                pixels,
+                values,
+                grey,
+                None if mask is None else read_only(_rows(mask.astype(bool, copy=False), leading)),
+                None if other is None else _rows(other, leading),
             )
-            own = slice(start - first, stop - first)
-            parts = [array if array is None else array[inner] for array in arrays]
-            return function(Strip(plane, slice(start, stop), own, parts, self.colour))
+            return function(block.cut(where[-1])) if function else block.cut(where[-1])
 
-        ranges = [range(part.start, part.stop) for part in planes]
-        return parallel_map(
-            call, list(itertools.product(*ranges, range(rows.start, rows.stop, self._step)))
-        )
+        steps = ([1] * len(slab) + [self._depth, self._height])[-len(slab) :]
+        places = list(itertools.product(*map(_cut, slab, steps)))
+        only_views = not (function or self.colour or self.masked) and arrays[0].flags.c_contiguous
+        return list(map(read, places)) if only_views else parallel_map(read, places)
+
+
+def _cut(part: slice, step: int) -> list[slice]:
+    """`part` in pieces that end at the multiples of `step`."""
+    starts = range(part.start - part.start % step, part.stop, step)
+    return [slice(max(start, part.start), min(start + step, part.stop)) for start in starts]
+
+
+def _sliced(arrays: list[Any], where: Where, corner: Index) -> list[Any]:
+    """`where` of each of `arrays`, which start at the index `corner`."""
+    where = tuple([slice(p.start - c, p.stop - c) for p, c in zip(where, corner, strict=True)])
+    return [array if array is None else array[where] for array in arrays]
+
+
+def _rows(array: Any, leading: int) -> Any:
+    """`array` with its first `leading` axes as one."""
+    return array.reshape(-1, *array.shape[leading:])

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._kernels.levels import count_at_ends
-from .block import Band
+from .block import Block
 from .histogram import Histogram
 
 _FEWEST_PIXELS = 16
@@ -15,7 +15,7 @@ _GAP = 4  # a stray lies beyond a gap of this many times the width of the rest
 
 
 def span_without_strays(
-    histogram: Histogram, fold: Callable[[Callable[[Band], Any], Callable[[Any], None]], None]
+    histogram: Histogram, fold: Callable[[Callable[[Block], Any], Callable[[Any], None]], None]
 ) -> tuple[float, float] | None:
     """The range of the values that are not strays, or `None` if there is no stray.
 
@@ -34,7 +34,7 @@ def span_without_strays(
     def merge(more: NDArray[Any]) -> None:
         found[:] = [_both_ends(np.concatenate([*found, more]), tail)]
 
-    fold(lambda band: _both_ends(band.pixels(), tail), merge)
+    fold(lambda block: _both_ends(block.counted(), tail), merge)
     ends = np.sort(found[0])
     downward, upward = ends[:tail][::-1].tolist(), ends[-tail:].tolist()
     low, high = downward[0], upward[0]
@@ -51,11 +51,11 @@ def span_without_strays(
     return None if (low, high) == (downward[-1], upward[-1]) else (float(low), float(high))
 
 
-def rules_out_strays(band: Band, low: float, high: float, most_pixels: int) -> bool:
-    """Whether `band`, of an unmasked region from `low` to `high`, leaves no room for a gap."""
+def rules_out_strays(block: Block, low: float, high: float, most_pixels: int) -> bool:
+    """Whether `block`, of an unmasked region from `low` to `high`, leaves no room for a gap."""
     core = (high - low) / (_GAP + 1)
     enough = _tail(most_pixels)
-    return count_at_ends(band.values, low + core, low + 2 * core + 1, band.gate.pad, enough)
+    return count_at_ends(block.values, low + core, low + 2 * core + 1, block.gate.pad, enough)
 
 
 def _tail(pixels: int) -> int:

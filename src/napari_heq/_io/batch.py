@@ -12,8 +12,10 @@ from .. import __version__
 from .._data.layout import Layout
 from .._measures.figures import COMPARING, SINGLE
 from .._measures.measure import figures
-from .._recipe import Recipe
+from .._recipe import as_data
+from .._run.driver import run
 from .._spec.options import Options
+from .._spec.plan import Plan
 from .._system.threads import Progress
 from . import formats
 from .resizing import resized
@@ -36,7 +38,7 @@ class Result:
 class Batch:
     """What is done to every file. It can be sent to a cluster."""
 
-    recipe: Recipe
+    plan: Plan
     arrays: dict[str, Any]  # a mask and a reference
     size: tuple[int, int] | None
     overwrite: bool
@@ -57,30 +59,30 @@ class Batch:
         return result
 
     def _enhance(self, source: Path, target: Path) -> dict[str, float]:
-        scan, recipe = formats.read(source), self.recipe
-        if scan.colour is not None:  # the file decides, as a layer does
-            recipe = recipe._changed(channel_axis=-1 if scan.colour else None)
-        layout = Layout.of(
-            scan.data, Options(channel_axis=recipe.parameters["channel_axis"], color="channels")
-        )
-        scan = replace(
-            scan, colour=layout.channel_axis == scan.data.ndim - 1 and layout.channels in (3, 4)
-        )
+        scan, options = formats.read(source), self.plan.options
+        stated = scan.colour
+        if stated is None:
+            layout = Layout.of(
+                scan.data, Options(channel_axis=options.channel_axis, color="channels")
+            )
+            last = layout.channel_axis == scan.data.ndim - 1
+            scan = replace(scan, colour=last and layout.channels in (3, 4))
         if self.size:
-            scan = resized(scan, self.size, recipe.parameters["background"])
-        outcome = recipe._run(scan.data, self.arrays, Progress())
-        outcome.findings.warn()
+            scan = resized(scan, self.size, options.background)
+        call = replace(scan, colour=stated).call(self.plan, **self.arrays)
+        result = run(call, Progress())
+        call.findings.warn()
         found = {}
         if self.measuring:
             before, after = (
-                figures(scan.data, result, outcome.mask, outcome.layout, Progress())
-                for result in (None, outcome.result)
+                figures(scan.data, each, call.mask, call.layout, Progress())
+                for each in (None, result)
             )
             found = {f"{name}_before": before[name] for name in SINGLE}
             found |= {f"{name}_after" if name in SINGLE else name: v for name, v in after.items()}
-        record = {"recipe": recipe._as_data(), "version": __version__, "resize": self.size}
+        record = {"recipe": as_data(call.plan), "version": __version__, "resize": self.size}
         target.parent.mkdir(parents=True, exist_ok=True)
-        formats.write(replace(scan, data=outcome.result), target, record, overwrite=self.overwrite)
+        formats.write(replace(scan, data=result), target, record, overwrite=self.overwrite)
         return found
 
 

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._data.block import Image
+from .._data.layout import Layout
 from .._data.region import Region
-from .._data.stack import Source
+from .._data.stack import Stack
 from .._spec.options import Options
 from .._system.memory import require_memory
 from .._system.threads import Progress
@@ -45,15 +45,15 @@ def read_dicom(path: str | os.PathLike[str]) -> tuple[NDArray[Any], dict[str, An
 
 def as_layer(path: Path, progress: Progress) -> tuple[NDArray[Any], dict[str, Any]]:
     """`read_dicom`, with progress."""
-    scan, header, first = _read(path, progress)
+    scan, header = _read(path, progress)
     ndim, modality = len(scan.shape), str(header.get("Modality"))
-    limits, padding = _limits(scan, header, first)
+    limits, metadata = _limits_and_padding(scan)
     settings: dict[str, Any] = {
         "name": modality if modality in _MODALITIES else "DICOM",
         "rgb": scan.colour,
         "axis_labels": tuple("tzyx"[-ndim:]),
         "contrast_limits": limits,
-        "metadata": {} if padding is None else {"padding": padding},
+        "metadata": metadata,
     }
     if scan.spacing:
         settings |= {"scale": scan.spacing, "units": ("pixel", "mm", "mm", "mm")[-ndim:]}
@@ -67,7 +67,7 @@ def read(path: Path) -> Scan:
     return _read(path, Progress())[0]
 
 
-def _read(path: Path, progress: Progress) -> tuple[Scan, Any, Frame]:
+def _read(path: Path, progress: Progress) -> tuple[Scan, Any]:
     if not path.exists():
         raise FileNotFoundError(f"{path} does not exist. Give a DICOM file, or a series' folder.")
     with warnings.catch_warnings():
@@ -95,11 +95,8 @@ def _read(path: Path, progress: Progress) -> tuple[Scan, Any, Frame]:
     spacing = first.spacing and (1.0, gap, *first.spacing)[colour - data.ndim :]
     inverted = header.get("PhotometricInterpretation") == "MONOCHROME1"
     affine = affine_of(frames[: len(frames) // times], gap)
-    return (
-        Scan(data, colour, spacing, "mm" if spacing else None, affine, inverted=inverted),
-        header,
-        first,
-    )
+    unit, tag = "mm" if spacing else None, _padding_tag(header, first)
+    return Scan(data, colour, spacing, unit, affine, inverted=inverted, padding_tag=tag), header
 
 
 def _rescaled(planes: list[NDArray[Any]], frames: list[Frame], *, is_ct: bool) -> NDArray[Any]:
@@ -120,23 +117,29 @@ def _rescaled(planes: list[NDArray[Any]], frames: list[Frame], *, is_ct: bool) -
     return data
 
 
-def _limits(scan: Scan, header: Any, first: Frame) -> tuple[tuple[float, float], Any]:
-    """The range without padding, and the padding's value. A tag counts if it is an extreme."""
-    data = scan.data
+def _padding_tag(header: Any, first: Frame) -> tuple[float, float] | None:
+    """The lowest and highest value that the header calls padding, rescaled as the pixels are."""
+    value, limit = header.get("PixelPaddingValue"), header.get("PixelPaddingRangeLimit")
+    if not isinstance(value, int):
+        return None
+    ends = [value, limit if isinstance(limit, int) else value]
+    if header.get("PixelRepresentation") == 1:  # some scanners write it into an unsigned tag
+        ends = [end - 65536 * (end > 32767) for end in ends]
+    rescaled = [float(end * first.slope + first.intercept) for end in ends]
+    low, high = sorted(int(end) if end.is_integer() else end for end in rescaled)
+    return low, high
+
+
+def _limits_and_padding(scan: Scan) -> tuple[tuple[float, float], dict[str, Any]]:
+    """The range without padding, and the metadata that tells a layer's methods of the padding."""
+    data, tag = scan.data, scan.padding_tag
     if scan.colour:
-        return (0, 255 if data.dtype == np.uint8 else max(float(data.max()), 1)), None
-    background: Any = "auto"
-    if isinstance(tag := header.get("PixelPaddingValue"), int):
-        # Some scanners write a signed value into an unsigned tag.
-        tag -= 65536 * (header.get("PixelRepresentation") == 1 and tag > 32767)
-        value = tag * first.slope + first.intercept
-        background = next(
-            (e.item() for e in (data.min(), data.max()) if np.isclose(e, value)), "auto"
-        )
-    source, progress = Source(data, None, colour=False), Progress()
-    image = Image.survey(source, Options(background=background), progress)
-    histogram = Region(source, image, progress, keep_strays=True).histogram
+        return (0, 255 if data.dtype == np.uint8 else max(float(data.max()), 1)), {}
+    layout = Layout.of(data, Options(channel_axis=None), padding_tag=tag)
+    region = Region.of(Stack(layout, data), Progress(), keep_strays=True)
+    histogram, found = region.histogram, region.survey.without_constants().padding
     low, high = (histogram.low, histogram.high) if histogram.total else (0.0, 1.0)
-    padding = image.padding
-    commonest = padding.most_common(1)[0][0] if padding else None
-    return (low, high if low < high else low + 1), commonest
+    metadata = {"padding": max(found, key=found.__getitem__)} if found else {}
+    if tag and tag[0] < tag[1] and any(np.isclose(value, tag[0]) for value in found):
+        metadata = {"padding": tag[0], "padding_limit": tag[1]}
+    return (low, high if low < high else low + 1), metadata

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._run.findings import warn_caller
 from .._system.threads import Progress
+from .._system.warning import warn_caller
 from .dicom_files import Frame, read_header
 
 _SAME_PLACE = 1e-3  # mm

@@ -2,17 +2,19 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from skimage.transform import resize
 
-from .._data.block import Band, Image
+from .._data.block import Block
 from .._data.inputs import is_lazy
-from .._data.stack import Source
+from .._data.layout import Layout, nearest
+from .._data.stack import Stack
+from .._data.survey import Survey
 from .._kernels.casting import saturate
-from .._run.pyramid import nearest
 from .._spec.options import Options
 from .._system.memory import require_memory
 from .._system.threads import Progress, parallel_map
@@ -29,12 +31,15 @@ def resized(scan: Scan, size: tuple[int, int], background: Any) -> Scan:
     scratch = 40 * max(math.prod(shape[rows:]), math.prod(data.shape[rows:]))
     whole = 0 if is_lazy(data) else math.prod(shape) * dtype.itemsize
     require_memory(whole + scratch, f"Resizing to {size[0]} x {size[1]}", "Choose a smaller size.")
+    options = Options(background=background, channel_axis=-1 if scan.colour else None)
+    stack = Stack(Layout.of(data, options, names=scan.names, padding_tag=scan.padding_tag), data)
     if is_lazy(data):
         data = data.rechunk((*[1] * rows, *data.shape[rows:]), method="tasks")
         chunks, meta = (*data.chunks[:rows], *shape[rows:]), np.empty((0,) * data.ndim, dtype)
-        data = data.map_blocks(_stack, rows, size, background, chunks=chunks, meta=meta)
+        name = f"resize-{stack.memo.name}"
+        data = data.map_blocks(partial(_planes, stack, size), chunks=chunks, meta=meta, name=name)
     else:
-        data = _stack(data, rows, size, background)
+        data = _planes(stack, size, data)
     down, across = (old / new for old, new in zip(scan.shape[-2:], size, strict=True))
     old = scan.spacing
     # The first pixel's centre moves too.
@@ -48,24 +53,24 @@ def resized(scan: Scan, size: tuple[int, int], background: Any) -> Scan:
     )
 
 
-def _stack(data: NDArray[Any], rows: int, size: tuple[int, int], background: Any) -> NDArray[Any]:
-    result = np.empty(
-        (*data.shape[:rows], *size, *data.shape[rows + 2 :]), data.dtype.newbyteorder("=")
-    )
+def _planes(stack: Stack, size: tuple[int, int], data: NDArray[Any], block_id: Any = None) -> Any:
+    """Resize `data`, which is all of `stack`, or the one plane of it that `block_id` names."""
+    rows = len(stack.shape) - 2
+    result = np.empty((*data.shape[:rows], *size, *data.shape[rows + 2 :]), stack.layout.in_dtype)
 
     def one(index: tuple[int, ...]) -> None:
-        result[index] = _plane(data[index].astype(result.dtype), size, background)
+        part, plane = stack.at(block_id[:rows] if block_id else index), data[index]
+        pixels = plane[..., :3] if stack.colour else plane
+        part = stack.part(part.where, [pixels[(None,) * rows], None, None])
+        real = Survey.of([part], Progress()).each([part], Block.members, Progress())
+        result[index] = _plane(plane.astype(result.dtype), np.concatenate(real), size)
 
     parallel_map(one, list(np.ndindex(data.shape[:rows])))
     return result
 
 
-def _plane(plane: NDArray[Any], size: tuple[int, int], background: Any) -> NDArray[Any]:
-    colour, progress = plane.ndim == 3, Progress()
-    source = Source(plane[..., :3] if colour else plane, None, colour=colour)
-    image = Image.survey(source, Options(background=background), progress)
-    real = np.concatenate(source.each(lambda strip: Band(strip, image).members(), progress))
-    real = real[..., None] if colour else real
+def _plane(plane: NDArray[Any], real: NDArray[np.bool_], size: tuple[int, int]) -> NDArray[Any]:
+    real = real[..., None] if plane.ndim == 3 else real
     # The mean of the real pixels alone; padding and NaN go by the nearest pixel.
     sums = resize(np.where(real, plane, 0).astype(float), size, order=1, mode="edge")
     weights = resize(real.astype(float), size, order=1, mode="edge")

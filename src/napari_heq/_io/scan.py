@@ -8,6 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._run.call import Call
+from .._spec.plan import Plan
+
 #: A file with more bytes of pixels than this is read lazily, where its format allows.
 LAZY_BYTES = 1 << 30
 # Deflate cannot pack tighter than 1,032 to 1. Other codecs can, but only images that are blank.
@@ -28,11 +31,27 @@ class Scan:
     inverted: bool = False  # low values show as white
     transposed: bool = False  # a plane's first axis runs across the picture, as in NIfTI
     nifti: Any = None  # the header that it came with
+    padding_tag: tuple[float, float] | None = None  # the values that the file calls padding
 
     @property
     def shape(self) -> tuple[int, ...]:
         """The shape without colour."""
         return tuple(self.data.shape[:-1] if self.colour else self.data.shape)
+
+    @property
+    def names(self) -> str:
+        """A letter for each axis: the file's own, or those that a place in the patient implies."""
+        ndim = len(self.shape)
+        implied = "TZYX"[-ndim:] if ndim == 2 or (ndim <= 4 and self.affine is not None) else ""
+        names = self.labels or implied
+        return names[:-2] + names[:-3:-1] if self.transposed else names
+
+    def call(self, plan: Plan, mask: Any = None, reference: Any = None) -> Call:
+        """`plan` on its pixels. The file decides on colour, as a layer does."""
+        if self.colour is not None:
+            plan = plan.changed({"channel_axis": -1 if self.colour else None})
+        names, tag = self.names, self.padding_tag
+        return Call(plan, self.data, mask, reference, names=tuple(names), padding_tag=tag)
 
     def swapped(self) -> "Scan":
         """The same scan with the two axes of its planes exchanged."""

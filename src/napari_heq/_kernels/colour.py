@@ -47,6 +47,9 @@ def recolour(
             was, luma = old[r, c], new[r, c]
             gain = 0.0
             if was > 0 and low < luma < high:
+                if was < 1e-150:  # the gain would overflow. A power of two scales exactly.
+                    up = 2.0**500
+                    channels, was = (up * channels[0], up * channels[1], up * channels[2]), up * was
                 gain = luma / was
                 for channel in channels:
                     chroma = channel - was

@@ -1,7 +1,9 @@
 """The one way in which kernels are compiled."""
 
+import hashlib
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
+from pathlib import Path
 from typing import Any, TypeVar, overload
 
 import numba
@@ -21,15 +23,27 @@ def kernel(function: Any = None, *, brief: bool = False) -> Any:
     Threads come from our own pool, because numba's `parallel=True` can abort the process
     when two threads call it at once. NumPy's error model drops the test for division by
     zero, which would keep loops from being vectorized.
-
-    numba's cache notices edits to a kernel's own file only. After changing a helper that
-    another file calls, delete `__pycache__` here.
     """
     if function is None:
         return partial(kernel, brief=brief)
     options: dict[str, Any] = {"nogil": not brief, "error_model": "numpy"}
     options["no_cfunc_wrapper"] = True  # unused here, and slow to compile
+    # numba names a kernel's cache after it, and checks the kernel's own file only. The code of
+    # the helpers in other files is compiled into it too, so the name must stand for them all.
+    function.__qualname__ += f"_{_sources_digest()}"
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # no folder that numba may write its cache to
         return numba.njit(**options)(function)
+
+
+@cache
+def _sources_digest() -> str:
+    """A short name for the text of all kernels, and for whether they check their indices."""
+    digest = hashlib.sha256(bytes([bool(vars(numba.config)["BOUNDSCHECK"])]))
+    here = Path(__file__).parent
+    for path in sorted([*here.glob("*.py"), *here.parent.glob("_methods/*.py")]):
+        text = path.read_bytes()
+        if path.parent == here or b"@kernel" in text:
+            digest.update(text)
+    return digest.hexdigest()[:10]

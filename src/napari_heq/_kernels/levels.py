@@ -36,26 +36,6 @@ def extent(values: NDArray[Any], inside: NDArray[np.bool_], gate: Gate) -> tuple
 
 
 @kernel(brief=True)
-def survey(values: NDArray[Any]) -> tuple[int, int, int]:
-    """Of 16-bit integers: how many equal the first, and the lowest and highest of the others.
-
-    If there is no other, the lowest comes out above the highest.
-    """
-    first, limits, integer = values[0, 0], np.iinfo(values.dtype), values.dtype.type
-    top, bottom = integer(limits.max), integer(limits.min)
-    same, low, high = 0, top, bottom
-    for r in range(values.shape[0]):
-        row, in_row = values[r], np.int32(0)
-        for c in range(row.size):
-            value = row[c]
-            in_row = np.int32(in_row + (value == first))
-            low = min(low, top if value == first else value)
-            high = max(high, bottom if value == first else value)
-        same += int(in_row)
-    return same, low, high
-
-
-@kernel(brief=True)
 def count_at_ends(values: NDArray[Any], low: float, high: float, pad: float, enough: int) -> bool:
     """Whether `enough` values are at most `low`, and as many at least `high`, padding aside.
 
@@ -144,7 +124,10 @@ def used_levels(
 
 @kernel(brief=True)
 def fill_gaps(levels: NDArray[np.int64], y: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Give every level a `y`, linear between the used ones, and repeat the last once."""
+    """Give every level a `y`, linear between the used ones, and repeat the last once.
+
+    There must be a used level.
+    """
     table = np.empty(levels[-1] + 2)
     for i in range(levels.size - 1):
         start, gap = np.uint64(levels[i]), levels[i + 1] - levels[i]
@@ -193,11 +176,14 @@ def tabulate(
     out: NDArray[Any],
 ) -> None:
     """`map_curve` for the integers from `first`, one for each entry of `out`."""
+    y = np.empty(out.size)
+    for i in range(out.size):  # three loops, so that the two without a table vectorize
+        y[i] = position(ramp, np.int32(first + i))
     for i in range(out.size):
-        place = position(ramp, first + i)
-        level = np.uint64(place)
-        y = table[level] + (place - level) * (table[level + np.uint64(1)] - table[level])
-        out[i] = finished(first + i, y, gate, finish)
+        level = np.uint32(np.int32(y[i]))
+        y[i] = table[level] + (y[i] - level) * (table[level + np.uint32(1)] - table[level])
+    for i in range(out.size):
+        out[i] = finished(np.int32(first + i), y[i], gate, finish)
 
 
 @kernel

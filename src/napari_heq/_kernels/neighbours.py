@@ -1,4 +1,4 @@
-"""Kernels for neighbourhoods. They work on a frame: a band with NaN outside its region."""
+"""Kernels for neighbourhoods. They work on a frame: a block with NaN outside its region."""
 
 from typing import Any
 

@@ -49,7 +49,7 @@ class _Look(NamedTuple):
             for axis, flipped in zip(axes, (view.upward, view.leftward), strict=True)
         )
         colours = (source.colormap.map(np.linspace(0, 1, 256))[:, :3] * 255).round().astype("u1")
-        limits = request.recipe.parameters["in_range"] or source.contrast_limits
+        limits = request.plan.options.in_range or source.contrast_limits
         return cls(colours, limits, (across, down), (down_step, across_step), transposed)
 
     def tile(self, plane: NDArray[Any], limits: tuple[float, float]) -> Picture.Image:
@@ -79,7 +79,7 @@ class Comparison:
         rows = []
         for request in self._requests:
             reader = SliceEnhancer().enhance(request, progress)
-            outcome, key = reader.outcome, reader.key(request.index)
+            call, key = reader.call, reader.key(request.index)
             summary = reader.summarize(key, progress)
             if summary is None:
                 raise ValueError(
@@ -87,23 +87,23 @@ class Comparison:
                     "or change them."
                 )
             where = tuple(slice(None) if i is None else slice(i, i + 1) for i in key)
-            mask = outcome.mask
-            mask = mask if mask is None else np.broadcast_to(mask, outcome.layout.shape)[where]
-            before, after = load(unmasked(request.data)[where], outcome.result[where])
-            rows.append(figures(before, after, mask, outcome.layout.for_block(after), progress))
+            mask = call.mask
+            mask = mask if mask is None else np.broadcast_to(mask, call.layout.shape)[where]
+            before, after = load(unmasked(request.data)[where], reader.result[where])
+            rows.append(figures(before, after, mask, call.layout.for_part(after), progress))
             plane = tuple(slice(None) if i is None else 0 for i in key)
             if not tiles:
                 tiles["Original"] = self._look.tile(before[plane], self._look.limits)
                 self.histograms["original"] = summary.before
-                self.status = outcome.findings.describe()
-            limits = contrast_limits(self._source_limits, outcome, outcome.findings.out_range)
-            tiles[request.recipe._method.title] = self._look.tile(after[plane], limits)
-            self.histograms[request.recipe.method] = summary.after
+                self.status = call.findings.describe()
+            limits = contrast_limits(self._source_limits, call, call.findings.out_range)
+            tiles[request.plan.title] = self._look.tile(after[plane], limits)
+            self.histograms[request.plan.name] = summary.after
             progress.advance(1 / len(self._requests))
         self._columns = math.ceil(math.sqrt(len(tiles) * self._look.size[1] / self._look.size[0]))
         self._columns = min(self._columns, len(tiles))
         self._sheet = drawing.draw_contact_sheet(tiles, self._columns, self._palette)
-        return as_table([request.recipe.method for request in self._requests], rows)
+        return as_table([request.plan.name for request in self._requests], rows)
 
     def add_sheet(self) -> Image:
         """Add the contact sheet beside the image, and turn the camera to it."""

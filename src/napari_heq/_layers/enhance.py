@@ -7,9 +7,10 @@ from napari.components import ViewerModel
 from napari.layers import Image
 
 from .. import __version__
-from .._recipe import Recipe
+from .._recipe import Recipe, as_data
+from .._run.driver import run
 from .._run.findings import Findings
-from .._run.pyramid import run_like
+from .._run.pyramid import call_for_level
 from .._system.threads import Progress
 from .board import add_panels
 from .geometry import look_at
@@ -38,13 +39,14 @@ def enhance_layer(
     layer : napari.layers.Image or str
         The layer, or its name. It is never changed.
     method : str, function or Recipe
-        A name or a function from `METHODS`, or a recipe.
+        A name or a function from `METHODS`, or a recipe, which may have several steps.
     plots : bool
         Also add the histograms before and after, and the transfer curve.
     **options
-        The method's parameters and shared options, which override a recipe's. `mask` may
-        be a Labels or Shapes layer, or its name; with `mask_all_slices=True`, what it marks
-        on any slice serves them all. `reference` may be an Image layer.
+        The method's parameters and shared options, which override a recipe's. `axes` may
+        name the layer's axis labels. `mask` may be a Labels or Shapes layer, or its name; with
+        `mask_all_slices=True`, what it marks on any slice serves them all. `reference` may be
+        an Image layer.
 
     Returns
     -------
@@ -65,42 +67,37 @@ class LayerJob:
 
     def compute(self, progress: Progress) -> Findings:
         """Enhance the data. Of a lazy layer only the current slice is computed, for its plots."""
-        request, arrays = self._request, self._request.arrays()
-        finest = request.recipe._run(request.data, arrays, progress)
-        self._outcomes = [finest]
-        for level in request.levels[1:]:
-            zoom = level.shape[finest.layout.axes[-1]] / request.data.shape[finest.layout.axes[-1]]
-            task = request.recipe._task(level, arrays, zoom)
-            self._outcomes.append(run_like(finest, level, task, progress))
+        request = self._request
+        self._call = finest = request.call()
+        calls = [finest, *(call_for_level(finest, level) for level in request.levels[1:])]
+        self._results = [run(call, progress) for call in calls]
 
         rows, columns = request.plane
-        for level, outcome in zip(request.levels, self._outcomes, strict=True):
-            self.reader = SliceReader(level, outcome, request.plane, finest.layout.shape)
-            if level.shape[rows] * level.shape[columns] <= _PLOTTED_PIXELS:
+        for call, result in zip(calls, self._results, strict=True):
+            self.reader = SliceReader(call, result, request.plane, finest.layout.shape)
+            if result.shape[rows] * result.shape[columns] <= _PLOTTED_PIXELS:
                 break
         self.key = self.reader.key(request.index)
         self._used = finest.findings.out_range
         if self._plots:
             self.summary = self.reader.summarize(self.key, progress)
-        if self._used is None and request.recipe._takes_units():
+        if self._used is None and finest.takes_units:
             self._used = Findings.total(self.reader.findings(self.key, progress)).out_range
         return finest.findings
 
     def add_layers(self) -> list[Image]:
         """Add what `compute` made, and return the new layers."""
-        request, finest = self._request, self._outcomes[0]
-        viewer, source, recipe = request.viewer, request.source, request.recipe
-        data = (
-            [outcome.result for outcome in self._outcomes] if source.multiscale else finest.result
-        )
+        request, finest = self._request, self._call
+        viewer, source, plan = request.viewer, request.source, request.plan
+        data = self._results if source.multiscale else self._results[0]
         limits = contrast_limits(source.contrast_limits, finest, self._used)
-        record = {"recipe": recipe._as_data(), "source": source.name, "version": __version__}
-        result = layer_like(source, data, f"{source.name} {recipe.method}", limits, {"heq": record})
+        record = {"recipe": as_data(plan), "source": source.name, "version": __version__}
+        result = layer_like(source, data, f"{source.name} {plan.name}", limits, {"heq": record})
         show_limits(result, source, finest, limits)
         viewer.add_layer(result)
         added = [result]
         if self._plots:
-            group = PlotGroup(result, request.plane, recipe._method)
+            group = PlotGroup(result, request.plane, plan)
             group.show(self.reader, self.key, self.summary, follow=True)
             add_panels(viewer, group)
             added += group.layers.values()

@@ -5,7 +5,7 @@ from typing import Any
 from napari.components import ViewerModel
 from napari.layers import Image
 
-from .._methods.declare import Method
+from .._spec.plan import Plan
 from .._system.threads import Progress
 from . import drawing
 from .geometry import current_index
@@ -18,11 +18,11 @@ _EMPTY, _FAILED = "No pixels to count in this slice", "This slice cannot be comp
 class PlotGroup(PanelGroup):
     """The plots of the slice that `anchor` shows. Their numbers are in their metadata."""
 
-    def __init__(self, anchor: Image, plane: tuple[int, int], method: Method) -> None:
+    def __init__(self, anchor: Image, plane: tuple[int, int], plan: Plan) -> None:
         kinds = ("before", "after", "transfer")
         super().__init__(anchor, plane, kinds, (drawing.HEIGHT, drawing.WIDTH))
-        curve = "Transfer curve" if method.is_global else "Output against input"
-        self._titles = {"before": "Before", "after": f"After: {method.title}", "transfer": curve}
+        curve = "Transfer curve" if plan.is_global else "Output against input"
+        self._titles = {"before": "Before", "after": f"After: {plan.title}", "transfer": curve}
 
     def show(
         self, reader: SliceReader, key: Key, summary: SliceSummary | None, *, follow: bool

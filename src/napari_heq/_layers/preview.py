@@ -8,13 +8,13 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image
 
-from .._data.inputs import load, selection, unmasked
+from .._data.block import Index
+from .._data.inputs import unmasked
+from .._data.layout import Layout
 from .._data.region import Region
-from .._kernels.casting import saturate
-from .._run.call import Fitter
-from .._run.driver import Fit, Task
-from .._run.findings import Findings
-from .._run.run import Outcome
+from .._run.call import Call
+from .._run.driver import Fit, apply, fit, new_result, survey
+from .._system.memo import Memo
 from .._system.threads import Progress
 from .board import add_panels, refresh_panels
 from .geometry import look_at
@@ -44,10 +44,10 @@ class SliceEnhancer:
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._regions: dict[tuple[int, ...], Region] = {}
-        self._fits: dict[tuple[int, ...], Fit] = {}
-        self._last: tuple[Any, ...] = ()
-        self._recipe: Any = None
+        self._regions: dict[Index, Region] = {}
+        self._fits: dict[Index, Fit] = {}
+        self._memo = Memo()  # of the layer's data
+        self._last: tuple[Request, Call] | None = None
 
     def frame(self, request: Request, progress: Progress) -> Frame:
         """Enhance the request's slice, and summarize it."""
@@ -55,61 +55,57 @@ class SliceEnhancer:
         key = reader.key(request.index)
         summary = reader.summarize(key, progress)
         gain = describe_gain(reader, key, summary, progress)
-        return Frame(request, reader, key, summary, f"{reader.outcome.findings.describe()}\n{gain}")
+        return Frame(request, reader, key, summary, f"{reader.call.findings.describe()}\n{gain}")
 
     def enhance(self, request: Request, progress: Progress) -> SliceReader:
         """Enhance the request's slice."""
         request.require_slice()
-        data, recipe, index = request.data, request.recipe, request.index
-        pooled = len(recipe.parameters["axes"] or ()) > 2
-        arrays = request.arrays(slice_only=not pooled)
-        task = recipe._task(data, arrays)
-        layout = task.layout
-        _check_plane(request, task)
-        fitter = Fitter(data, selection(data, arrays["mask"], layout), task)
-
-        where = tuple(
+        pooled, index = len(request.plan.options.axes or ()) > 2, request.index
+        where = [
             slice(None) if a in request.plane else slice(i, i + 1) for a, i in enumerate(index)
-        )
-        shown = unmasked(data)[where]
-        result = np.empty(shown.shape, layout.out_dtype)
-        if layout.alpha:
-            result[layout.alpha] = saturate(load(shown[layout.alpha])[0], layout.out_dtype)
-        targets, found = layout.for_block(result).images(result), {}
+        ]
         with self._lock:
-            self._keep_what_holds(request, task, pooled=pooled)
-            for number, image in enumerate(layout.images_at(index)):
-                fit, source = self._fit(fitter, image, progress), self._regions[image].source
-                planes = tuple(slice(index[axis], index[axis] + 1) for axis in layout.axes[:-2])
-                target = targets[(number, *[0] * (len(image) - 1)) if image else ()]
-                fit.paint(source, target, progress, (*planes, source.whole[-1]) if pooled else None)
-                found[image] = fit.findings
-        repeated = np.broadcast_to(result, data.shape)
-        outcome = Outcome(repeated, fitter, Findings.total(found.values()), found)
-        return SliceReader(data, outcome, request.plane, layout.shape)
+            if self._last and self._last[0].stored is not request.stored:
+                self._memo = Memo()
+            call = request.call(slice_only=not pooled, memo=self._memo)
+            layout = call.layout
+            _check_plane(request, layout)
+            self._keep_what_holds(request, call, pooled=pooled)
+            result = new_result(call, unmasked(call.array)[tuple(where)])
+            planes = tuple(index[axis] for axis in layout.axes[:-2])
+            images = layout.images_at(index)
+            for image in images:
+                fitted, stack = self._fit(call, image, progress), self._regions[image].stacks[0]
+                part = call.stack.at((*image, *planes)) if pooled else stack
+                apply(fitted, part, layout.images(result), progress, (*images[0], *planes, 0))
+                call.found[image] = fitted.findings
+        return SliceReader(
+            call, np.broadcast_to(result, call.array.shape), request.plane, layout.shape
+        )
 
-    def _keep_what_holds(self, request: Request, task: Task, *, pooled: bool) -> None:
-        # The request holds these objects, so their ids cannot pass to others.
-        state = (id(request.source.data), id(request.mask), task.layout, task.reach)
-        images = task.layout.images_at(request.index)
-        if not pooled or state != self._last[:-1] or images[0] not in self._regions:
+    def _keep_what_holds(self, request: Request, call: Call, *, pooled: bool) -> None:
+        def statistics(request: Request, call: Call) -> tuple[Any, ...]:
+            # The last request holds these objects, so their ids cannot pass to others.
+            objects = id(request.stored), id(request.mask)
+            return *objects, call.layout, call.stack.reach, call.plan.is_fixed
+
+        last, self._last = self._last, (request, call)
+        known = call.layout.images_at(request.index)[0] in self._regions
+        if not (last and pooled and known) or statistics(*last) != statistics(request, call):
             self._regions.clear()
             self._fits.clear()
-        elif (request.recipe, id(request.reference)) != self._recipe:
+        elif last[0].plan != request.plan or last[0].reference is not request.reference:
             self._fits.clear()
-        self._last, self._recipe = (*state, request), (request.recipe, id(request.reference))
 
-    def _fit(self, fitter: Fitter, image: tuple[int, ...], progress: Progress) -> Fit:
+    def _fit(self, call: Call, image: Index, progress: Progress) -> Fit:
         if image not in self._regions:
-            self._regions[image] = fitter.task.region(fitter.source(image), progress)
+            (self._regions[image],) = survey(call, call.stack.at(image), progress)
         if image not in self._fits:
-            self._regions[image].renew(progress)
-            self._fits[image] = fitter.task.fit(self._regions[image])
+            self._fits[image] = fit(call, self._regions[image].renewed(progress))
         return self._fits[image]
 
 
-def _check_plane(request: Request, task: Task) -> None:
-    layout = task.layout
+def _check_plane(request: Request, layout: Layout) -> None:
     if set(layout.axes[-2:]) != set(request.plane):
         raise ValueError(
             f"These settings work on the planes of axes {layout.axes[-2:]}. Roll the view to "
@@ -130,27 +126,27 @@ class PreviewLayers:
 
     def show(self, frame: Frame) -> None:
         """Show `frame`, in new layers if the source or its place has changed."""
-        viewer, request, outcome = self._viewer, frame.request, frame.reader.outcome
-        source = request.source
-        limits = contrast_limits(source.contrast_limits, outcome, outcome.findings.out_range)
-        home = (source, request.plane, outcome.result.shape, source.extent.world.tobytes())
+        viewer, request, call = self._viewer, frame.request, frame.reader.call
+        source, result = request.source, frame.reader.result
+        limits = contrast_limits(source.contrast_limits, call, call.findings.out_range)
+        home = (source, request.plane, result.shape, source.extent.world.tobytes())
         if self.layer is None or self._plots is None or home != self._home:
             self.remove()
             selected = set(viewer.layers.selection)
             self._home, name = home, f"{source.name} preview"
-            self.layer = layer_like(source, outcome.result, name, limits, {PREVIEW: True})
+            self.layer = layer_like(source, result, name, limits, {PREVIEW: True})
             viewer.layers.insert(_above_images(viewer), self.layer)
-            self._plots = PlotGroup(self.layer, request.plane, request.recipe._method)
+            self._plots = PlotGroup(self.layer, request.plane, request.plan)
             self._plots.show(frame.reader, frame.key, frame.summary, follow=False)
             add_panels(viewer, self._plots)
             viewer.layers.selection = selected
             look_at(viewer, [self.layer, *self._plots.layers.values()])
         else:
-            self.layer.data = outcome.result
+            self.layer.data = result
             self._plots.show(frame.reader, frame.key, frame.summary, follow=False)
             refresh_panels(viewer)
         if tuple(self.layer.contrast_limits) != limits:
-            show_limits(self.layer, source, outcome, limits)
+            show_limits(self.layer, source, call, limits)
 
     def remove(self) -> None:
         """Take out what is left of the layers."""

@@ -34,7 +34,7 @@ def describe_gain(
             lines.append(
                 f"{name.capitalize()} {arrow.join(numbers)} ({arrow.join(shares)} of range)"
             )
-    if not reader.outcome.layout.options.in_range and -1100 < ends[0][0] < -900:  # air, in HU
+    if not reader.call.layout.options.in_range and -1100 < ends[0][0] < -900:  # air, in HU
         lines.append("For soft tissue in CT, choose an input window below.")
     return "\n".join(lines)
 

@@ -1,12 +1,17 @@
 """What a user asks of a layer, resolved at one moment, so that another thread can do it."""
 
+import re
 from typing import Any
 
 from napari.components import ViewerModel
 from napari.layers import Image, Layer
 
-from .._data.inputs import as_array
-from .._recipe import Recipe
+from .._data.inputs import as_array, axis_names
+from .._data.layout import axis_numbers
+from .._recipe import plan_of
+from .._run.call import Call
+from .._spec.parameters import as_number
+from .._system.memo import Memo
 from .geometry import current_index, displayed_plane, levels_of, unwrap
 from .masks import LayerMask
 
@@ -21,7 +26,7 @@ class Request:
         self.viewer = viewer = unwrap(viewer)
         self.source = source = _image_layer(_find_layer(viewer, layer), "layer")
         self.levels = [as_array(level, "image") for level in levels_of(source)]
-        self.data = self.levels[0]
+        self.data, self.stored = self.levels[0], source.data  # the latter tells if it is replaced
         self.plane, self.index = displayed_plane(viewer, source), current_index(viewer, source)
 
         options = dict(options)
@@ -39,13 +44,14 @@ class Request:
                 _image_layer(unwrap(options["reference"]), "reference")
             )[0]
         self.reference = options.get("reference")
-        is_recipe = isinstance(method, Recipe)
-        self.recipe: Recipe = method._changed(**options) if is_recipe else Recipe(method, **options)
+        self.plan = plan_of(method, options)
+        self._names, self._padding_tag = _axis_names(source), _padding_tag(source)
 
         self.mask = _find_layer(viewer, options.get("mask"))
         if isinstance(self.mask, Layer):
-            axes = self.recipe.parameters["axes"] or (-2, -1)
-            rows, columns = sorted(axis % source.ndim for axis in axes[-2:])
+            shape = self.data.shape[: source.ndim]
+            axes = axis_numbers(self.plan.options.axes or (-2, -1), shape, self._names)
+            rows, columns = sorted(axes[-2:])
             self.mask = LayerMask(self.mask, source, (rows, columns), all_slices=all_slices)
         elif all_slices:
             raise ValueError(
@@ -53,12 +59,15 @@ class Request:
                 "serves every slice by itself."
             )
 
-    def arrays(self, *, slice_only: bool = False) -> dict[str, Any]:
-        """The mask and the reference. With `slice_only`, the mask is right in this slice alone."""
+    def call(self, *, slice_only: bool = False, memo: Memo | None = None) -> Call:
+        """The call on the finest level. With `slice_only`, its mask fits this slice alone."""
         mask = self.mask
         if isinstance(mask, LayerMask):
             mask = mask.around(self.index) if slice_only else mask.whole()
-        return {"mask": mask, "reference": self.reference}
+        names, tag = self._names, self._padding_tag
+        return Call(
+            self.plan, self.data, mask, self.reference, names=names, padding_tag=tag, memo=memo
+        )
 
     def require_slice(self) -> None:
         """Refuse to work on the current slice if the sliders are beyond the layer."""
@@ -67,6 +76,20 @@ class Request:
                 raise ValueError(
                     f"The slider is beyond the slices of {self.source.name!r}. Move it to one."
                 )
+
+
+def _axis_names(layer: Image) -> tuple[str, ...]:
+    """The layer's axis labels; or its DataArray's names, if those labels are only numbers."""
+    numbered = all(re.fullmatch(r"(axis )?-?\d+", label) for label in layer.axis_labels)
+    own = axis_names(levels_of(layer)[0])[: layer.ndim] if numbered else layer.axis_labels
+    return tuple(map(str, own))
+
+
+def _padding_tag(layer: Image) -> tuple[float, float] | None:
+    """The values that `read_dicom` has noted as padding."""
+    first = as_number(layer.metadata.get("padding"))
+    last = as_number(layer.metadata.get("padding_limit", first))
+    return None if first is None or last is None else (first, last)
 
 
 def _image_layer(layer: Any, role: str) -> Image:

@@ -6,7 +6,7 @@ import numpy as np
 from napari.layers import Image
 
 from .._mappings.output import fixed_range, keeps_units
-from .._run.run import Outcome
+from .._run.call import Call
 
 _INHERITED = (
     *("scale", "translate", "rotate", "shear", "affine", "units", "axis_labels"),
@@ -28,18 +28,18 @@ def layer_like(source: Image, data: Any, name: str, limits: Any, metadata: dict[
     )
 
 
-def show_limits(layer: Image, source: Image, outcome: Outcome, limits: tuple[float, float]) -> None:
+def show_limits(layer: Image, source: Image, call: Call, limits: tuple[float, float]) -> None:
     """Set the contrast limits, and let their slider reach all of a result in the source's units."""
     ends = list(limits)
-    if keeps_units(outcome.layout, masked=outcome.mask is not None):
+    if keeps_units(call.layout, masked=call.mask is not None):
         ends += source.contrast_limits_range
     layer.contrast_limits_range = np.min(ends), np.max(ends)
     layer.contrast_limits = limits
 
 
-def contrast_limits(source_limits: Any, outcome: Outcome, used: Any) -> tuple[float, float]:
+def contrast_limits(source_limits: Any, call: Call, used: Any) -> tuple[float, float]:
     """Limits that fit a result. `used` is the output range that its images had, if known."""
-    layout, masked = outcome.layout, outcome.mask is not None
+    layout, masked = call.layout, call.mask is not None
     limits = fixed_range(layout, masked=masked)
     if keeps_units(layout, masked=masked):
         limits = layout.options.in_range or source_limits

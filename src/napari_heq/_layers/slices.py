@@ -1,24 +1,24 @@
 """The numbers behind the plots and the status line: one slice's region, before and after."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._data.block import Band, Image
-from .._data.inputs import load, unmasked
+from .._data.block import Block
+from .._data.layout import nearest
 from .._data.region import Region
-from .._data.stack import Source
+from .._data.stack import Stack
 from .._kernels.casting import FLOAT_MAX
 from .._kernels.joint import count_jointly
 from .._kernels.pixel import Ramp
 from .._mappings.output import fixed_range
 from .._measures.figures import image_figures, measured_values
+from .._run.call import Call
+from .._run.driver import fit_image
 from .._run.findings import Findings
-from .._run.pyramid import nearest
-from .._run.run import Outcome
 from .._system.threads import Progress
 
 _MOST_BINS = 128
@@ -50,57 +50,59 @@ class SliceSummary(NamedTuple):
 class SliceReader:
     """Summarizes any slice of a run. Of lazy arrays it reads that slice alone."""
 
-    source: Any
-    outcome: Outcome
+    call: Call
+    result: Any
     plane: tuple[int, int]
-    full_shape: tuple[int, ...]  # the layer's, if `source` is a coarser level
+    full_shape: tuple[int, ...]  # the layer's, if the call is on a coarser level
 
     def key(self, index: tuple[int, ...]) -> Key:
         """The slice that holds the layer's pixel at `index`."""
-        places = map(nearest, index, self.full_shape, self.outcome.layout.shape)
+        places = map(nearest, index, self.full_shape, self.call.layout.shape)
         return tuple(None if axis in self.plane else i for axis, i in enumerate(places))
 
     def findings(self, key: Key, progress: Progress) -> list[Findings]:
         """Those of the images that hold the slice: one, or one for each channel."""
-        layout = self.outcome.layout
+        layout = self.call.layout
         index = tuple(min(max(i or 0, 0), n - 1) for i, n in zip(key, layout.shape, strict=True))
-        return [self.outcome.findings_in(image, progress) for image in layout.images_at(index)]
+        found = self.call.found  # of a lazy result, none until the image is fitted
+        return [
+            found[image] if image in found else fit_image(self.call, image, progress).findings
+            for image in layout.images_at(index)
+        ]
 
     def figures(self, key: Key, progress: Progress) -> list[dict[str, float]]:
         """The slice's figures, before and after. It must have a summary."""
-        source, layout = self._read(key), self.outcome.layout
-        return [
-            image_figures(source, layout, progress, comparing=after, brief=True)
-            for after in (False, True)
-        ]
+        stack = self._slice(key)
+        return [image_figures(stack, progress, comparing=b, brief=True) for b in (False, True)]
 
     def summarize(self, key: Key, progress: Progress) -> SliceSummary | None:
         """The summary of a slice, or `None` if it has no pixel of the region."""
-        layout = self.outcome.layout
+        layout = self.call.layout
         if any(i is not None and not 0 <= i < n for i, n in zip(key, layout.shape, strict=True)):
             return None
-        source = self._read(key)
-        region = Region(source, Image.survey(source, layout.options, progress), progress)
+        region = Region.of(self._slice(key), progress)
 
-        def output(band: Band) -> NDArray[np.float64]:
-            return measured_values(band, other=True)[band.strip.own]
+        def output(block: Block) -> NDArray[np.float64]:
+            return measured_values(block, other=True)[block.own]
 
-        low, high = region.span(lambda band: band.remember(output))
+        low, high = region.span(lambda block: block.remember(output))
         if low > high:
             return None
         # Findings are by image, so a slice that cuts across the images has none.
         found = self.findings(key, progress) if set(self.plane) <= set(layout.axes) else []
-        used = Findings.total(found).out_range or fixed_range(layout, masked=source.masked)
+        used = Findings.total(found).out_range or fixed_range(layout, masked=region.survey.masked)
         low, high = (min(low, used[0]), max(high, used[1])) if used else (low, high)
         up = _edges(low, high, whole=layout.out_dtype.kind != "f")
-        origin = float(region.image.origin)
+        origin = float(region.origin)
         first, last = (end + origin for end in region.nominal)
         across = _edges(first, last, whole=layout.in_dtype.kind != "f")
         ramps = (
             Ramp.over(across[0] - origin, across[-1] - origin, across.size - 1),
             Ramp.over(up[0], up[-1], up.size - 1),
         )
-        parts = region.each(lambda band: count_jointly(band.values, band.remember(output), *ramps))
+        parts = region.each(
+            lambda block: count_jointly(block.values, block.remember(output), *ramps)
+        )
         joint, ends = sum(part[0] for part in parts), np.array([part[1] for part in parts])
         before, after = Counts(across, np.sum(joint, axis=1)), Counts(up, np.sum(joint, axis=0))
         mean = up[0] + (up[1] - up[0]) * ends[:, 1].sum(axis=0) / np.maximum(before.counts, 1)
@@ -108,16 +110,15 @@ class SliceReader:
         lowest, mean, highest = np.where(before.counts > 0, spread, np.nan)
         return SliceSummary(before, after, lowest, mean, highest, *_choices(found))
 
-    def _read(self, key: Key) -> Source:
-        layout, mask = self.outcome.layout, self.outcome.mask
-        where = tuple(slice(None) if i is None else i for i in key)
-        mask = None if mask is None else np.broadcast_to(mask, layout.shape)[where]
-        pixels, result = (unmasked(array)[where] for array in (self.source, self.outcome.result))
-        pixels, result, mask = load(pixels, result, mask)
-        colour = pixels.ndim == 3
-        return Source(
-            pixels[..., :3] if colour else pixels, mask, colour=colour, reach=1, other=result
+    def _slice(self, key: Key) -> Stack:
+        """The slice as an image, with its result alongside. Colour goes by its luma."""
+        call, layout = self.call, self.call.layout.with_options(color="luma")
+        own = layout.axes[-2:]
+        layout = replace(layout, axes=own if set(own) == set(self.plane) else self.plane)
+        stack = Stack(
+            layout, call.array, call.mask, other=self.result, reach=1, memo=call.stack.memo
         )
+        return stack.at(tuple(key[axis] or 0 for axis in layout.order[:-2]))
 
 
 def _choices(found: list[Findings]) -> tuple[dict[str, float], list[float]]:

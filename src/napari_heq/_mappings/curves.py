@@ -1,7 +1,4 @@
-"""What a method returns: a rule that gives each pixel its `y` in 0..1.
-
-A mapping holds no pixels and no region, so it is small enough to keep, or to send to a cluster.
-"""
+"""The mappings of the global methods: one transfer curve for the whole image."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,139 +7,102 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._data.block import Band
+from .._data.block import Block
 from .._data.histogram import Histogram
-from .._kernels.casting import for_kernels, read_only
-from .._kernels.colour import recolour
+from .._kernels.casting import read_only
 from .._kernels.levels import fill_gaps, look_up, map_curve, map_integers, tabulate
 from .._kernels.pairs import look_up_pairs, worth_pairing
 from .._kernels.pixel import Finish, Ramp, finish_all
-
-
-class Mapping:
-    """Maps the bands of the image that it was fitted to."""
-
-    #: The values that 0 and 1 stand for, if the method has its own.
-    units: tuple[Any, Any] | None = None
-
-    def paint(self, band: Band, finish: Finish, out: NDArray[Any]) -> None:
-        """Write the band's output values to `out`, a contiguous array of a kernel type."""
-        raise NotImplementedError
-
-    def resized(self, shape: tuple[int, ...]) -> "Mapping | None":
-        """The mapping for the same picture at another size, or `None` if it must be fitted anew."""
-        return None
-
-    def paint_colour(self, band: Band, finish: Finish, out: NDArray[Any]) -> None:
-        """The same for a colour band: map its luma, and keep hue and saturation."""
-        luma = np.empty(band.values.shape)
-        self.paint(band, finish._replace(rounding=0.0), luma)
-        recolour(for_kernels(band.source), band.values, luma, finish, out)
+from .mapping import Mapping, write
 
 
 class Global(Mapping):
-    """One transfer curve for the whole image."""
+    """A pixel's `y` depends on its value alone. Any value has one, whether it was fitted or not."""
+
+    def at(self, values: NDArray[Any]) -> NDArray[np.float64]:
+        """The `y` of each value."""
+        raise NotImplementedError
 
     def resized(self, shape: tuple[int, ...]) -> Mapping:
         """The same curve."""
         return self
 
-    def paint(self, band: Band, finish: Finish, out: NDArray[Any]) -> None:
-        """Write the band's output values to `out`."""
-        values = band.values
+    def paint(self, block: Block, finish: Finish, out: NDArray[Any]) -> None:
+        """Write the block's output values to `out`."""
+        values = block.values
         if values.dtype.kind == "f":
-            self._paint_floats(band, finish, out)
+            self._paint_floats(block, finish, out)
             return
-        # Map each integer that can occur once. Padding and the window become table entries.
-        first, last = band.bounds
+        # Map each integer that the block can hold once. Padding and the window become entries.
+        first, last = (0, 255) if values.dtype == np.uint8 else block.bounds
         table = np.empty(last - first + 1, out.dtype)
-        self._tabulate(band, finish, table)
+        self._tabulate(block, first, finish, table)
         if worth_pairing(values) and out.dtype == np.uint8:
             look_up_pairs(values, table, out)
         else:
             look_up(values, first, table, out)
 
-    def _paint_floats(self, band: Band, finish: Finish, out: NDArray[Any]) -> None:
-        raise NotImplementedError
+    def _paint_floats(self, block: Block, finish: Finish, out: NDArray[Any]) -> None:
+        write(block, self.at(block.values), finish, out)
 
-    def _tabulate(self, band: Band, finish: Finish, table: NDArray[Any]) -> None:
-        raise NotImplementedError
+    def _tabulate(self, block: Block, first: int, finish: Finish, table: NDArray[Any]) -> None:
+        integers = read_only(np.arange(first, first + table.size + 0.0))
+        finish_all(integers, self.at(integers), block.gate, finish, table)
 
 
-@dataclass(frozen=True)
-class Curve(Global):
+@dataclass(eq=False)
+class Table(Global):
     """A transfer curve by its values at the levels."""
 
     ramp: Ramp
     table: NDArray[np.float64]
-    units: tuple[Any, Any] | None = None
 
     @classmethod
-    def through(cls, histogram: Histogram, y: NDArray[np.float64]) -> "Curve":
+    def through(cls, histogram: Histogram, y: NDArray[np.float64], **found: Any) -> "Table":
         """The curve with `y` at the used levels: linear between them, constant beyond."""
-        return cls(histogram.ramp, fill_gaps(histogram.levels, y))
+        return cls(histogram.ramp, fill_gaps(histogram.levels, y), **found)
 
     @classmethod
-    def linear(cls, low: float, high: float) -> "Curve":
+    def linear(cls, low: float, high: float) -> "Table":
         """The straight line from 0 at `low` to 1 at `high`."""
         return cls(Ramp.over(low, high, 1), np.array([0.0, 1.0, 1.0]))
 
-    def paint(self, band: Band, finish: Finish, out: NDArray[Any]) -> None:
-        """Write the band's output values to `out`."""
-        if band.values.dtype.kind != "f" and band.values.itemsize == 2:
-            map_integers(band.values, band.bounds, self.ramp, self.table, band.gate, finish, out)
-        else:
-            super().paint(band, finish, out)
-
-    def _paint_floats(self, band: Band, finish: Finish, out: NDArray[Any]) -> None:
-        map_curve(band.values, self.ramp, self.table, band.gate, finish, out)
-
-    def _tabulate(self, band: Band, finish: Finish, table: NDArray[Any]) -> None:
-        tabulate(band.bounds[0], self.ramp, self.table, band.gate, finish, table)
-
-
-@dataclass(frozen=True)
-class Function(Global):
-    """A transfer curve by a formula of `u`."""
-
-    linear: Ramp
-    of_u: Callable[[NDArray[np.float64]], NDArray[np.float64]]
-
-    def __call__(self, values: NDArray[Any]) -> NDArray[np.float64]:
+    def at(self, values: NDArray[Any]) -> NDArray[np.float64]:
         """The `y` of each value."""
-        return self.of_u(self.linear.positions(values))
+        place = self.ramp.positions(values)
+        level = place.astype(np.intp)
+        below = self.table[level]
+        return below + (place - level) * (self.table[level + 1] - below)
 
-    def on_band(self, band: Band) -> NDArray[np.float64]:
-        """The `y` of each pixel, through a table where that is quicker."""
-        if band.values.dtype.kind == "f":
-            return self(band.values)
-        y = np.empty(band.values.shape)
-        look_up(band.values, band.bounds[0], self(_integers(band)), y)
+    def paint(self, block: Block, finish: Finish, out: NDArray[Any]) -> None:
+        """Write the block's output values to `out`."""
+        values = block.values
+        if values.dtype.kind != "f" and values.itemsize == 2:
+            map_integers(values, block.bounds, self.ramp, self.table, block.gate, finish, out)
+        else:
+            super().paint(block, finish, out)
+
+    def _paint_floats(self, block: Block, finish: Finish, out: NDArray[Any]) -> None:
+        map_curve(block.values, self.ramp, self.table, block.gate, finish, out)
+
+    def _tabulate(self, block: Block, first: int, finish: Finish, table: NDArray[Any]) -> None:
+        tabulate(first, self.ramp, self.table, block.gate, finish, table)
+
+
+@dataclass(eq=False)
+class Function(Global):
+    """A transfer curve by a formula."""
+
+    of_values: Callable[[NDArray[Any]], NDArray[np.float64]]
+
+    def at(self, values: NDArray[Any]) -> NDArray[np.float64]:
+        """The `y` of each value."""
+        return self.of_values(values)
+
+    def on_block(self, block: Block) -> NDArray[np.float64]:
+        """`at` the block's values, through a table where that is quicker."""
+        if block.values.dtype.kind == "f":
+            return self.at(block.values)
+        (first, last), y = block.bounds, np.empty(block.values.shape)
+        look_up(block.values, first, self.at(np.arange(first, last + 1.0)), y)
         return y
-
-    def _paint_floats(self, band: Band, finish: Finish, out: NDArray[Any]) -> None:
-        write(band, self(band.values), finish, out)
-
-    def _tabulate(self, band: Band, finish: Finish, table: NDArray[Any]) -> None:
-        integers = _integers(band)
-        finish_all(integers, self(integers), band.gate, finish, table)
-
-
-@dataclass(frozen=True)
-class Pixelwise(Mapping):
-    """Any rule that computes a band's `y` at once."""
-
-    of_band: Callable[[Band], NDArray[np.float64]]
-
-    def paint(self, band: Band, finish: Finish, out: NDArray[Any]) -> None:
-        """Write the band's output values to `out`."""
-        write(band, self.of_band(band), finish, out)
-
-
-def write(band: Band, y: NDArray[np.float64], finish: Finish, out: NDArray[Any]) -> None:
-    """Turn the band's `y` into output values."""
-    finish_all(band.values.reshape(-1), y.reshape(-1), band.gate, finish, out.reshape(-1))
-
-
-def _integers(band: Band) -> NDArray[np.float64]:
-    return read_only(np.arange(band.bounds[0], band.bounds[1] + 1.0))

@@ -1,18 +1,20 @@
-"""The output range, and writing a mapped band into the result."""
+"""The output range, and writing a mapped block into the result."""
 
 import math
-from dataclasses import dataclass
-from typing import Any
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._data.block import Band
+from .._data.block import Block
 from .._data.layout import Layout
+from .._data.planes import Padding
 from .._data.region import Region
 from .._kernels.casting import KERNEL_TYPES, dtype_limits, is_wide, saturate
 from .._kernels.pixel import Finish
-from .curves import Mapping
+from .._spec.options import Options
+from .mapping import Mapping
 
 
 def fixed_range(layout: Layout, *, masked: bool) -> tuple[float, float] | None:
@@ -27,13 +29,13 @@ def fixed_range(layout: Layout, *, masked: bool) -> tuple[float, float] | None:
             return low, high
         if dtype != np.uint8:
             return None
-    return (0, 1) if dtype.kind == "f" else (0, min(np.iinfo(dtype).max, 65535))
+    return (0, 1) if dtype.kind == "f" else (0, min(dtype_limits(dtype)[1], 65535))
 
 
 def own_range(region: Region) -> tuple[Any, Any]:
     """The whole image's range in the user's units, without padding and strays."""
     low, high = region.unmasked().nominal
-    return region.image.to_user(low), region.image.to_user(high)
+    return region.to_user(low), region.to_user(high)
 
 
 def checked_units(units: tuple[Any, Any], dtype: np.dtype[Any]) -> tuple[Any, Any]:
@@ -50,72 +52,98 @@ def checked_units(units: tuple[Any, Any], dtype: np.dtype[Any]) -> tuple[Any, An
 
 def keeps_units(layout: Layout, *, masked: bool) -> bool:
     """Whether the result stays in the input's units, to suit the pixels around the mask."""
-    options = layout.options
-    return masked and options.outside == "keep" and not options.out_range and not options.dtype
+    return masked and layout.options.outside == "keep" and not layout.options.sets_output
 
 
-@dataclass(frozen=True)
-class Painter:
-    """Writes one image's bands into a result of any dtype and memory layout."""
+class Output(NamedTuple):
+    """How one image's `y` becomes the values of a result, of any dtype and memory layout."""
 
-    mapping: Mapping
-    out_range: tuple[Any, Any]
-    dtype: np.dtype[Any]
-    keep: bool  # pixels outside the mask keep their value
+    range: tuple[Any, Any]
+    options: Options
+    in_units: bool  # the result is in the input's units, so what is not mapped fits in as it is
 
-    @property
-    def _direct(self) -> bool:
-        """Other dtypes are painted as float64, and then converted."""
-        return self.dtype in KERNEL_TYPES
-
-    def paint(self, band: Band, target: NDArray[Any]) -> None:
-        """Write `band` to `target`, which has the shape of its source."""
-        colour = target.ndim == 3
-        canvas = target
-        if not (self._direct and target.flags.c_contiguous):
-            canvas = np.zeros(target.shape, self.dtype if self._direct else np.float64)
-        low, high = self.out_range
-        base: Any = 0
-        if is_wide(self.dtype) and not colour:  # float64 holds only the distance from `low`
-            base = np.longdouble(low) if self.dtype.kind == "f" else math.floor(low)
-        finish = self._finish(float(low - base), float(high - base), band.gate.pad)
-        if colour:
-            self.mapping.paint_colour(band, finish, canvas)
+    def write(self, mapping: Mapping | None, block: Block, target: NDArray[Any]) -> None:
+        """Write `block` to `target`, which has its rows. With no `mapping` it is constant."""
+        padding, dtype = block.padding, target.dtype
+        shade = self._shade(padding) if padding else None
+        # Kernels see to padding of one value, if they write to the result's own type.
+        seen_to = mapping is not None and dtype in KERNEL_TYPES and target.ndim == 2
+        if mapping is None:
+            self._write_constant(block, target)
         else:
-            self.mapping.paint(band, finish, canvas)
-        if canvas is not target:
-            target[...] = self._convert(canvas, base)
+            self._write_mapped(mapping, block, target, block.gate.pad if shade is None else shade)
 
-        kept = self._kept(band, with_pad=colour or not self._direct)
-        if kept is not None:
-            where = kept[..., None] if colour else kept
-            np.copyto(target, saturate(band.source, self.dtype), where=where)
-
-    def _finish(self, low: float, high: float, pad: float) -> Finish:
-        lowest, highest = dtype_limits(self.dtype)
-        fill = min(max(pad, lowest), highest) if self._direct and not math.isnan(pad) else 0.0
-        if self.dtype.kind == "f":
-            return Finish(low, high, 0.0, float(fill))
-        # A hair over a half, so that an exact tie rounds up in spite of float64's error.
-        rounding = 0.5 + min(max(abs(low), abs(high)) * 2.0**-50, 2.0**-20)
-        return Finish(low, high, rounding, float(math.floor(fill + 0.5)))
-
-    def _convert(self, canvas: NDArray[Any], base: Any) -> NDArray[Any]:
-        if not base:
-            return saturate(canvas, self.dtype)
-        if self.dtype.kind == "f":
-            return np.asarray(base + canvas)
-        most = math.ceil(self.out_range[1]) - base
-        steps = np.minimum(saturate(canvas, np.dtype(np.uint64)), np.uint64(most))
-        return (steps + np.uint64(base % 2**64)).astype(self.dtype)
-
-    def _kept(self, band: Band, *, with_pad: bool) -> NDArray[np.bool_] | None:
-        """The pixels that keep their value, and that the kernel has not seen to."""
-        mapped = [band.usable, band.mask if self.keep else None]
-        if with_pad and not math.isnan(band.gate.pad):
-            mapped.append(band.values != np.float64(band.gate.pad))
+        mapped = [block.usable, block.mask if self.options.outside == "keep" else None]
+        if not seen_to and not math.isnan(block.gate.pad):
+            mapped.append(block.values != np.float64(block.gate.pad))
         kept = None
         for condition in mapped:
             if condition is not None:
                 kept = ~condition if kept is None else kept | ~condition
-        return kept
+        if kept is not None:
+            np.copyto(target, saturate(block.pixels, dtype), where=_for_each_channel(kept, target))
+            if padding and shade is not None:
+                target[padding.where(block)] = _as_pixel(shade, dtype)
+
+    def _shade(self, padding: Padding) -> Any:
+        """What `padding` becomes, or `None` if it keeps its value."""
+        if self.options.fill is not None or self.in_units:
+            return self.options.fill
+        low, high = self.range
+        if padding.shade == "constant":
+            return low if self.options.sets_output and padding.value > high else None
+        return high if padding.shade == "high" else low if padding.last > low else None
+
+    def _write_constant(self, block: Block, target: NDArray[Any]) -> None:
+        """The rule of `_shade` for a constant, for an image that has nothing else to map."""
+        target[...] = saturate(block.pixels, target.dtype)
+        if self.options.fill is not None:
+            target[...] = _as_pixel(self.options.fill, target.dtype)
+        elif self.options.sets_output and not self.in_units:
+            values = block.values if target.ndim == 3 else block.pixels
+            target[values > np.float64(self.range[1])] = _as_pixel(self.range[0], target.dtype)
+
+    def _write_mapped(self, mapping: Mapping, block: Block, target: NDArray[Any], pad: Any) -> None:
+        dtype, colour, (low, high) = target.dtype, target.ndim == 3, self.range
+        canvas, direct = target, dtype in KERNEL_TYPES  # other types are painted as float64
+        if not (direct and target.flags.c_contiguous):
+            canvas = np.zeros(target.shape, dtype if direct else np.float64)
+        base: Any = 0
+        if is_wide(dtype) and not colour:  # float64 holds only the distance from `low`
+            base = np.longdouble(low) if dtype.kind == "f" else math.floor(low)
+        finish = _finish(
+            float(low - base), float(high - base), pad if direct and pad == pad else 0, dtype
+        )
+        (mapping.paint_colour if colour else mapping.paint)(block, finish, canvas)
+        if canvas is not target:
+            target[...] = _converted(canvas, base, high, dtype)
+
+
+@lru_cache(maxsize=64)
+def _finish(low: float, high: float, pad: float, dtype: np.dtype[Any]) -> Finish:
+    lowest, highest = dtype_limits(dtype)
+    pad = min(max(pad, lowest), highest)
+    if dtype.kind == "f":
+        return Finish(low, high, 0.0, float(pad))
+    # A hair over a half, so that an exact tie rounds up in spite of float64's error.
+    rounding = 0.5 + min(max(abs(low), abs(high)) * 2.0**-50, 2.0**-20)
+    return Finish(low, high, rounding, float(math.floor(pad + 0.5)))
+
+
+def _converted(canvas: NDArray[Any], base: Any, high: Any, dtype: np.dtype[Any]) -> NDArray[Any]:
+    """`base + canvas` as `dtype`."""
+    if not base:
+        return saturate(canvas, dtype)
+    if dtype.kind == "f":
+        return np.asarray(base + canvas)
+    most = min(math.ceil(high), dtype_limits(dtype)[1]) - base
+    steps = np.minimum(saturate(canvas, np.dtype(np.uint64)), np.uint64(most))
+    return (steps + np.uint64(base % 2**64)).astype(dtype)
+
+
+def _as_pixel(value: Any, dtype: np.dtype[Any]) -> Any:
+    return saturate(np.array([value]), dtype)[0]
+
+
+def _for_each_channel(where: NDArray[np.bool_], target: NDArray[Any]) -> NDArray[np.bool_]:
+    return where[..., None] if target.ndim == 3 else where

@@ -9,17 +9,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._data.block import Band
+from .._data.block import Block
 from .._data.histogram import MOST_LEVELS
 from .._data.region import Region
 from .._kernels.casting import read_only
 from .._kernels.pixel import Finish, Ramp
 from .._kernels.tile_bytes import byte_tables, map_tile_bytes
 from .._kernels.tiles import Axis, clipped_curves, count_tiles, map_tiles
-from .._system.memory import require_memory
-from .curves import Mapping
+from .._system.memory import ALWAYS_FITS, require_memory
+from .mapping import Mapping
 
-_BYTES_PER_BIN = 24  # the counts, a band's own counts, the curves and their blend
+_BYTES_PER_BIN = 24  # the counts, a block's own counts, the curves and their blend
 
 
 class Bins(NamedTuple):
@@ -34,12 +34,17 @@ class Bins(NamedTuple):
     def over(cls, region: Region, most: int) -> "Bins":
         """At most `most` bins, of a whole number of positions each."""
         low, high = region.nominal
-        exact = region.image.whole and low % 1 == high % 1 == 0 and high - low < MOST_LEVELS
+        exact = region.whole and low % 1 == high % 1 == 0 and high - low < MOST_LEVELS
         positions = int(high - low) + 1 if exact else MOST_LEVELS
-        width = -(-positions // most)
-        shares = np.full(-(-positions // width), width / positions)
-        shares[-1] = (positions - (shares.size - 1) * width) / positions
-        return cls(Ramp.over(low, high, positions - 1), width, shares, exact)
+        return cls(Ramp.over(low, high, positions - 1), *_widths(positions, most), exact)
+
+
+@lru_cache(maxsize=16)
+def _widths(positions: int, most: int) -> tuple[int, NDArray[np.float64]]:
+    width = -(-positions // most)
+    shares = np.full(-(-positions // width), width / positions)
+    shares[-1] = (positions - (shares.size - 1) * width) / positions
+    return width, shares
 
 
 class Tiles(Mapping):
@@ -53,55 +58,56 @@ class Tiles(Mapping):
         bins: int,
         clip_limit: float | None,
         *,
-        u: Callable[[Band], NDArray[np.float64]] | None = None,
+        u: Callable[[Block], NDArray[np.float64]] | None = None,
         keep_black: bool = False,
+        chosen: dict[str, float] | None = None,
     ) -> None:
         """Tile the image's two or three axes. `u` replaces the pixels' linear place in 0..1."""
-        image = region.image
-        shape = _tile_counts(image.shape, tiles, tile_size)
-        self._axes = [_axis(size, count) for size, count in zip(image.shape, shape, strict=True)]
+        super().__init__(chosen=chosen or {})
+        shape = _tile_counts(region.shape, tiles, tile_size)
+        self._axes = [_axis(size, count) for size, count in zip(region.shape, shape, strict=True)]
         self._bins, self._u = Bins.over(region, bins), u
         self._ramp = self._bins.ramp if u is None else Ramp.over(0, 1, self._bins.ramp.top)
-        plain = u is None and image.small_integers
+        plain = u is None and region.small_integers
         # Then float32 holds every value and position exactly.
         self._narrow = plain and self._bins.exact and abs(region.nominal[0]) < 2**20
 
         shares = self._bins.shares
-        require_memory(
-            math.prod(shape) * shares.size * _BYTES_PER_BIN,
-            f"{math.prod(shape):,} tiles of {shares.size:,} bins",
-            "Use fewer or larger tiles, or fewer bins.",
-        )
+        if (size := math.prod(shape) * shares.size * _BYTES_PER_BIN) > ALWAYS_FITS:
+            what = f"{math.prod(shape):,} tiles of {shares.size:,} bins"
+            require_memory(size, what, "Use fewer or larger tiles, or fewer bins.")
         counts = region.tally((*shape, shares.size), self._count).reshape(-1, shares.size)
         black = 1 / self._bins.width if keep_black else 0.0
         curves = clipped_curves(counts, shares, clip_limit or math.inf, black)
         self._curves = curves.reshape(*shape, -1)
         self._weights = (self._curves[..., -1] > 0).astype(np.float32)
         # Tables for every byte pay off where tiles are large, and few to a row.
-        large = math.prod(image.shape[-2:]) >= 4096 * math.prod(shape[-2:]) and shape[-1] <= 64
-        self._bytes = plain and image.dtype == np.uint8 and large and self._weights.all()
+        large = math.prod(region.shape[-2:]) >= 4096 * math.prod(shape[-2:]) and shape[-1] <= 64
+        self._bytes = plain and region.dtype == np.uint8 and large and self._weights.all()
 
-    def paint(self, band: Band, finish: Finish, out: NDArray[Any]) -> None:
-        """Write the band's output values to `out`."""
+    def paint(self, block: Block, finish: Finish, out: NDArray[Any]) -> None:
+        """Write the block's output values to `out`."""
         curves, weights, width = self._curves, self._weights, self._bins.width
-        if band.plane:  # between two layers of 3-D tiles
-            _, before, after, share = (part[band.plane[0]] for part in self._axes[0])
+        if len(self._axes) == 3:  # between two layers of 3-D tiles
+            _, before, after, share = (part[block.plane[-1]] for part in self._axes[0])
             curves, weights = (
                 (1 - share) * a[before] + share * a[after] for a in (curves, weights)
             )
-        down, across = Axis._make(part[band.rows] for part in self._axes[-2]), self._axes[-1]
+        down, across = self._axes[-2:]
+        if len(block.values) < down.owner.size:
+            down = Axis._make(part[block.rows] for part in down)
         if self._bytes and out.dtype == np.uint8:
             top = down.before[0]
             near = curves[top : down.after[-1] + 1]
-            tables = byte_tables(self._ramp, width, near, band.gate, finish)
+            tables = byte_tables(self._ramp, width, near, block.gate, finish)
             down = down._replace(before=down.before - top, after=down.after - top)
-            map_tile_bytes(band.values, tables, down, across, out)
+            map_tile_bytes(block.values, tables, down, across, out)
             return
         narrow = self._narrow and out.itemsize <= 2
-        ramp, gate, finish = _in_type(narrow, self._ramp, band.gate, finish)
-        places = self._places(band)
+        ramp, gate, finish = _in_type(narrow, self._ramp, block.gate, finish)
+        places = self._places(block)
         map_tiles(
-            band.values, places, ramp, width, curves, weights, down, across, gate, finish, out
+            block.values, places, ramp, width, curves, weights, down, across, gate, finish, out
         )
 
     def resized(self, shape: tuple[int, ...]) -> Mapping:
@@ -111,17 +117,17 @@ class Tiles(Mapping):
         tiles._bytes = False
         return tiles
 
-    def _places(self, band: Band) -> NDArray[Any]:
-        return band.values if self._u is None else read_only(band.remember(self._u))
+    def _places(self, block: Block) -> NDArray[Any]:
+        return block.values if self._u is None else read_only(block.remember(self._u))
 
-    def _count(self, band: Band) -> tuple[Any, NDArray[Any]]:
-        rows, columns = self._axes[-2].owner[band.rows], self._axes[-1].owner
-        gate, ramp = _in_type(self._narrow, band.gate, self._ramp)
+    def _count(self, block: Block) -> tuple[Any, NDArray[Any]]:
+        rows, columns = self._axes[-2].owner[block.rows], self._axes[-1].owner
+        gate, ramp = _in_type(self._narrow, block.gate, self._ramp)
         width, bins = self._bins.width, self._bins.shares.size
         counts = count_tiles(
-            band.values, self._places(band), band.inside, gate, ramp, width, rows, columns, bins
+            block.values, self._places(block), block.inside, gate, ramp, width, rows, columns, bins
         )
-        layer = [self._axes[0].owner[index] for index in band.plane]
+        layer = [self._axes[0].owner[block.plane[-1]]] if len(self._axes) == 3 else []
         return (*layer, slice(rows[0], rows[-1] + 1)), counts
 
 
@@ -130,6 +136,7 @@ def _in_type(narrow: bool, *tuples: Any) -> tuple[Any, ...]:
     return tuple(map(_as_float32, tuples)) if narrow else tuples
 
 
+@lru_cache(maxsize=16, typed=True)
 def _as_float32(numbers: Any) -> Any:
     return numbers._make(
         [np.float32(1e38 if n > 1e38 else -1e38 if n < -1e38 else n) for n in numbers]

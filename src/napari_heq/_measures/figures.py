@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._data.block import Band, Image
+from .._data.block import Block, luma
 from .._data.histogram import MOST_LEVELS, level_ramp
-from .._data.layout import Layout
 from .._data.region import Region
-from .._data.stack import Source, luma
+from .._data.stack import Stack
+from .._data.survey import Survey
 from .._kernels.neighbours import neighbour_contrast
 from .._mappings.output import fixed_range, own_range
 from .._system.threads import Progress
@@ -20,76 +20,73 @@ SINGLE = ("entropy", "mean", "std", "contrast", "levels")
 COMPARING = ("ambe", "mse", "psnr", "ctr")
 
 
-def measured_values(band: Band, *, other: bool) -> NDArray[np.float64]:
-    """The band's values or its other image's, with the rows around; NaN outside the region."""
-    wide = band.widened()
-    values = band.strip.other if other else wide.values
+def measured_values(block: Block, *, other: bool) -> NDArray[np.float64]:
+    """The block's values or its other image's, with the rows around; NaN outside the region."""
+    wide = block.widened()
+    values = wide.other if other and wide.other is not None else wide.values
     values = luma(values)[0] if values.ndim == 3 else values
     known = wide.members() & np.isfinite(values) if values.dtype.kind == "f" else wide.members()
     return np.where(known, values, np.float64(np.nan)).astype(np.float64, order="C", copy=False)
 
 
 def image_figures(
-    source: Source, layout: Layout, progress: Progress, *, comparing: bool, brief: bool = False
+    stack: Stack, progress: Progress, *, comparing: bool, brief: bool = False
 ) -> dict[str, float]:
-    """The figures of the source's pixels or, if `comparing`, of its other image.
+    """The figures of the stack's pixels or, if `comparing`, of its other image.
 
     It also gives the region's `pixels`, and the `peak` that PSNR needs. Strays are kept.
     `brief` leaves out the figures that compare the two images.
     """
-    image = Image.survey(source, layout.options, progress)
-    region = Region(source, image, progress, keep_strays=True)
-
+    layout, survey = stack.layout, Survey.of([stack], progress)
+    region = Region([stack], survey, progress, keep_strays=True)
     measured = partial(measured_values, other=comparing)
 
-    def own(band: Band) -> NDArray[np.float64]:
-        return band.remember(measured)[band.strip.own]
+    def own(block: Block) -> NDArray[np.float64]:
+        return block.remember(measured)[block.own]
 
-    def numbers(band: Band) -> NDArray[np.float64]:
-        return own(band)[~np.isnan(own(band))]
+    def numbers(block: Block) -> NDArray[np.float64]:
+        return own(block)[~np.isnan(own(block))]
 
     def total(term: Any) -> float:
-        return math.fsum(region.each(lambda band: term(band).sum()))
+        return math.fsum(region.each(lambda block: term(block).sum()))
 
     low, high = region.span(own)
     if low > high:
         return {"pixels": 0}
-    whole = image.whole and not comparing
+    whole = region.whole and not comparing
     if comparing and layout.out_dtype.kind != "f":
-        whole = not image.colour or not total(lambda band: band.remember(numbers) % 1)
+        whole = not region.colour or not total(lambda block: block.remember(numbers) % 1)
     counts = region.count(own, level_ramp(low, high, exact=whole and high - low < MOST_LEVELS))
     n = int(counts.sum())
     p = counts[counts > 0] / n
-    mean = total(lambda band: band.remember(numbers)) / n
+    mean = total(lambda block: block.remember(numbers)) / n
     sums, inner = zip(
-        *region.each(
-            lambda b: neighbour_contrast(b.remember(measured), b.strip.own.start, b.strip.own.stop)
-        ),
+        *region.each(lambda b: neighbour_contrast(b.remember(measured), b.own.start, b.own.stop)),
         strict=True,
     )
     found = {
         "pixels": n,
         "entropy": float(-(p * np.log2(p)).sum()) + 0.0,
-        "mean": mean if comparing else float(image.origin + mean),
-        "std": math.sqrt(total(lambda band: (band.remember(numbers) - mean) ** 2) / n),
+        "mean": mean if comparing else float(region.origin + mean),
+        "std": math.sqrt(total(lambda block: (block.remember(numbers) - mean) ** 2) / n),
         "contrast": math.fsum(sums) / sum(inner) if sum(inner) else math.nan,
         "levels": p.size,
     }
     if brief or not comparing:
         return found
 
-    windowed = Region(source, image, progress)
-    lo, hi = map(float, fixed_range(layout, masked=source.masked) or own_range(windowed))
+    windowed = Region([stack], survey, progress)
+    lo, hi = map(float, fixed_range(layout, masked=stack.masked) or own_range(windowed))
     linear, (a, b) = windowed.linear, windowed.nominal
 
-    def error(band: Band) -> NDArray[np.float64]:
+    def error(block: Block) -> NDArray[np.float64]:
         # A constant image has no range to carry it by, and methods leave it as it is.
-        carried = lo + (hi - lo) * linear.positions(band.values) if a < b else band.values
-        return (own(band) - carried)[~np.isnan(own(band))]
+        carried = lo + (hi - lo) * linear.positions(block.values) if a < b else block.values
+        return (own(block) - carried)[~np.isnan(own(block))]
 
     return found | {
-        "ambe": abs(total(lambda band: band.remember(error))) / n,
-        "mse": total(lambda band: band.remember(error) ** 2) / n,
+        "ambe": abs(total(lambda block: block.remember(error))) / n,
+        "mse": total(lambda block: block.remember(error) ** 2) / n,
         "peak": hi - lo,
         "ctr": _gain_over_distortion(windowed, own, hi - lo),
     }
@@ -98,7 +95,7 @@ def image_figures(
 def _gain_over_distortion(region: Region, output: Any, span: float) -> float:
     """Kim and Dong's contrast-tone ratio. NaN unless one rising curve maps exact levels."""
     histogram = region.histogram
-    if not (region.image.whole and histogram.exact and histogram.levels.size > 1 and span):
+    if not (region.whole and histogram.exact and histogram.levels.size > 1 and span):
         return math.nan
     lowest, highest = region.level_ends(output)
     rises = np.diff(lowest)

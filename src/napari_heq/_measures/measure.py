@@ -9,13 +9,14 @@ from typing import TYPE_CHECKING, Any, Literal, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._data.inputs import as_array, unmasked
-from .._data.layout import Layout
-from .._data.stack import Source
+from .._data.inputs import as_array, axis_names, is_lazy, selection
+from .._data.layout import Layout, require_selection
+from .._data.stack import Stack
 from .._methods import METHODS
-from .._recipe import Recipe
+from .._recipe import Recipe, plan_of
+from .._run.call import Call
+from .._run.driver import run
 from .._run.findings import Findings
-from .._run.run import checked_mask
 from .._spec.options import Options, Shared
 from .._system.threads import Progress, parallel_map
 from .figures import COMPARING, SINGLE, image_figures
@@ -28,10 +29,10 @@ def measure(
     image: ArrayLike,
     original: ArrayLike | None = None,
     *,
-    axes: Sequence[int] | None = None,
+    axes: Sequence[int | str] | None = None,
     mask: ArrayLike | None = None,
     background: float | Literal["auto"] | None = "auto",
-    in_range: Sequence[float] | None = None,
+    in_range: Sequence[float] | str | None = None,
     out_range: Sequence[float] | None = None,
     channel_axis: int | Literal["auto"] | None = "auto",
 ) -> dict[str, float]:
@@ -65,10 +66,10 @@ def measure(
         channel_axis=channel_axis,
         color="channels",  # which takes any number of them; `figures` turns RGB into luma
     )
-    image = as_array(image, "image")
-    layout = Layout.of(image, replace(options, out_range=None))
+    image, names = as_array(image, "image"), axis_names(original) or axis_names(image)
+    layout = Layout.of(image, replace(options, out_range=None), names=names)
     if original is None:
-        return figures(image, None, checked_mask(image, mask, layout), layout, Progress())
+        return figures(image, None, _checked_mask(image, mask, layout), layout, Progress())
     original = as_array(original, "original")
     if tuple(original.shape) != tuple(image.shape):
         raise ValueError(
@@ -77,9 +78,9 @@ def measure(
         )
     same_type = np.dtype(original.dtype).name == layout.in_dtype.name
     layout = Layout.of(
-        original, replace(options, dtype=None if same_type else layout.in_dtype.name)
+        original, replace(options, dtype=None if same_type else layout.in_dtype.name), names=names
     )
-    return figures(original, image, checked_mask(original, mask, layout), layout, Progress())
+    return figures(original, image, _checked_mask(original, mask, layout), layout, Progress())
 
 
 def compare(
@@ -113,19 +114,15 @@ def compare(
     chosen: Iterable[Any] = METHODS if methods is None else methods
     if isinstance(chosen, str | Recipe) or callable(chosen):
         chosen = [chosen]
-    recipes = [
-        (repr(each), each._changed(**shared))
-        if isinstance(each, Recipe)
-        else (Recipe(each).method, Recipe(each, **shared))
-        for each in chosen
-    ]
-    image, rows, findings = as_array(image, "image"), [], Findings()
-    for _, recipe in recipes:
-        outcome = recipe._run(image, dict(shared), Progress())
-        rows.append(figures(image, outcome.result, outcome.mask, outcome.layout, Progress()))
-        findings = outcome.findings
+    plans = [(each, plan_of(each, shared)) for each in chosen]
+    names = [repr(each) if isinstance(each, Recipe) else plan.name for each, plan in plans]
+    rows, findings = [], Findings()
+    for _, plan in plans:
+        call = Call(plan, image, shared.get("mask"))
+        rows.append(figures(call.array, run(call, Progress()), call.mask, call.layout, Progress()))
+        findings = call.findings
     findings.warn()
-    return as_table([name for name, _ in recipes], rows)
+    return as_table(names, rows)
 
 
 def as_table(names: list[str], rows: list[dict[str, float]]) -> "pandas.DataFrame":
@@ -140,16 +137,12 @@ def figures(
 ) -> dict[str, float]:
     """The figures of `image`, or of the `result` that `layout` made of it."""
     if layout.channels in (3, 4):
-        layout = replace(layout, options=replace(layout.options, color="luma"))
-    arrays = [layout.images(unmasked(image)), layout.masks(mask)]
-    arrays.append(None if result is None else layout.images(unmasked(result)))
-
-    def one(index: tuple[int, ...]) -> dict[str, float]:
-        pixels, selected, other = (array if array is None else array[index] for array in arrays)
-        source = Source(pixels, selected, colour=layout.on_luma, reach=1, other=other)
-        return image_figures(source, layout, progress, comparing=result is not None)
-
-    found = parallel_map(one, list(itertools.product(*map(range, layout.loops))))
+        layout = layout.with_options(color="luma")
+    stack = Stack(layout, image, mask, other=result, reach=1)
+    found = parallel_map(
+        lambda index: image_figures(stack.at(index), progress, comparing=result is not None),
+        list(itertools.product(*map(range, layout.loops))),
+    )
 
     def average(name: str) -> float:
         known = [each for each in found if not math.isnan(each.get(name, math.nan))]
@@ -163,3 +156,9 @@ def figures(
             20 * math.log10(peak or math.nan) - 10 * math.log10(mse) if mse else math.inf
         )
     return averages
+
+
+def _checked_mask(image: Any, mask: Any, layout: Layout) -> Any:
+    mask = selection(image, mask, layout)
+    require_selection(mask is None or is_lazy(mask) or mask.any())
+    return mask

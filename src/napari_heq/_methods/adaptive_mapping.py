@@ -6,21 +6,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._data.region import Region
-from .._mappings.curves import Curve
+from .._mappings.curves import Table
 from .._spec.options import Shared
 from .._spec.parameters import Limits
 from .declare import method
 
 
-@method("Adaptive gray-level mapping")
+@method("Adaptive gray-level mapping", rank=90)
 def adaptive_mapping(
-    image: Region,
+    region: Region,
     *,
     beta: Annotated[
         Literal["brightness", "entropy"] | float, Limits(0.01, 100, slider=(0.1, 10))
     ] = "brightness",
     **shared: Unpack[Shared],
-) -> Curve:
+) -> Table:
     """Equalize gently, by the logarithm of each level's count, so that little detail merges.
 
     Parameters
@@ -35,21 +35,21 @@ def adaptive_mapping(
     Y. Zhu and C. Huang, "An Adaptive Histogram Equalization Algorithm on the Image Gray
     Level Mapping", 2012.
     """
-    histogram = image.histogram
+    histogram, chosen = region.histogram, {}
     running = np.log1p(histogram.counts).cumsum()
     below, above = np.append(0, running[:-1]), running[-1] - running
     if isinstance(beta, str):
         by_entropy = beta == "entropy"
-        beta = _by_entropy(below, above, histogram.counts) if by_entropy else _by_brightness(image)
-        image.chosen["beta"] = beta
-    return Curve.through(histogram, below / (below + beta * above))
+        beta = _by_entropy(below, above, histogram.counts) if by_entropy else _by_brightness(region)
+        chosen["beta"] = beta
+    return Table.through(histogram, below / (below + beta * above), chosen=chosen)
 
 
-def _by_brightness(image: Region) -> float:
-    linear = image.linear
-    dark = image.sum(lambda x: 3 * linear.offsets(x) < linear.width)
-    bright = image.sum(lambda x: 3 * linear.offsets(x) > 2 * linear.width)
-    middle = image.histogram.total - dark - bright
+def _by_brightness(region: Region) -> float:
+    linear = region.linear
+    dark = region.sum(lambda x: 3 * linear.offsets(x) < linear.width)
+    bright = region.sum(lambda x: 3 * linear.offsets(x) > 2 * linear.width)
+    middle = region.histogram.total - dark - bright
     return 0.8 if dark > max(middle, bright) else 1.5 if bright > max(middle, dark) else 1.1
 
 

@@ -6,20 +6,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._data.region import Region
-from .._mappings.curves import Curve
+from .._mappings.curves import Table
 from .._spec.options import Shared
 from .._spec.parameters import Limits
 from .declare import method
 
 
-@method("Bi-histogram equalization")
+@method("Bi-histogram equalization", rank=100)
 def bi_histogram(
-    image: Region,
+    region: Region,
     *,
     split: Literal["mean", "median", "min_error"] = "mean",
     depth: Annotated[int, Limits(1, 8)] = 1,
     **shared: Unpack[Shared],
-) -> Curve:
+) -> Table:
     """Split the histogram, and equalize each part on its own side, to keep the brightness.
 
     Parameters
@@ -38,7 +38,7 @@ def bi_histogram(
     A. R. Ramli, "Minimum mean brightness error bi-histogram equalization in contrast
     enhancement", 2003.
     """
-    histogram = image.histogram
+    histogram = region.histogram
     y, cuts = np.empty(histogram.levels.size), []
 
     def equalize_part(first: int, end: int, y0: float, y1: float, rounds: int) -> None:
@@ -52,17 +52,16 @@ def bi_histogram(
         elif split == "median":
             level = k[running.searchsorted((running[-1] + 1) // 2)]
         else:
-            level = _least_error(k, h, image.u(np.arange(k[0], k[-1] + 1)), y0, y1)
+            level = _least_error(k, h, region.u(np.arange(k[0], k[-1] + 1)), y0, y1)
         level = min(level, k[-1] - 1)
         middle = first + int(k.searchsorted(level, side="right"))
-        top, bottom = image.u([level, level + 1])
+        top, bottom = region.u([level, level + 1])
         equalize_part(first, middle, y0, top, rounds - 1)
         cuts.append(level)
         equalize_part(middle, end, bottom, y1, rounds - 1)
 
     equalize_part(0, y.size, 0.0, 1.0, depth)
-    image.cuts = histogram.values(cuts).tolist()
-    return Curve.through(histogram, y)
+    return Table.through(histogram, y, cuts=histogram.values(cuts).tolist())
 
 
 def _least_error(

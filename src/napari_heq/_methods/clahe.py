@@ -9,9 +9,9 @@ from .common import TILES_UNLESS_SIZED, BinCount, ClipLimit, TileCounts, TileSiz
 from .declare import method
 
 
-@method("CLAHE", most_axes=3, only_if=TILES_UNLESS_SIZED)
+@method("CLAHE", rank=20, most_axes=3, only_if=TILES_UNLESS_SIZED)
 def clahe(
-    image: Region,
+    region: Region,
     *,
     clip_limit: ClipLimit = 3.0,
     tiles: TileCounts = 8,
@@ -41,4 +41,4 @@ def clahe(
     ----------
     S. M. Pizer et al., "Adaptive histogram equalization and its variations", 1987.
     """
-    return Tiles(image, tiles, tile_size, bins, clip_limit)
+    return Tiles(region, tiles, tile_size, bins, clip_limit)

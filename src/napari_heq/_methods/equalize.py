@@ -3,13 +3,13 @@
 from typing import Unpack
 
 from .._data.region import Region
-from .._mappings.curves import Curve
+from .._mappings.curves import Table
 from .._spec.options import Shared
 from .declare import method
 
 
-@method("Histogram equalization")
-def equalize(image: Region, *, full_range: bool = True, **shared: Unpack[Shared]) -> Curve:
+@method("Histogram equalization", rank=10)
+def equalize(region: Region, *, full_range: bool = True, **shared: Unpack[Shared]) -> Table:
     """Spread the values so that each part of the output range is used equally.
 
     Parameters
@@ -23,6 +23,6 @@ def equalize(image: Region, *, full_range: bool = True, **shared: Unpack[Shared]
     M. A. Yousuf and M. R. H. Rakib, "An Effective Image Contrast Enhancement Method Using
     Global Histogram Equalization", 2011.
     """
-    histogram = image.histogram
+    histogram = region.histogram
     left_out = histogram.counts[0] if full_range else 0
-    return Curve.through(histogram, (histogram.running - left_out) / (histogram.total - left_out))
+    return Table.through(histogram, (histogram.running - left_out) / (histogram.total - left_out))

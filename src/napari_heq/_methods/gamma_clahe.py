@@ -1,6 +1,5 @@
-"""The power law, alone and ahead of CLAHE."""
+"""The power law, and then CLAHE."""
 
-import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any, Unpack
@@ -8,42 +7,21 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import NDArray
 
-from .._data.block import Band
+from .._data.block import Block, luma
 from .._data.region import Region
-from .._data.stack import luma
 from .._kernels.pixel import Finish
-from .._mappings.curves import Function, write
+from .._mappings.curves import Function
+from .._mappings.mapping import write
 from .._mappings.tiles import Tiles
 from .._spec.options import Shared
 from .common import TILES_UNLESS_SIZED, BinCount, ClipLimit, Gain, Gamma, TileCounts, TileSize
 from .declare import method
+from .power_law import fit_power_law
 
 
-@method("Power law (gamma)")
-def power_law(
-    image: Region, *, gamma: Gamma = None, gain: Gain = 1.0, **shared: Unpack[Shared]
-) -> Function:
-    """Raise the values, scaled to 0..1, to a power.
-
-    Parameters
-    ----------
-    gamma : float, optional
-        The exponent: below 1 brightens, above 1 darkens. By default it moves the mean part
-        of the way to mid-grey.
-    gain : float
-        What the result is multiplied by.
-
-    References
-    ----------
-    G. Kaur, P. Kaur and D. Kaur, "Image Enhancement using Improved Histogram Equalization",
-    undated (2021 or later).
-    """
-    return _power_law(image, gamma, gain)
-
-
-@method("Gamma and CLAHE", most_axes=3, only_if=TILES_UNLESS_SIZED)
+@method("Gamma and CLAHE", rank=40, most_axes=3, only_if=TILES_UNLESS_SIZED)
 def gamma_clahe(
-    image: Region,
+    region: Region,
     *,
     gamma: Gamma = None,
     gain: Gain = 1.0,
@@ -79,47 +57,31 @@ def gamma_clahe(
     G. Kaur, P. Kaur and D. Kaur, "Image Enhancement using Improved Histogram Equalization",
     undated (2021 or later).
     """
-    return _GammaTiles(_power_law(image, gamma, gain), image, tiles, tile_size, bins, clip_limit)
+    return _GammaTiles(
+        fit_power_law(region, gamma, gain), region, tiles, tile_size, bins, clip_limit
+    )
 
 
-def _power_law(image: Region, gamma: float | None, gain: float) -> Function:
-    linear = image.linear
-    if gamma is None:
-        mean = min(max(image.sum(linear.positions) / image.histogram.total, 1e-6), 1 - 1e-6)
-        # Without the root the mean would go to mid-grey, which washes out CT and night scenes.
-        gamma = min(max(math.sqrt(math.log(0.5) / math.log(mean)), 1 / 3), 3)
-        image.chosen["gamma"] = gamma
-    return Function(linear, partial(_raised, gamma, gain))
+def _luma_of(channels: Callable[[Block], NDArray[np.float64]], block: Block) -> NDArray[np.float64]:
+    return luma(block.remember(channels))[0]
 
 
-def _raised(gamma: float, gain: float, u: NDArray[np.float64]) -> NDArray[np.float64]:
-    return np.minimum(gain * u**gamma, 1)
-
-
-def _luma_of(channels: Callable[[Band], NDArray[np.float64]], band: Band) -> NDArray[np.float64]:
-    return luma(band.remember(channels))[0]
-
-
-def _channels(power: Function, band: Band) -> NDArray[np.float64]:
-    return power(band.source)
+def _channels(power: Function, block: Block) -> NDArray[np.float64]:
+    return power.at(block.pixels)
 
 
 class _GammaTiles(Tiles):
     """Tiles on the power law's result."""
 
-    def __init__(self, power: Function, image: Region, *settings: Any) -> None:
+    def __init__(self, power: Function, region: Region, *settings: Any) -> None:
         self._channels = partial(_channels, power)
-        self._new = (
-            partial(_luma_of, self._channels) if image.image.colour else partial(power.on_band)
-        )
-        super().__init__(image, *settings, u=self._new, keep_black=True)
+        self._new = partial(_luma_of, self._channels) if region.colour else partial(power.on_block)
+        super().__init__(region, *settings, u=self._new, keep_black=True, chosen=power.chosen)
 
-    def paint_colour(self, band: Band, finish: Finish, out: NDArray[Any]) -> None:
+    def paint_colour(self, block: Block, finish: Finish, out: NDArray[Any]) -> None:
         """Keep U and V: add the change in luma to each channel."""
-        change = np.empty(band.values.shape)
-        self.paint(band, Finish(0.0, 1.0, 0.0, 0.0), change)
-        change -= band.remember(self._new)
+        change = self.y(block) - block.remember(self._new)
         channel = np.empty(change.shape, out.dtype)
         for k in range(3):
-            write(band, band.remember(self._channels)[..., k] + change, finish, channel)
+            write(block, block.remember(self._channels)[..., k] + change, finish, channel)
             out[..., k] = channel

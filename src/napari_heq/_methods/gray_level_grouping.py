@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from .._data.region import Region
 from .._kernels.jit import kernel
-from .._mappings.curves import Curve
+from .._mappings.curves import Table
 from .._spec.options import Shared
 from .._spec.parameters import Limits
 from .declare import method
@@ -16,13 +16,13 @@ from .declare import method
 _MOST, _FEWEST = 256, 16  # fewer groups can win the search, and posterize a head CT
 
 
-@method("Gray-level grouping")
+@method("Gray-level grouping", rank=110)
 def gray_level_grouping(
-    image: Region,
+    region: Region,
     *,
     groups: Annotated[int | None, Limits(2, _MOST)] = None,
     **shared: Unpack[Shared],
-) -> Curve:
+) -> Table:
     """Merge sparse levels into groups, and give each group an equal part of the range.
 
     Parameters
@@ -36,10 +36,10 @@ def gray_level_grouping(
     Z. Chen, B. R. Abidi, D. L. Page and M. A. Abidi, "Gray-level grouping (GLG): an
     automatic method for optimized image contrast enhancement, Part I: the basic method", 2006.
     """
-    histogram = image.histogram
+    histogram, chosen = region.histogram, {}
     starts = _starts_by_survival(histogram.counts)
     if groups is None:
-        groups = image.chosen["groups"] = _best_count(starts, histogram.running / histogram.total)
+        groups = chosen["groups"] = _best_count(starts, histogram.running / histogram.total)
     bounds = np.append(np.sort(starts[:groups]), starts.size)
     sizes = np.diff(bounds)
     z = 0.8 if sizes[0] == 1 else 0.0
@@ -47,7 +47,7 @@ def gray_level_grouping(
     place = np.interp(np.arange(1, starts.size + 1), bounds, np.arange(bounds.size))
     y = (place - z) / (sizes.size - z)
     y[0] = 0
-    return Curve.through(histogram, y)
+    return Table.through(histogram, y, chosen=chosen)
 
 
 @kernel

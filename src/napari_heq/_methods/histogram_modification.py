@@ -5,7 +5,7 @@ from typing import Annotated, Any, Unpack
 import numpy as np
 
 from .._data.region import Region
-from .._mappings.curves import Curve
+from .._mappings.curves import Table
 from .._spec.options import Shared
 from .._spec.parameters import Limits
 from .common import High, Low, low_below_high
@@ -16,18 +16,19 @@ _Weight = Annotated[float, Limits(0, 1000, slider=(0, 20))]
 
 @method(
     "Histogram modification",
+    rank=70,
     check=low_below_high,
     presets={"Kim and Dong's tables": {"uniformity": 9.0, "tail_weight": 0.0}},
 )
 def histogram_modification(
-    image: Region,
+    region: Region,
     *,
     uniformity: _Weight = 1.0,
     tail_weight: _Weight = 2.0,
     low: Low = 1.0,
     high: High = 99.0,
     **shared: Unpack[Shared],
-) -> Curve:
+) -> Table:
     """Equalize a blend of the histogram and a flat one, with the tails pressed together.
 
     Parameters
@@ -47,16 +48,16 @@ def histogram_modification(
     T. Arici, S. Dikbas and Y. Altunbasak, "A histogram modification framework and its
     application for image contrast enhancement", 2009, as Kim and Dong (2010) quote it.
     """
-    histogram = image.histogram
+    histogram = region.histogram
     r = (1 + uniformity) / (1 + uniformity + tail_weight)
     first, last = histogram.levels.searchsorted([histogram.percentile(p) for p in (low, high)])
     p = histogram.counts / (histogram.total - histogram.counts[0])
     p[0] = 0
     p[:first] *= r
     p[last + 1 :] *= r
-    g, u = p.cumsum(), image.u(histogram.levels)
+    g, u = p.cumsum(), region.u(histogram.levels)
 
     def flat(z: Any) -> Any:
         return r * z + (1 - r) * (np.minimum(np.maximum(z, u[first]), u[last]) - u[first])
 
-    return Curve.through(histogram, (g + uniformity * flat(u)) / (g[-1] + uniformity * flat(1)))
+    return Table.through(histogram, (g + uniformity * flat(u)) / (g[-1] + uniformity * flat(1)))

@@ -7,12 +7,12 @@ from typing import Annotated, Any, Unpack
 import numpy as np
 from numpy.typing import NDArray
 
-from .._data.block import Band
+from .._data.block import Block
 from .._data.region import Region
 from .._kernels.jit import kernel
 from .._kernels.neighbours import window_sums
 from .._kernels.pixel import Ramp
-from .._mappings.curves import Pixelwise
+from .._mappings.mapping import Local
 from .._spec.options import Shared
 from .._spec.parameters import Limits
 from .common import Gain, WindowSize
@@ -28,6 +28,7 @@ def _k1_at_most_k2(own: dict[str, Any]) -> None:
 
 @method(
     "Local statistics",
+    rank=140,
     reach=lambda own: own["size"] // 2,
     check=_k1_at_most_k2,
     presets={
@@ -36,7 +37,7 @@ def _k1_at_most_k2(own: dict[str, Any]) -> None:
     },
 )
 def local_statistics(
-    image: Region,
+    region: Region,
     *,
     gain: Gain = 2.5,
     k0: _Factor = 0.4,
@@ -44,7 +45,7 @@ def local_statistics(
     k2: _Factor = 1.0,
     size: WindowSize = 3,
     **shared: Unpack[Shared],
-) -> Pixelwise:
+) -> Local:
     """Brighten the pixels whose surroundings are dark and flat, such as shadows and lungs.
 
     Parameters
@@ -67,18 +68,18 @@ def local_statistics(
     Global Histogram Equalization", 2011, after R. C. Gonzalez and R. E. Woods, "Digital
     Image Processing", 2002.
     """
-    linear, n = image.linear, image.histogram.total
-    mean = image.sum(linear.offsets) / n
-    deviation = math.sqrt(image.sum(lambda x: (linear.offsets(x) - mean) ** 2) / n)
+    linear, n = region.linear, region.histogram.total
+    mean = region.sum(linear.offsets) / n
+    deviation = math.sqrt(region.sum(lambda x: (linear.offsets(x) - mean) ** 2) / n)
     limits = (k0 * mean, k1 * deviation, k2 * deviation)
-    return Pixelwise(partial(_band, linear, size, gain, limits))
+    return Local(partial(_block, linear, size, gain, limits))
 
 
-def _band(
-    linear: Ramp, size: int, gain: float, limits: tuple[float, float, float], band: Band
+def _block(
+    linear: Ramp, size: int, gain: float, limits: tuple[float, float, float], block: Block
 ) -> NDArray[np.float64]:
-    y = linear.positions(band.values)
-    _amplify(y, band.framed(linear, size // 2), size, gain, *limits)
+    y = linear.positions(block.values)
+    _amplify(y, block.framed(linear, size // 2), size, gain, *limits)
     return y
 
 

@@ -1,15 +1,15 @@
 """Histogram matching."""
 
-from dataclasses import replace
-from typing import Annotated, Literal, Unpack
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._data.histogram import Histogram
 from .._data.region import Region
 from .._kernels.pixel import Ramp
-from .._mappings.curves import Curve
-from .._run.reference import Reference
+from .._mappings.curves import Table
 from .._spec.options import Shared
 from .._spec.parameters import Limits
 from .declare import method
@@ -17,22 +17,27 @@ from .declare import method
 _Shape = Literal["rayleigh", "exponential"]
 
 
-@method("Histogram matching", only_if={"spread": lambda own: isinstance(own["reference"], str)})
+@method(
+    "Histogram matching",
+    rank=150,
+    only_if={"spread": lambda own: isinstance(own["reference"], str)},
+)
 def match_histogram(
-    image: Region,
+    region: Region,
     *,
-    reference: _Shape | int | ArrayLike = "rayleigh",
+    reference: _Shape | int | Mapping[Any, int] | ArrayLike = "rayleigh",
     spread: Annotated[float, Limits(0, 10, low_open=True, slider=(0.05, 10))] = 0.4,
     **shared: Unpack[Shared],
-) -> Curve:
+) -> Table:
     """Give the image the histogram of another, or of a distribution.
 
     Parameters
     ----------
-    reference : "rayleigh", "exponential", int or array_like
+    reference : "rayleigh", "exponential", int, dict or array_like
         A distribution, another image of any shape, or the index of a slice of this image,
-        which evens out bleaching and flicker along a stack. With an image or a slice, the
-        result is in its units unless an output range is given.
+        which evens out bleaching and flicker along a stack. {"T": 0} or {1: 0} also says on
+        which axis. With an image or a slice, the result is in its units unless an output
+        range is given.
     spread : float
         The distribution's scale, as a share of the output range. Raise it for a brighter
         result.
@@ -41,16 +46,14 @@ def match_histogram(
     ----------
     R. C. Gonzalez and R. E. Woods, "Digital Image Processing", 2002.
     """
-    histogram = image.histogram
+    histogram = region.histogram
     c = histogram.running / histogram.total
-    if isinstance(reference, Reference):  # which the engine has made of an array or an index
-        target, its_image = reference.of(image)
+    if isinstance(target := reference, Histogram):  # which the driver has made of an image
         places = Ramp.over(target.low, target.high, 1).positions(target.values(target.levels))
-        curve = Curve.through(histogram, np.interp(c, target.running / target.total, places))
-        return replace(curve, units=(its_image.to_user(target.low), its_image.to_user(target.high)))
+        return Table.through(histogram, np.interp(c, target.running / target.total, places))
     # The inverse of 1 - exp(-t), cut off at y = 1, where t is y / spread or its square halved.
     spread = max(spread, 1e-100)
     top = 1 / spread if reference == "exponential" else 0.5 / spread**2
     t = -np.log1p(c[:-1] * np.expm1(-top))
     y = t / top if reference == "exponential" else np.sqrt(t / top)
-    return Curve.through(histogram, np.append(y, 1))
+    return Table.through(histogram, np.append(y, 1))

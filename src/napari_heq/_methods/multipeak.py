@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from .._data.region import Region
 from .._kernels.jit import kernel
-from .._mappings.curves import Curve
+from .._mappings.curves import Table
 from .._spec.options import Shared
 from .._spec.parameters import Limits
 from .common import Share
@@ -17,14 +17,14 @@ from .declare import method
 Smoothing = Annotated[float, Limits(0, 0.25)]
 
 
-@method("Multi-peak equalization")
+@method("Multi-peak equalization", rank=120)
 def multipeak(
-    image: Region,
+    region: Region,
     *,
     smoothing: Smoothing = 0.01,
     valley_depth: Share = 0.25,
     **shared: Unpack[Shared],
-) -> Curve:
+) -> Table:
     """Cut the histogram at its valleys, and equalize each peak within its own stretch.
 
     Parameters
@@ -42,10 +42,10 @@ def multipeak(
     image enhancement", 2004, after K. Wongsritong et al., "Contrast enhancement using
     multipeak histogram equalization with brightness preserving", 1998.
     """
-    histogram = image.histogram
+    histogram = region.histogram
     y, cuts = _of_levels(histogram.levels, histogram.counts, smoothing, valley_depth)
-    image.cuts = histogram.values(cuts / 65535 * histogram.levels[-1]).tolist()
-    return Curve.through(histogram, y)
+    at = histogram.values(cuts / 65535 * histogram.levels[-1]).tolist()
+    return Table.through(histogram, y, cuts=at)
 
 
 @kernel(brief=True)

@@ -6,14 +6,14 @@ from typing import Annotated, Any, Literal, Unpack
 import numpy as np
 from numpy.typing import NDArray
 
-from .._data.block import Band
+from .._data.block import Block
 from .._data.histogram import MOST_LEVELS
 from .._data.region import Region
 from .._kernels.jit import kernel
 from .._kernels.levels import fill_gaps
 from .._kernels.neighbours import window_sums
 from .._kernels.pixel import Ramp, position
-from .._mappings.curves import Pixelwise
+from .._mappings.mapping import Local
 from .._spec.options import Shared
 from .._spec.parameters import Limits
 from .common import Share, WindowSize
@@ -26,6 +26,7 @@ _MANY_VALUES = 1 << 22  # two of them then lie within a 64th of a level
 
 @method(
     "Generalized multi-peak",
+    rank=130,
     reach=lambda own: own["size"] // 2,
     presets={
         "paper, 30 and 0.1": {"alpha": 30.0, "beta": 0.1},
@@ -34,7 +35,7 @@ _MANY_VALUES = 1 << 22  # two of them then lie within a 64th of a level
     only_if={"size": lambda own: own["feature"] == "mean"},
 )
 def multipeak_generalized(
-    image: Region,
+    region: Region,
     *,
     alpha: Annotated[float, Limits(0, 255, slider=(0, 60))] = 5.0,
     beta: Annotated[float, Limits(0, 5, slider=(0.01, 5))] = 0.5,
@@ -44,7 +45,7 @@ def multipeak_generalized(
     smoothing: Smoothing = 0.01,
     valley_depth: Share = 0.25,
     **shared: Unpack[Shared],
-) -> Pixelwise | None:
+) -> Local | None:
     """Shift each value a little by its local detail, and then equalize peak by peak.
 
     Parameters
@@ -70,35 +71,36 @@ def multipeak_generalized(
     H. D. Cheng and X. J. Shi, "A simple and effective histogram equalization approach to
     image enhancement", 2004.
     """
-    histogram, (a, b) = image.histogram, image.nominal
+    histogram, (a, b) = region.histogram, region.nominal
     levels = histogram.ramp  # everything below is in its offsets
-    amplitude = alpha * (b * levels.scale - a * levels.scale) / 255
+    # A vast window would overflow. Long before that, the shifts alone decide the order.
+    amplitude = alpha * min(b * levels.scale - a * levels.scale, 1e300) / 255
     if keep_order:
-        amplitude = min(amplitude, _smallest_gap(image))
+        amplitude = min(amplitude, _smallest_gap(region))
     detail = partial(_detail, levels, feature, size)
-    weakest, strongest = image.span(partial(_in_region, detail))
+    weakest, strongest = region.span(partial(_in_region, detail))
     p = partial(_shifted, levels, detail, (feature == "mean", weakest, strongest, amplitude, beta))
-    low, high = image.span(partial(_in_region, p))
-    if low == high:
+    low, high = region.span(partial(_in_region, p))
+    if not low < high:
         return None
 
     g = Ramp.over(low, high, MOST_LEVELS - 1)
-    everything = image.count(partial(_in_region, p), g)
-    above_lowest = everything - image.count(partial(_in_lowest_level, p, levels), g)
+    everything = region.count(partial(_in_region, p), g)
+    above_lowest = everything - region.count(partial(_in_lowest_level, p, levels), g)
     q = np.flatnonzero(everything)
     counts = above_lowest[q].astype(np.int64)
     cuts = find_valleys(q, counts, max(smoothing, 1 / histogram.levels.size), valley_depth)
-    image.cuts = [(low + (high - low) * cut / g.top + levels.start) / levels.scale for cut in cuts]
+    at = [(low + (high - low) * cut / g.top + levels.start) / levels.scale for cut in cuts]
     if histogram.exact:  # integers look their place up, and other data interpolates
         table = equalize_between(np.arange(MOST_LEVELS), above_lowest.astype(np.int64), cuts)
     else:
         table = fill_gaps(q, equalize_between(q, counts, cuts))
-    return Pixelwise(partial(_band, p, g, table, not histogram.exact))
+    return Local(partial(_block, p, g, table, not histogram.exact), cuts=at)
 
 
-def _smallest_gap(image: Region) -> float:
+def _smallest_gap(region: Region) -> float:
     """Between two values of the region, or 0 if there are so many that it is next to nothing."""
-    histogram = image.histogram
+    histogram = region.histogram
     if histogram.exact:
         return float(np.diff(histogram.levels).min() * histogram.ramp.scale)
     seen = [np.empty(0)]
@@ -107,36 +109,36 @@ def _smallest_gap(image: Region) -> float:
         if seen[0].size <= _MANY_VALUES:
             seen[0] = np.union1d(seen[0], histogram.ramp.offsets(values))
 
-    image.fold(lambda band: np.unique(band.pixels()), merge)
+    region.fold(lambda block: np.unique(block.counted()), merge)
     return float(np.diff(seen[0]).min()) if seen[0].size <= _MANY_VALUES else 0.0
 
 
-def _in_region(derived: Any, band: Band) -> _Floats:
-    return np.where(band.remember(Band.members), band.remember(derived), np.nan)
+def _in_region(derived: Any, block: Block) -> _Floats:
+    return np.where(block.remember(Block.members), block.remember(derived), np.nan)
 
 
-def _in_lowest_level(derived: Any, levels: Ramp, band: Band) -> _Floats:
-    lowest = band.remember(Band.members) & (levels.positions(band.values) < 1)
-    return band.remember(derived)[lowest][None]
+def _in_lowest_level(derived: Any, levels: Ramp, block: Block) -> _Floats:
+    lowest = block.remember(Block.members) & (levels.positions(block.values) < 1)
+    return block.remember(derived)[lowest][None]
 
 
-def _detail(levels: Ramp, feature: str, size: int, band: Band) -> _Floats:
-    x = levels.offsets(band.values)
+def _detail(levels: Ramp, feature: str, size: int, block: Block) -> _Floats:
+    x = levels.offsets(block.values)
     if feature == "mean":
-        _to_mean(x, band.framed(levels, size // 2), size)
+        _to_mean(x, block.framed(levels, size // 2), size)
     else:
-        _to_edges(x, band.framed(levels, 1), feature == "sobel")
+        _to_edges(x, block.framed(levels, 1), feature == "sobel")
     return x
 
 
-def _shifted(levels: Ramp, detail: Any, settings: tuple[Any, ...], band: Band) -> _Floats:
-    x = levels.offsets(band.values)
-    _shift(x.reshape(-1), band.remember(detail).reshape(-1), *settings)
+def _shifted(levels: Ramp, detail: Any, settings: tuple[Any, ...], block: Block) -> _Floats:
+    x = levels.offsets(block.values)
+    _shift(x.reshape(-1), block.remember(detail).reshape(-1), *settings)
     return x
 
 
-def _band(p: Any, g: Ramp, table: _Floats, interpolate: bool, band: Band) -> _Floats:
-    return _look_up(band.remember(p).reshape(-1), g, table, interpolate)
+def _block(p: Any, g: Ramp, table: _Floats, interpolate: bool, block: Block) -> _Floats:
+    return _look_up(block.remember(p).reshape(-1), g, table, interpolate)
 
 
 @kernel

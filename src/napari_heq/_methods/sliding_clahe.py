@@ -7,10 +7,10 @@ from typing import Annotated, Any, Unpack
 import numpy as np
 from numpy.typing import NDArray
 
-from .._data.block import Band
+from .._data.block import Block
 from .._data.region import Region
 from .._kernels.sliding import slide
-from .._mappings.curves import Pixelwise
+from .._mappings.mapping import Local
 from .._mappings.tiles import Bins
 from .._spec.options import Shared
 from .._spec.parameters import Limits
@@ -20,15 +20,15 @@ from .common import BinCount, ClipLimit
 from .declare import method
 
 
-@method("Sliding-window CLAHE", reach=lambda own: own["radius"])
+@method("Sliding-window CLAHE", rank=30, reach=lambda own: own["radius"])
 def sliding_clahe(
-    image: Region,
+    region: Region,
     *,
     radius: Annotated[int, Limits(1, 1024, in_pixels=True, slider=(1, 512))] = 63,
     clip_limit: ClipLimit = 3.0,
     bins: BinCount = 256,
     **shared: Unpack[Shared],
-) -> Pixelwise:
+) -> Local:
     """Equalize each pixel by the histogram of its own window, so that no tiles can show.
 
     Parameters
@@ -47,15 +47,15 @@ def sliding_clahe(
     S. M. Pizer et al., "Adaptive histogram equalization and its variations", 1987.
     S. Perreault and P. Hebert, "Median filtering in constant time", 2007.
     """
-    binning, columns = Bins.over(image, bins), image.image.shape[-1]
+    binning, columns = Bins.over(region, bins), region.shape[-1]
     size = 2 * columns * binning.shares.size * thread_count()
     require_memory(size, f"{columns:,} columns of {bins:,} bins", "Use fewer bins.")
-    return Pixelwise(partial(_band, binning, radius, clip_limit or math.inf))
+    return Local(partial(_block, binning, radius, clip_limit or math.inf))
 
 
-def _band(bins: Bins, radius: int, clip_limit: float, band: Band) -> NDArray[Any]:
-    wide, own = band.widened(), band.strip.own
+def _block(bins: Bins, radius: int, clip_limit: float, block: Block) -> NDArray[Any]:
+    wide, own = block.widened(), block.own
     z = bins.ramp.positions(wide.values)
-    y = np.empty(band.values.shape)
+    y = np.empty(block.values.shape)
     slide(z, wide.members(), own.start, radius, bins.width, bins.shares, clip_limit, y)
     return y

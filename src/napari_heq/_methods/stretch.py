@@ -1,12 +1,13 @@
 """Histogram stretching."""
 
 from functools import partial
-from typing import Unpack
+from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._data.region import Region
+from .._kernels.pixel import Ramp
 from .._mappings.curves import Function
 from .._spec.options import Shared
 from .common import High, Low, Share, low_below_high
@@ -15,11 +16,12 @@ from .declare import method
 
 @method(
     "Histogram stretching",
+    rank=50,
     check=low_below_high,
     presets={"Kim and Dong's tables": {"low": 0.1, "high": 99.9}},
 )
 def stretch(
-    image: Region,
+    region: Region,
     *,
     low: Low = 1.0,
     high: High = 99.0,
@@ -43,17 +45,18 @@ def stretch(
     Y.-R. Kim and S.-S. Dong, "Weight based Histogram Modification for Contrast
     Enhancement", 2010.
     """
-    histogram = image.histogram
+    histogram = region.histogram
     ends = [histogram.percentile(low), histogram.percentile(high)]
     if ends[0] == ends[1]:
         ends = [0, histogram.levels[-1]]
-    image.cuts = histogram.values(ends).tolist()
-    black, white = image.u(ends)
+    black, white = region.u(ends)
     width = max(white - black, 1e-300)  # a vast window can round the two together
-    return Function(image.linear, partial(_stretched, black, width, tail_slope))
+    curve = partial(_stretched, region.linear, black, width, tail_slope)
+    return Function(curve, cuts=histogram.values(ends).tolist())
 
 
 def _stretched(
-    black: float, width: float, tail_slope: float, u: NDArray[np.float64]
+    linear: Ramp, black: float, width: float, tail_slope: float, x: NDArray[Any]
 ) -> NDArray[np.float64]:
+    u = linear.positions(x)
     return tail_slope * u + (1 - tail_slope) * np.clip((u - black) / width, 0, 1)

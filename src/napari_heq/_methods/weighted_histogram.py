@@ -6,12 +6,12 @@ from typing import Annotated, Any, Unpack
 import numpy as np
 from numpy.typing import NDArray
 
-from .._data.block import Band
+from .._data.block import Block
 from .._data.histogram import MOST_LEVELS
 from .._data.region import Region
 from .._kernels.jit import kernel
 from .._kernels.pixel import Ramp, position
-from .._mappings.curves import Curve
+from .._mappings.curves import Table
 from .._spec.options import Shared
 from .._spec.parameters import Limits
 from .declare import method
@@ -22,16 +22,17 @@ _FRACTION = 2**36
 
 @method(
     "Weighted histogram",
+    rank=80,
     presets={f"paper, gamma {gamma}": {"gamma": float(gamma)} for gamma in (0, 1, 2)},
 )
 def weighted_histogram(
-    image: Region,
+    region: Region,
     *,
     gamma: Annotated[float, Limits(0, 5)] = 2.0,
     tail: Annotated[float, Limits(0, 25)] = 1.0,
     unit: Annotated[float | None, Limits(0, low_open=True, slider=(0.05, 100))] = None,
     **shared: Unpack[Shared],
-) -> Curve:
+) -> Table:
     """Give the output range to values that occur in texture, and not to flat areas.
 
     Parameters
@@ -49,42 +50,44 @@ def weighted_histogram(
     Y.-R. Kim and S.-S. Dong, "Weight based Histogram Modification for Contrast
     Enhancement", 2010.
     """
-    histogram = image.histogram
+    histogram, chosen = region.histogram, {}
     levels = histogram.ramp  # differences are in its offsets
     differences = partial(_differences, levels)
-    if unit is None and image.image.dtype != np.uint8:
-        unit = image.chosen["unit"] = _median(image, differences) / 6 / levels.scale or 1.0
+    if unit is None and region.dtype != np.uint8:
+        unit = chosen["unit"] = _median(region, differences) / 6 / levels.scale or 1.0
     step = (unit or 1.0) * levels.scale
     integers = min(levels.top, 255 * step / levels.scale + 1) + 1 if histogram.exact else 0
     table = _weights(np.arange(int(integers), dtype=np.float64) * levels.scale, step, gamma)
 
-    def count(band: Band) -> tuple[Any, NDArray[np.int64]]:
-        totals = _weigh(band.values, band.remember(differences), levels, step, gamma, table)
+    def count(block: Block) -> tuple[Any, NDArray[np.int64]]:
+        totals = _weigh(block.values, block.remember(differences), levels, step, gamma, table)
         # As whole numbers, which add up to the same in any order.
         whole = np.floor(totals)
         return ..., np.stack([whole, np.round((totals - whole) * _FRACTION)]).astype(np.int64)
 
-    whole, fraction = image.tally((2, int(levels.top) + 2), count)
+    whole, fraction = region.tally((2, int(levels.top) + 2), count)
     totals, pairs = (whole + fraction / _FRACTION)[histogram.levels], whole[-1]
     g = totals.cumsum() / max(pairs, 1)
-    f = g + (1 - g[-1]) * image.u(histogram.levels)
-    return Curve.through(histogram, np.clip((f - tail / 100) / (1 - tail / 50), 0, 1))
+    f = g + (1 - g[-1]) * region.u(histogram.levels)
+    return Table.through(
+        histogram, np.clip((f - tail / 100) / (1 - tail / 50), 0, 1), chosen=chosen
+    )
 
 
-def _differences(levels: Ramp, band: Band) -> _Floats:
+def _differences(levels: Ramp, block: Block) -> _Floats:
     """Between the pixels two columns apart; NaN unless both are in the region."""
-    x = band.framed(levels, 0)
+    x = block.framed(levels, 0)
     return np.abs(x[:, 2:] - x[:, :-2])
 
 
-def _median(image: Region, differences: Any) -> float:
+def _median(region: Region, differences: Any) -> float:
     """The lower median of the non-zero differences, or 0. Each pass narrows it 65,535-fold."""
-    histogram = image.histogram
+    histogram = region.histogram
     top = histogram.ramp.top if histogram.exact else MOST_LEVELS - 1
     low, high = 0.0, histogram.ramp.width
     while True:
         ramp = Ramp.over(low, high, top)
-        running = image.count(lambda band: band.remember(differences), ramp, above=0).cumsum()
+        running = region.count(lambda block: block.remember(differences), ramp, above=0).cumsum()
         if not running[-1]:
             return 0.0
         level, width = running.searchsorted((running[-1] + 1) // 2), (high - low) / top

@@ -1,33 +1,98 @@
-"""Fitting an array's images one by one, on demand."""
+"""A plan with its array, checked against the array's shape and type."""
 
-import uuid
+import math
+from collections.abc import Sequence
 from typing import Any
 
-from .._data.inputs import unmasked
-from .._data.stack import Source
-from .._system.memo import once
-from .._system.threads import Progress
-from .driver import Fit, Task
+import numpy as np
+
+from .._data.block import Index
+from .._data.inputs import aligned, as_array, axis_names, is_lazy, is_masked, selection
+from .._data.layout import Layout
+from .._data.stack import Stack
+from .._spec.plan import Plan
+from .._system.memo import Memo
+from .._system.memory import require_memory
+from .findings import Findings
+from .reference import Reference
 
 
-class Fitter:
-    """A task with its array. It can be pickled, and reads nothing until it is asked."""
+class Call:
+    """It can be pickled, and reads no pixel of a lazy array. The driver does the work."""
 
-    def __init__(self, array: Any, mask: Any, task: Task) -> None:
-        self.array, self.mask, self.task = unmasked(array), mask, task
-        self.name = uuid.uuid4().hex
+    def __init__(
+        self,
+        plan: Plan,
+        image: Any,
+        mask: Any = None,
+        reference: Any = None,
+        *,
+        names: Sequence[Any] = (),
+        padding_tag: tuple[float, float] | None = None,
+        memo: Memo | None = None,
+        finest: "Call | None" = None,
+    ) -> None:
+        """A layer or a file may know its axes' `names`, and its padding.
 
-    def source(self, index: tuple[int, ...]) -> Source:
-        """The image at `index` in the layout's `loops`."""
-        return self.task.sources(self.array, self.mask)(index)
+        Calls on one array may share a `memo`. A pyramid's level takes its mappings from `finest`.
+        """
+        self.plan, self.finest, self.array = plan, finest, as_array(image, "image")
+        self.layout = layout = Layout.of(
+            self.array, plan.options, "image", names or axis_names(image), padding_tag
+        )
+        for step in plan.steps:
+            step.check_axes(len(layout.axes))
+        if not (is_lazy(self.array) or isinstance(self.array, np.ndarray)):
+            self.require_room()  # perhaps a file's contents, which are about to be read
+        if finest is None:
+            _require_arrays(plan, mask is not None or is_masked(self.array), reference is not None)
 
-    def fit(self, index: tuple[int, ...], progress: Progress | None = None) -> Fit:
-        """That image's fit. A process remembers the latest, or every view would stream again."""
+        #: Non-zero inside, with an axis for each of `layout.shape`; or `None`.
+        self.mask = selection(
+            self.array, aligned(mask, layout.names) if plan.options.names_axes else mask, layout
+        )
+        reach = None if plan.is_global else sum(step.reach for step in plan.steps)
+        self.stack = Stack(layout, self.array, self.mask, reach=reach, memo=memo)
+        #: By the number of the step that has one.
+        self.references = {
+            number: Reference(step.parameters["reference"], reference, self.array, layout)
+            for number, step in enumerate(plan.steps)
+            if step.has_reference and finest is None
+        }
+        #: Of each image that has been enhanced in memory, by its index.
+        self.found: dict[Index, Findings] = {}
+        self.memo = Memo()
 
-        def compute() -> Fit:
-            return self.task.fit(self.task.region(self.source(index), progress or Progress()))
+    @property
+    def findings(self) -> Findings:
+        """The sum of what was `found`. It is empty for a lazy array."""
+        return Findings.total(self.found[index] for index in sorted(self.found))
 
-        return once((self.name, index), compute)
+    @property
+    def takes_units(self) -> bool:
+        """Whether the result is in the units of a reference."""
+        last = len(self.plan.steps) - 1
+        reference = None if self.layout.options.out_range else self.references.get(last)
+        # After another step, a slice has no units left but that step's 0..1.
+        return reference is not None and not (last and reference.is_slice)
+
+    def require_room(self) -> None:
+        """Refuse a result that does not fit in memory."""
+        require_memory(
+            math.prod(self.array.shape) * self.layout.out_dtype.itemsize,
+            f"A result of shape {tuple(self.array.shape)}",
+            "Pass a dask array, such as dask.array.from_array(image): its result is computed "
+            "a slice at a time.",
+        )
 
     def __dask_tokenize__(self) -> str:
-        return self.name
+        return self.memo.name
+
+
+def _require_arrays(plan: Plan, has_mask: bool, has_reference: bool) -> None:
+    for name in plan.needs:
+        if not (has_mask if name == "mask" else has_reference):
+            raise ValueError(
+                f"This recipe was made with a {name}, which it does not store. Pass "
+                f"{'the region' if name == 'mask' else 'that image'} as {name}."
+            )

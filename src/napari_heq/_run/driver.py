@@ -1,108 +1,248 @@
-"""Fitting a formula to one image, and painting any part of the image with the fit."""
+"""A whole call, from top to bottom: survey, fit, apply.
 
-from collections.abc import Callable
-from dataclasses import replace
-from typing import Any, NamedTuple
+1. `survey` finds out which pixels of an image count. That gives a `Region`.
+2. `fit` hands the region to each step's formula. That gives a `Fit`.
+3. `apply` maps any part of the image with the fit.
 
+Arrays in memory, dask, the preview, pyramids, batches and `heq.fit` all take these three steps,
+and nothing beneath them. That is why they agree bit for bit.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
 from numpy.typing import NDArray
 
-from .._data.block import Band, Image
-from .._data.layout import Layout
+from .._data.block import Block, Index
+from .._data.inputs import is_labelled, is_lazy, is_masked, load, masked_module, unmasked
+from .._data.layout import nearest, require_selection
 from .._data.region import Region
-from .._data.stack import Block, Source, Strip
+from .._data.stack import Stack
+from .._data.survey import Survey
 from .._kernels.casting import saturate
-from .._mappings.curves import Curve, Mapping
-from .._mappings.output import Painter, checked_units, fixed_range, own_range
-from .._system.threads import Progress
+from .._mappings.chain import Onward, chained
+from .._mappings.curves import Table
+from .._mappings.mapping import Mapping
+from .._mappings.output import Output, checked_units, fixed_range, keeps_units, own_range
+from .._spec.plan import Plan
+from .._system.threads import Progress, parallel_map
+from .call import Call
 from .findings import Findings
+from .reference import Target
 
 
-class Task(NamedTuple):
-    """A method with all its settings, checked against one array."""
-
-    layout: Layout
-    formula: Callable[[Region], Mapping | None]  # its region has two different values or more
-    reach: int  # the rows above and below a pixel that the formula reads
-    corner: tuple[int, ...] = ()  # the first image's index, if this is a part of an array
-    guide: Callable[[tuple[int, ...]], "Fit"] | None = None  # from an image to a finer one's fit
-
-    def sources(self, pixels: Any, mask: Any) -> Callable[[tuple[int, ...]], Source]:
-        """The way from an index in `layout.loops` to that image."""
-        layout = self.layout
-        pixels, mask = layout.images(pixels), layout.masks(mask)
-        return lambda index: Source(
-            pixels[index],
-            None if mask is None else mask[index],
-            colour=layout.on_luma,
-            reach=self.reach,
-            index=tuple(map(sum, zip(index, self.corner, strict=True))) if self.corner else index,
-        )
-
-    def region(self, source: Source, progress: Progress) -> Region:
-        """Find the image's region, which depends on the shared options alone."""
-        image = Image.survey(source, self.layout.options, progress)
-        if self.guide:
-            finer = self.guide(source.index).image
-            image = image._replace(window=finer.window, origin=finer.origin)
-        return Region(source, image, progress, keep_strays=bool(self.guide))
-
-    def fit(self, region: Region) -> "Fit":
-        """Take the region's statistics."""
-        layout = self.layout
-        mapping: Mapping | None = None  # keeps the values
-        finer = self.guide(region.source.index) if self.guide else None
-        if (
-            finer
-            and finer.painter
-            and (mapping := finer.painter.mapping.resized(region.image.shape))
-        ):
-            findings = replace(finer.findings, strays=0, crowded=False)  # said once is enough
-            return Fit(region.image, replace(finer.painter, mapping=mapping), findings)
-        if region.is_varied():
-            mapping = self.formula(region)
-        elif region.image.window:
-            mapping = Curve.linear(*region.image.window)
-        elif layout.options.outside == "apply" and not region.histogram.total:
-            region = region.unmasked()
-            if region.histogram.low < region.histogram.high:
-                mapping = Curve.linear(region.histogram.low, region.histogram.high)
-        if mapping is None:
-            return Fit(region.image, None, Findings.of(region))
-        if mapping.units and not layout.options.out_range:
-            out_range = checked_units(mapping.units, layout.out_dtype)
-        else:
-            out_range = fixed_range(layout, masked=region.source.masked) or own_range(region)
-        keep = layout.options.outside == "keep"
-        painter = Painter(mapping, out_range, layout.out_dtype, keep)
-        return Fit(region.image, painter, Findings.of(region, out_range))
-
-
-class Fit(NamedTuple):
+@dataclass(eq=False)  # not a tuple, which dask's cache would take for a task
+class Fit:
     """All that mapping an image needs besides its pixels."""
 
-    image: Image
-    painter: Painter | None
+    survey: Survey
+    steps: list[Mapping]  # of each step
+    mapping: Mapping | None  # of them all, or `None` if the image is constant
+    output: Output
     findings: Findings
 
-    def paint(
-        self,
-        source: Source,
-        target: NDArray[Any],
-        progress: Progress,
-        block: Block | None = None,
-        share: float = 0.0,
-    ) -> None:
-        """Write the image, or its `block`, to `target`. The image is `share` of the progress."""
-        corner = [part.start for part in block or source.whole]
 
-        def paint(strip: Strip) -> None:
-            band = Band(strip, self.image)
-            plane = tuple(index - start for index, start in zip(band.plane, corner, strict=False))
-            rows = target[plane][band.rows.start - corner[-1] : band.rows.stop - corner[-1]]
-            if self.painter:
-                self.painter.paint(band, rows)
-            else:
-                rows[...] = saturate(band.source, target.dtype)
-            progress.advance(share / source.strip_count)
+def enhance(plan: Plan, image: Any, mask: Any = None, reference: Any = None) -> Any:
+    """What every public method does."""
+    call = Call(plan, image, mask, reference)
+    result = run(call, Progress())
+    call.findings.warn()
+    if plan.options.names_axes and is_labelled(image):
+        # Its attributes stay behind, since they may give units that no longer hold.
+        return type(image)(result, image.coords, image.dims, image.name)
+    return result
 
-        source.each(paint, progress, block)
+
+def run(call: Call, progress: Progress) -> Any:
+    """The call's result: a dask array if its input is one. Warning is up to the caller."""
+    array, layout = call.array, call.layout
+    if not is_lazy(array):
+        call.require_room()
+    # A lazy mask is checked in the graph. A coarse level may lose a mask that the finest has.
+    if isinstance(call.mask, np.ndarray) and call.finest is None:
+        require_selection(bool(call.mask.any()))
+    if is_lazy(array):
+        from .lazy import run_lazily
+
+        result = run_lazily(call)
+    else:
+        result = new_result(call, unmasked(array))
+        call.found = enhance_images(call, call.stack, layout.images(result), progress)
+    if is_masked(array):
+        ma = masked_module(array)
+        return ma.masked_array(result, ma.getmaskarray(array).copy())
+    return result
+
+
+def new_result(call: Call, pixels: Any) -> NDArray[Any]:
+    """An array for the result of `pixels`, with only its alpha channel filled in."""
+    result, alpha = np.empty(pixels.shape, call.layout.out_dtype), call.layout.alpha
+    if alpha:
+        result[alpha] = saturate(load(pixels[alpha])[0], result.dtype)
+    return result
+
+
+def enhance_images(
+    call: Call, stack: Stack, target: NDArray[Any], progress: Progress
+) -> dict[Index, Findings]:
+    """Enhance the images of `stack` into `target`, and return the findings in each."""
+
+    def enhance_group(group: Stack) -> dict[Index, Findings]:
+        # A group fills one block, so its passes follow each other while it is in the cache.
+        found = {}
+        for region in survey(call, group, progress):
+            image = region.stacks[0]
+            fitted = fit(call, region)
+            apply(fitted, image, target, progress, stack.corner, image.pixels / stack.pixels)
+            found[image.index] = fitted.findings
+        return found
+
+    groups = parallel_map(enhance_group, stack.groups())
+    return {index: findings for found in groups for index, findings in found.items()}
+
+
+def survey(call: Call, group: Stack, progress: Progress) -> Iterator[Region]:
+    """The region of each image in `group`. It depends on the shared options, not on a formula."""
+    for image, found in Survey.of_each(group, progress):
+        yield _region(call, [image], found, progress)
+
+
+def survey_pooled(call: Call, stacks: Sequence[Stack], progress: Progress) -> Region:
+    """The one region of all the planes of `stacks`."""
+    return _region(call, stacks, Survey.of(stacks, progress), progress)
+
+
+def fit(call: Call, region: Region) -> Fit:
+    """Take the region's statistics, step by step."""
+    finest = _finest_fit(call, region.stacks[0]) if call.finest else None
+    steps, mapping = _fit_steps(call, region, len(call.plan.steps), finest)
+    output = finest.output if finest else _output(call, region, mapped=mapping is not None)
+    options = call.layout.options
+    if mapping is None and region.dtype == np.uint8 and options.sets_output:
+        # Bytes have a range of their own, so even a constant has a place in the output's.
+        mapping = None if output.in_units or options.fill is not None else Table.linear(0, 255)
+    if finest:  # a concern that has been raised once is enough
+        findings = replace(finest.findings, strays=0, crowded=False)
+    else:
+        findings = Findings.of(region, steps, output.range if mapping else None)
+    return Fit(region.survey, steps, mapping, output, findings)
+
+
+def apply(
+    fitted: Fit,
+    part: Stack,
+    target: NDArray[Any],
+    progress: Progress,
+    corner: Index | None = None,
+    share: float = 0.0,
+) -> None:
+    """Write `part` of the fitted image to `target`, which starts at `corner`, or where it does.
+
+    `target` has the axes of the stack. The part is `share` of the progress.
+    """
+    *planes, top = corner or part.corner
+
+    def write(block: Block) -> None:
+        where: list[Any] = [index - start for index, start in zip(block.plane, planes, strict=True)]
+        if block.planes > 1:
+            where[-1] = slice(where[-1], where[-1] + block.planes)
+        own = target[(*where, slice(block.rows.start - top, block.rows.stop - top))]
+        rows = own.reshape(block.pixels.shape)  # a copy, if the planes' rows are not evenly apart
+        fitted.output.write(fitted.mapping, block, rows)
+        if block.planes > 1 and not np.may_share_memory(rows, own):
+            own[...] = rows.reshape(own.shape)
+        progress.advance(share * block.values.size / part.pixels)
+
+    fitted.survey.each([part], write, progress, keep=False)
+
+
+def fit_image(call: Call, index: Index, progress: Progress) -> Fit:
+    """The fit of one image. A process remembers the latest, or every view would stream again."""
+    return call.memo.get(index, lambda: fit(call, *survey(call, call.stack.at(index), progress)))
+
+
+def _region(call: Call, stacks: Sequence[Stack], found: Survey, progress: Progress) -> Region:
+    if call.finest:
+        finest = _finest_fit(call, stacks[0]).survey
+        found = found._replace(window=finest.window, origin=finest.origin)
+    if (fixed := call.plan.is_fixed) and call.layout.options.background == "auto":
+        found = found.without_constants()
+    return Region(stacks, found, progress, keep_strays=fixed or bool(call.finest))
+
+
+def _fit_steps(
+    call: Call, region: Region, count: int, finest: Fit | None = None
+) -> tuple[list[Mapping], Mapping | None]:
+    """The mappings of the first `count` steps, and of those together; or none for a constant."""
+    steps: list[Mapping] = []
+    together = None
+    for number, step in enumerate(call.plan.steps[:count]):
+        if finest and not finest.steps:
+            break
+        onward = together and Onward(together, step.reach)
+        mapping = finest and finest.steps[number].resized(region.shape)
+        mapping = mapping or _fit_step(call, number, region.through(onward) if onward else region)
+        if mapping is None and onward is None:
+            break
+        steps.append(mapping or Table.linear(0, 1))
+        together = chained(onward, steps[-1]) if onward else mapping
+    return steps, together
+
+
+def _fit_step(call: Call, number: int, region: Region) -> Mapping | None:
+    """The formula's mapping, if the region has two values to tell apart; or else a linear one."""
+    step, options = call.plan.steps[number], call.layout.options
+    if step.is_fixed(options) or region.is_varied():
+        parameters = step.parameters
+        if step.has_reference:
+            parameters = parameters | {"reference": _target(call, number, region).histogram}
+        return step.method.formula(region, **parameters)
+    if region.window:
+        return Table.linear(*region.window)
+    if options.outside == "apply" and not region.histogram.total:
+        everything = region.unmasked().histogram
+        if everything.low < everything.high:
+            return Table.linear(everything.low, everything.high)
+    return None
+
+
+def _output(call: Call, region: Region, *, mapped: bool) -> Output:
+    layout, masked = call.layout, region.survey.masked
+    out_range, in_units = fixed_range(layout, masked=masked), keeps_units(layout, masked=masked)
+    if call.takes_units and mapped and region.is_varied():
+        last = len(call.plan.steps) - 1
+        target = _target(call, last, region)
+        # A reference with the same padding is taken to be in the same units.
+        in_units = call.references[last].is_slice or set(region.survey.padding) <= target.padding
+        out_range = checked_units(target.units, layout.out_dtype)
+    elif not mapped:
+        in_units |= call.takes_units
+    return Output(out_range or (own_range(region) if mapped else (0, 1)), layout.options, in_units)
+
+
+def _target(call: Call, number: int, region: Region) -> Target:
+    """What step `number` matches the image of `region` to."""
+    reference, image, progress = call.references[number], region.stacks[0], region.progress
+    where = reference.where(image.where)
+
+    def count() -> Target:
+        if number and reference.is_slice:  # as the earlier steps leave it, in its own image
+            around = (
+                w if i.stop - i.start == 1 else i for w, i in zip(where, image.where, strict=True)
+            )
+            whole = survey_pooled(call, [call.stack.part(tuple(around))], progress)
+            if earlier := _fit_steps(call, whole, number)[1]:
+                own = Region([call.stack.part(where)], whole.survey, progress, keep_strays=True)
+                return Target.of(own.through(Onward(earlier, 0)))
+        return Target.of(Region.of(reference.stack.part(where), progress, keep_strays=True))
+
+    return reference.stack.memo.get(tuple(part.start for part in where), count)
+
+
+def _finest_fit(call: Call, image: Stack) -> Fit:
+    """The fit of the same image on a pyramid's finest level: its own statistics would differ."""
+    assert call.finest
+    index = map(nearest, image.index, call.layout.loops, call.finest.layout.loops)
+    return fit_image(call.finest, tuple(index), Progress())

@@ -1,15 +1,13 @@
 """What a run found in the data, in words for the user."""
 
-import math
-import sys
-import warnings
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from types import FrameType
 from typing import Any
 
 from .._data.region import Region
+from .._mappings.mapping import Mapping
+from .._system.warning import warn_caller
 
 
 @dataclass
@@ -17,9 +15,9 @@ class Findings:
     """Padding, strays and crowded levels, summed over a run's images."""
 
     pixels: int = 0
-    padding: Counter[Any] = field(default_factory=Counter)
+    padding: dict[Any, int] = field(default_factory=dict)  # the pixels of each value
     strays: int = 0
-    spans: list[tuple[Any, Any]] = field(default_factory=list)  # of the images with strays
+    spans: list[tuple[Any, ...]] = field(default_factory=list)  # of the images with strays
     crowded: bool = False
     out_range: tuple[Any, Any] | None = None  # encloses those of all images that were mapped
     # Of one image only: what the method chose by itself, and the input values where it cut.
@@ -27,19 +25,25 @@ class Findings:
     cuts: list[float] = field(default_factory=list)
 
     @classmethod
-    def of(cls, region: Region, out_range: tuple[Any, Any] | None = None) -> "Findings":
-        """The findings in one image."""
-        image = region.image
-        low, high = image.window or (0, 0)
+    def of(
+        cls, region: Region, mappings: Sequence[Mapping], out_range: tuple[Any, Any] | None
+    ) -> "Findings":
+        """The findings in one image, which has a mapping for each step."""
+        span = tuple(map(region.to_user, region.window or ())) if region.strays else None
+        chosen = {
+            f"{name} of step {number}" if len(mappings) > 1 else name: value
+            for number, mapping in enumerate(mappings, 1)
+            for name, value in mapping.chosen.items()
+        }
         return cls(
-            pixels=math.prod(image.shape),
-            padding=image.padding,
+            pixels=region.survey.pixels,
+            padding=region.survey.padding,
             strays=region.strays,
-            spans=[(image.to_user(low), image.to_user(high))] if region.strays else [],
+            spans=[span] if span else [],
             crowded=region.is_crowded(),
             out_range=out_range,
-            chosen=region.chosen,
-            cuts=[float(image.origin) + cut for cut in region.cuts],
+            chosen=chosen,
+            cuts=[float(region.origin) + cut for first in mappings[:1] for cut in first.cuts],
         )
 
     @classmethod
@@ -48,7 +52,8 @@ class Findings:
         total = cls()
         for part in parts:
             total.pixels += part.pixels
-            total.padding.update(part.padding)
+            for value, pixels in part.padding.items():
+                total.padding[value] = total.padding.get(value, 0) + pixels
             total.strays += part.strays
             total.spans += part.spans
             total.crowded |= part.crowded
@@ -63,9 +68,9 @@ class Findings:
     def _describe_padding(self) -> str:
         if not self.padding:
             return "No padding."
-        values = ", ".join(_number(value) for value, _ in self.padding.most_common(3))
+        values = ", ".join(_number(value) for value, _ in Counter(self.padding).most_common(3))
         more = " and others" if len(self.padding) > 3 else ""
-        return f"Padding {values}{more} ({self.padding.total() / self.pixels:.1%}) kept its value."
+        return f"Padding {values}{more} ({sum(self.padding.values()) / self.pixels:.1%}) was not counted."
 
     def describe_concerns(self) -> str:
         """What the user should know of the result, or an empty string."""
@@ -90,15 +95,6 @@ class Findings:
         """Give one warning if there is a concern."""
         if concerns := self.describe_concerns():
             warn_caller(concerns)
-
-
-def warn_caller(message: str) -> None:
-    """Warn from the line that called into this package."""
-    level = 1
-    frame: FrameType | None = sys._getframe()
-    while frame and frame.f_globals.get("__name__", "").startswith("napari_heq."):
-        level, frame = level + 1, frame.f_back
-    warnings.warn(message, UserWarning, stacklevel=level)
 
 
 def _number(value: Any) -> str:

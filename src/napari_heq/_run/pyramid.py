@@ -1,30 +1,21 @@
-"""Enhancing the coarser levels of a pyramid so that they look like the finest."""
+"""The coarser levels of a pyramid, which must look like the finest."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from .._system.threads import Progress
-from .call import Fitter
-from .driver import Fit, Task
-from .run import Outcome, run
+from .._data.layout import nearest
+from .call import Call
 
 
-def run_like(finest: Outcome, level: Any, task: Task, progress: Progress) -> Outcome:
-    """Enhance `level` with the mappings of `finest`: its own statistics would differ."""
-    mask = finest.mask
-    for axis, size in enumerate(task.layout.shape if mask is not None else ()):
+def call_for_level(finest: Call, level: Any) -> Call:
+    """The call that enhances `level` with the mappings of `finest`."""
+    layout, mask = finest.layout, finest.mask
+    shape = layout.for_part(level).shape
+    for axis, size in enumerate(shape if mask is not None else ()):
         if mask.shape[axis] > 1:
             mask = mask[(slice(None),) * axis + (nearest(np.arange(size), size, mask.shape[axis]),)]
-    guide = partial(_guide, finest.fitter, task.layout.loops)
-    return run(level, mask, task._replace(guide=guide), progress)
-
-
-def nearest(index: Any, size: int, other_size: int) -> Any:
-    """The index among `other_size` that lies where `index` does among `size`."""
-    return (2 * index + 1) * other_size // (2 * size)
-
-
-def _guide(finest: Fitter, loops: tuple[int, ...], index: tuple[int, ...]) -> Fit:
-    return finest.fit(tuple(map(nearest, index, loops, finest.task.layout.loops)))
+    plan = finest.plan.zoomed(shape[layout.axes[-1]] / layout.shape[layout.axes[-1]])
+    return Call(
+        plan, level, mask, names=layout.names, padding_tag=layout.padding_tag, finest=finest
+    )

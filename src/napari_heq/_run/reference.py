@@ -1,78 +1,93 @@
-"""The second image that a method may take its target from: an array, or a slice of the first."""
+"""The second image that a step may take its target from: an array, or a slice of the first."""
 
-import uuid
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
-from .._data.block import Image
 from .._data.histogram import Histogram
-from .._data.inputs import as_array, selection, unmasked
-from .._data.layout import Layout
+from .._data.inputs import as_array, selection
+from .._data.layout import Layout, axis_numbers
 from .._data.region import Region
-from .._data.stack import Source
-from .._system.memo import once
-from .._system.threads import Progress
+from .._data.stack import Stack, Where
+from .._system.warning import warn_caller
 
 
-class Reference:
-    """Gives each image its reference's histogram. Nothing is read before that is asked for."""
+class Target(NamedTuple):
+    """What is known of a reference, without its padding, NaN and infinities."""
 
-    def __init__(self, given: Any, image: Any, layout: Layout) -> None:
-        options = replace(layout.options, in_range=None, out_range=None, dtype=None)
-        self._name = uuid.uuid4().hex
-        self._by_channel = bool(layout.channels) and not layout.on_luma
-        self._slice: tuple[int, int] | None = None  # the axis of `images`, and the index on it
-        if isinstance(given, int):
-            self._layout, array = replace(layout, options=options), image
-            self._slice = int(self._by_channel), _checked_index(given, layout)
-        else:
-            array = as_array(given, "reference")
-            if array.ndim < 2:
-                array, options = array.reshape(1, -1), replace(options, background=None)
-            channel_axis = _channel_axis(array, layout)
-            axes = tuple(range(array.ndim - (channel_axis is not None)))
-            options = replace(options, axes=axes, channel_axis=channel_axis)
-            self._layout = Layout.of(array, options, "reference")
-            self._by_channel &= channel_axis is not None
-        self._pixels = self._layout.images(unmasked(array))
-        self._mask = self._layout.masks(selection(array, None, self._layout))
+    histogram: Histogram
+    units: tuple[Any, Any]  # its lowest and highest value
+    padding: frozenset[Any]
 
-    def of(self, region: Region) -> tuple[Histogram, Image]:
-        """The histogram of the reference for `region`, without padding, NaN and infinities."""
-        index = region.source.index
-        if self._slice is None:
-            index = index[: self._by_channel]
-        else:  # the same channel, and the same place on any other axis
-            axis, place = self._slice
-            index = (*index[:axis], place, *index[axis + 1 :])
-        return once((self._name, index), lambda: self._count(index, region.progress))
-
-    def _count(self, index: tuple[int, ...], progress: Progress) -> tuple[Histogram, Image]:
-        mask = None if self._mask is None else self._mask[index]
-        source = Source(self._pixels[index], mask, colour=self._layout.on_luma)
-        image = Image.survey(source, self._layout.options, progress)
-        histogram = Region(source, image, progress, keep_strays=True).histogram
+    @classmethod
+    def of(cls, region: Region) -> "Target":
+        """Count the reference's region."""
+        histogram = region.histogram
         if not histogram.total:
             raise ValueError(
                 "The reference has no pixel but padding, NaN or infinities. Choose another, or "
                 "pass background=None."
             )
-        return histogram, image
+        units = region.to_user(histogram.low), region.to_user(histogram.high)
+        return cls(histogram, units, frozenset(region.survey.padding))
 
 
-def _checked_index(index: int, layout: Layout) -> int:
+class Reference:
+    """Where each image's reference lies. It reads nothing."""
+
+    def __init__(self, place: Any, array: Any, image: Any, layout: Layout) -> None:
+        """`place` is the step's parameter: an index, a dict of them, or `None` for `array`."""
+        own = layout.with_options(in_range=None, out_range=None, dtype=None, fill=None)
+        self.is_slice = place is not None
+        self._place = _checked_place(place, layout) if self.is_slice else {}
+        if not self.is_slice:
+            image, options = as_array(array, "reference"), own.options
+            if image.ndim < 2:
+                image, options = image.reshape(1, -1), replace(options, background=None)
+            channel_axis = _channel_axis(image, layout)
+            axes = tuple(range(image.ndim - (channel_axis is not None)))
+            options = replace(options, axes=axes, channel_axis=channel_axis)
+            own = Layout.of(image, options, "reference")
+        self.stack = Stack(own, image, selection(image, None, own))
+
+    def where(self, image: Where) -> Where:
+        """The part of `stack` that is the reference of the part `image` of the input."""
+        if self.is_slice:  # the same channel, and the same place on any other axis
+            return tuple(self._place.get(axis, part) for axis, part in enumerate(image))
+        channel = image[: len(self.stack.layout.loops)]
+        return (*channel, *self.stack.where[len(channel) :])
+
+
+def _checked_place(place: Any, layout: Layout) -> dict[int, slice]:
+    """The slice of each axis of the input's stack that `place` fixes."""
     if len(layout.shape) == 2:
         raise ValueError(
-            f"reference is the slice {index}, but the image is a single plane. Give an array, "
+            f"reference is the slice {place}, but the image is a single plane. Give an array, "
             "'rayleigh' or 'exponential'."
         )
-    slices = layout.shape[layout.order[0]]
-    if not -slices <= index < slices:
-        raise ValueError(
-            f"reference is the slice {index}, but the image has {slices}. Give an index from 0 "
-            f"to {slices - 1}."
-        )
-    return index % slices
+    if isinstance(place, int):
+        place, looped = {layout.order[0]: place}, layout.order[: -len(layout.axes)]
+        if len(looped) > 1:
+            warn_caller(
+                f"reference={place[looped[0]]} matches along axis {looped[0]}, the first of the "
+                f"axes {looped} that are looped over. Say which you mean, such as "
+                f"reference={{{looped[1]}: 0}}, or {{'T': 0}} if the axes have names."
+            )
+    axes = axis_numbers(list(place), layout.shape, layout.names, "The reference's axes")
+    slices = {}
+    for axis, index in zip(axes, place.values(), strict=True):
+        size = layout.shape[axis]
+        if axis in layout.axes[-2:]:
+            raise ValueError(
+                f"reference names axis {axis}, which lies in the planes. Choose one of the axes "
+                f"{layout.order[:-2]} along which they are stacked."
+            )
+        if not -size <= index < size:
+            raise ValueError(
+                f"reference is the slice {index}, but the image has {size}. Give an index from 0 "
+                f"to {size - 1}."
+            )
+        slices[layout.place(axis)] = slice(index % size, index % size + 1)
+    return slices
 
 
 def _channel_axis(array: Any, layout: Layout) -> int | None:
@@ -80,5 +95,5 @@ def _channel_axis(array: Any, layout: Layout) -> int | None:
     if layout.channel_axis is None or array.ndim < 3:
         return None
     axis = layout.channel_axis - len(layout.shape) - 1
-    fitting = (3, 4) if layout.channels in (3, 4) else (layout.channels,)
+    fitting = (3, 4) if layout.channels == 3 or layout.alpha else (layout.channels,)
     return axis if -array.ndim <= axis and array.shape[axis] in fitting else None

@@ -1,5 +1,6 @@
 """The options that every method takes, and the checks on them that need no image."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, TypedDict
@@ -8,39 +9,53 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from .._kernels.casting import FLOAT_MAX, dtype_limits
+from .._system.warning import warn_caller
 from .parameters import as_number, is_sequence
+
+#: The windows that `in_range` knows by name, in Hounsfield units.
+WINDOWS = {
+    "brain": (0, 80),
+    "soft_tissue": (-160, 240),
+    "liver": (-20, 180),
+    "lung": (-1350, 150),
+    "bone": (-500, 1300),
+}
+# NumPy counts bytes in these names, where image libraries count bits.
+_MISREAD_TYPES = {"u8": (64, "uint8"), "f16": (128, "float16")}
 
 
 class Shared(TypedDict, total=False):
     """The shared options as a caller writes them."""
 
-    axes: Sequence[int] | None
+    axes: Sequence[int | str] | None
     mask: ArrayLike | None
     outside: Literal["keep", "apply"]
     background: float | Literal["auto"] | None
-    in_range: Sequence[float] | None
+    in_range: Sequence[float] | str | None
     out_range: Sequence[float] | None
     dtype: DTypeLike | None
     channel_axis: int | Literal["auto"] | None
     color: Literal["luma", "channels"]
+    fill: float | None
 
 
 # Appended to the Parameters section of every method's docstring.
 SHARED_DOC = """\
-axes : sequence of int, optional
+axes : sequence of int or str, optional
     The axes that form one image, not counting a colour axis; the others are looped over.
     The default is the last two. (0, 1, 2) gives a stack one mapping, and no flicker.
+    Names, such as "ZYX", need an image that has them: a DataArray, a layer or a file.
 mask : array_like, optional
     The region of interest, non-zero inside. It is one plane that serves every slice, or
     has the image's shape without its colour axis.
 outside : {"keep", "apply"}
     Whether pixels outside the mask keep their value, or are mapped like the rest.
 background : "auto", number or None
-    The padding value. It feeds no statistic and keeps its value. "auto" looks for it in
-    each plane of data deeper than 8 bits.
-in_range : (low, high), optional
-    An input window. Pixels beyond it feed no statistic, and go to the nearer end of the
-    output range.
+    The padding value. It feeds no statistic, and stays black or white. "auto" looks for it
+    in each plane of data deeper than 8 bits.
+in_range : (low, high) or str, optional
+    An input window, or for CT "brain", "soft_tissue", "liver", "lung" or "bone". Pixels
+    beyond it feed no statistic, and go to the nearer end of the output range.
 out_range : (low, high), optional
     The output range. By default it starts at 0, and ends at 1 for floats, and at the
     type's maximum or 65535 for integers. A masked result stays in the input's units.
@@ -51,6 +66,8 @@ channel_axis : "auto", int or None
     integers.
 color : {"luma", "channels"}
     Enhance brightness and keep hue and saturation, or enhance each channel alone.
+fill : number, optional
+    The value that padding and constant images get.
 """
 
 
@@ -58,7 +75,7 @@ color : {"luma", "channels"}
 class Options:
     """The shared options but the mask, with their defaults, as plain data."""
 
-    axes: tuple[int, ...] | None = None
+    axes: tuple[int | str, ...] | None = None
     outside: str = "keep"
     background: float | str | None = "auto"
     in_range: tuple[float, float] | None = None
@@ -66,6 +83,7 @@ class Options:
     dtype: str | None = None
     channel_axis: int | str | None = "auto"
     color: str = "luma"
+    fill: float | None = None
 
     @classmethod
     def checked(cls, **given: Any) -> "Options":
@@ -75,18 +93,19 @@ class Options:
             axes=_axes(raw.axes),
             outside=_choice("outside", raw.outside, "keep", "apply"),
             background=_background(raw.background),
-            in_range=_range("in_range", raw.in_range),
+            in_range=_window(raw.in_range),
             out_range=_range("out_range", raw.out_range),
             dtype=_dtype(raw.dtype),
             channel_axis=_channel_axis(raw.channel_axis),
             color=_choice("color", raw.color, "luma", "channels"),
+            fill=_fill(raw.fill),
         )
         if options.dtype is not None:
-            options.check_out_range(np.dtype(options.dtype))
+            options.check_output(np.dtype(options.dtype))
         return options
 
-    def check_out_range(self, dtype: np.dtype[Any]) -> None:
-        """Refuse an `out_range` that `dtype` cannot hold."""
+    def check_output(self, dtype: np.dtype[Any]) -> None:
+        """Refuse an `out_range` or a `fill` that `dtype` cannot hold."""
         low, high = dtype_limits(dtype)
         if self.out_range and not (low <= self.out_range[0] and self.out_range[1] <= high):
             raise ValueError(
@@ -98,6 +117,22 @@ class Options:
                 f"out_range {self.out_range} has a fraction, which dtype {dtype.name} cannot "
                 "hold. Give whole numbers, or choose a float dtype."
             )
+        fill = self.fill
+        if fill is not None and (not low <= fill <= high or (dtype.kind != "f" and fill % 1)):
+            raise ValueError(
+                f"fill {fill} is no value of dtype {dtype.name}, which holds {low} to {high}. "
+                "Give one that is, or choose another dtype."
+            )
+
+    @property
+    def sets_output(self) -> bool:
+        """Whether the user has said what the output's values are."""
+        return bool(self.dtype or self.out_range)
+
+    @property
+    def names_axes(self) -> bool:
+        """Whether any of `axes` is given by name."""
+        return any(isinstance(axis, str) for axis in self.axes or ())
 
 
 def _choice(name: str, value: Any, first: str, second: str) -> str:
@@ -110,15 +145,19 @@ def _is_finite(number: float | None) -> bool:
     return number is not None and abs(number) <= FLOAT_MAX
 
 
-def _axes(value: Any) -> tuple[int, ...] | None:
+def _axes(value: Any) -> tuple[int | str, ...] | None:
     if value is None:
         return None
-    numbers = [as_number(axis) for axis in value] if is_sequence(value) else []
-    axes = tuple(number for number in numbers if isinstance(number, int))
-    if len(axes) < max(2, len(numbers)):
+    given = list(value) if is_sequence(value) else []
+    if isinstance(value, str):  # "ZYX", or "z, y, x"
+        words = re.findall(r"[^\s,]+", value)
+        given = words if len(words) > 1 else list("".join(words))
+    checked = [axis if isinstance(axis, str) else as_number(axis) for axis in given]
+    axes = tuple(axis for axis in checked if isinstance(axis, int | str))
+    if len(axes) < max(2, len(checked)):
         raise ValueError(
             f"axes cannot be {value!r}. Give the two or more axes that form one image, "
-            "such as (1, 2) for slices or (0, 1, 2) for a volume."
+            "such as (1, 2) for slices, or (0, 1, 2) or 'ZYX' for a volume."
         )
     return axes
 
@@ -132,6 +171,25 @@ def _background(value: Any) -> float | str | None:
             "no padding. NaN and infinities are always left out."
         )
     return as_number(value)
+
+
+def _fill(value: Any) -> float | None:
+    if value is not None and not _is_finite(as_number(value)):
+        raise ValueError(
+            f"fill cannot be {value!r}. Give a finite number, or None to leave padding its shade."
+        )
+    return as_number(value)
+
+
+def _window(value: Any) -> tuple[float, float] | None:
+    if not isinstance(value, str):
+        return _range("in_range", value)
+    if (name := re.sub("[ -]", "_", value.strip().lower())) not in WINDOWS:
+        raise ValueError(
+            f"in_range cannot be {value!r}. Give two numbers (low, high), or one of the windows "
+            f"{', '.join(WINDOWS)}."
+        )
+    return WINDOWS[name]
 
 
 def _range(name: str, value: Any) -> tuple[float, float] | None:
@@ -156,6 +214,12 @@ def _dtype(value: Any) -> str | None:
         raise TypeError(
             f"dtype cannot be {value!r}. Give an integer or float type, such as 'uint8', "
             "'int16' or 'float32'."
+        )
+    if isinstance(value, str) and value in _MISREAD_TYPES:
+        bits, meant = _MISREAD_TYPES[value]
+        warn_caller(
+            f"NumPy reads dtype {value!r} as {bits} bits, so the result is {dtype.name}. Write "
+            f"{meant!r} if you meant that, or {dtype.name!r} to silence this warning."
         )
     return dtype.name
 

@@ -1,8 +1,9 @@
 """A parameter as its annotation declares it. Checks, widgets and recipes all read this."""
 
 import math
+import reprlib
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
 from types import NoneType, UnionType
@@ -10,6 +11,8 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 import numpy as np
 from numpy.typing import ArrayLike
+
+from .._curve.curve import Curve, from_points
 
 
 @dataclass(frozen=True)
@@ -50,7 +53,8 @@ class Parameter:
     choices: tuple[str, ...]
     optional: bool
     per_axis: bool  # also takes one value for each of `axes`
-    image: bool  # also takes a second image: an array, or the index of a slice
+    image: bool  # also takes a second image: an array, the index of a slice, or a place
+    curve: bool  # also takes a `Curve`, or its points
 
     @classmethod
     def declared(cls, name: str, annotation: Any, default: Any) -> "Parameter":
@@ -61,6 +65,7 @@ class Parameter:
         is_union = get_origin(annotation) in (Union, UnionType)
         members = get_args(annotation) if is_union else (annotation,)
         image = bytes in members or ArrayLike in members  # as NumPy's versions spell it
+        curve = Curve in members
         return cls(
             name,
             default,
@@ -68,8 +73,9 @@ class Parameter:
             limits=limits,
             choices=tuple(c for m in members if get_origin(m) is Literal for c in get_args(m)),
             optional=NoneType in members,
-            per_axis=not image and any(get_origin(m) is Sequence for m in members),
+            per_axis=not (image or curve) and any(get_origin(m) is Sequence for m in members),
             image=image,
+            curve=curve,
         )
 
     @property
@@ -77,8 +83,9 @@ class Parameter:
         """The valid values, in words."""
         forms = [repr(choice) for choice in self.choices]
         if self.image:
-            forms.append("the index of a slice")
-            forms.append("an array")
+            forms += ["the index of a slice", "a place such as {'T': 0}", "an array"]
+        elif self.curve:
+            forms += ["a Curve", "a list of (input, output) points"]
         elif self.kind is bool:
             forms.append("True or False")
         elif self.kind is not None:
@@ -97,6 +104,10 @@ class Parameter:
             return value
         if self.image and (value is None or is_array(value)):
             return None  # settings hold no array: it is passed beside them
+        if self.image and isinstance(value, Mapping) and (place := _as_place(value)):
+            return place
+        if self.curve and (curve := value if isinstance(value, Curve) else from_points(value)):
+            return curve
         several = self.per_axis and is_sequence(value)
         checked = tuple(self._check_one(item, value) for item in (value if several else [value]))
         return checked if several else checked[0]
@@ -109,7 +120,19 @@ class Parameter:
             if number in self.limits and (self.kind is float or number % 1 == 0):
                 return self.kind(number)
             error = ValueError
-        raise error(f"{self.name} cannot be {value!r}. Give {self.valid}.")
+        shown = repr(value) if isinstance(value, str) else reprlib.repr(value)
+        raise error(f"{self.name} cannot be {shown}. Give {self.valid}.")
+
+
+def _as_place(value: Mapping[Any, Any]) -> dict[int | str, int] | None:
+    """An index for each of some axes, which go by number or by name; or `None` if it is not."""
+    place: dict[int | str, int] = {}
+    for key, given in value.items():
+        axis, index = key if isinstance(key, str) else as_number(key), as_number(given)
+        if not isinstance(axis, int | str) or index is None or index % 1 != 0:
+            return None
+        place[axis] = int(index)
+    return place
 
 
 def as_number(value: Any) -> int | float | None:

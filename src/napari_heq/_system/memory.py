@@ -1,11 +1,11 @@
 """Refusing work that cannot fit in memory, before the system kills the viewer for it."""
 
-_ALWAYS_FITS = 1 << 28
+ALWAYS_FITS = 1 << 28
 
 
 def require_memory(size: int, what: str, remedy: str) -> None:
     """Raise `ValueError` if `size` bytes are more than the machine has free."""
-    if size <= _ALWAYS_FITS:
+    if size <= ALWAYS_FITS:
         return
     import psutil
 

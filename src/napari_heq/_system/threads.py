@@ -4,7 +4,8 @@ import math
 import os
 import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent import futures
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import TypeVar
@@ -65,8 +66,8 @@ def _quota(path: str = "/sys/fs/cgroup/cpu.max") -> float:
 
 
 @cache
-def _pool(helpers: int) -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(helpers, thread_name_prefix="napari-heq")
+def _pool(helpers: int) -> futures.Executor:
+    return futures.ThreadPoolExecutor(helpers, thread_name_prefix="napari-heq")
 
 
 if hasattr(os, "register_at_fork"):  # a forked child has the pool but not its threads
@@ -97,12 +98,16 @@ def parallel_map(function: Callable[[_T], _R], items: Sequence[_T]) -> list[_R]:
         finally:
             todo.clear()
 
-    futures = [_pool(helpers).submit(work) for _ in range(min(helpers, len(items) - 1))]
+    asked = []
+    # Once the main thread has ended, Python refuses pools, and the caller works alone.
+    with suppress(RuntimeError):
+        for _ in range(min(helpers, len(items) - 1)):
+            asked.append(_pool(helpers).submit(work))
     try:
         work()
     finally:
-        started = [future for future in futures if not future.cancel()]
-        wait(started)
+        started = [future for future in asked if not future.cancel()]
+        futures.wait(started)
     for future in started:
         future.result()
     # Popped, because a cancelled `work` stays in the pool's queue and would hold them.

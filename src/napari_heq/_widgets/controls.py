@@ -1,12 +1,15 @@
 """The control for each of a method's own parameters, read from its signature and docstring."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
-from magicgui.widgets import CheckBox, ComboBox, SpinBox
-from qtpy.QtWidgets import QLabel
+from magicgui.widgets import CheckBox, ComboBox, PushButton, SpinBox
+from napari.utils.notifications import show_error
+from qtpy.QtWidgets import QFileDialog, QLabel
 
-from .._methods.declare import Method
+from .._curve.curve import Curve
+from .._spec.method import Method
 from .._spec.parameters import Parameter
 from .numbers import NumberSlider, Row
 
@@ -41,6 +44,8 @@ def _control_for(parameter: Parameter, images: Callable[[], list[Any]]) -> Any:
         names[parameter.limits.none] = None
     if parameter.image:
         return ReferenceChoice(names, images)
+    if parameter.curve:
+        return CurveChoice(names)
     if parameter.kind is bool:
         return CheckBox(text=in_words(parameter.name))
     if parameter.kind is None:
@@ -54,8 +59,9 @@ class ReferenceChoice(Row):
     def __init__(self, names: dict[str, Any], images: Callable[[], list[Any]]) -> None:
         def choices(_: Any) -> list[tuple[str, Any]]:
             layers = ((f"Layer: {layer.name}", layer) for layer in images())
-            return [*names.items(), (_SLICE, _SLICE), *layers]
+            return [*names.items(), (_SLICE, _SLICE), *self._places, *layers]
 
+        self._places: list[tuple[str, Any]] = []  # from a recipe
         self._choice, self._index = ComboBox(choices=choices), SpinBox(min=-(10**6), max=10**6)
         keep_narrow(self._choice)
         super().__init__(self._choice, self._index)
@@ -71,11 +77,48 @@ class ReferenceChoice(Row):
         """Show a name, an index or a layer."""
         if isinstance(value, int):
             self._index.value, value = value, _SLICE
+        elif isinstance(value, dict):
+            self._places = [(f"This image at {value}", value)]
+            self._choice.reset_choices()
         self._choice.value = value
 
     def _on_change(self) -> None:
         self._index.visible = self._choice.value == _SLICE
         self.announce()
+
+
+class CurveChoice(Row):
+    """A named curve, or one from a file or a recipe."""
+
+    def __init__(self, names: dict[str, Any]) -> None:
+        self._curves = dict(names)
+        self._choice = keep_narrow(ComboBox(choices=lambda _: list(self._curves)))
+        self.load = PushButton(text="Load\N{HORIZONTAL ELLIPSIS}", tooltip="Load a curve's CSV.")
+        super().__init__(self._choice, self.load)
+        self._choice.changed.connect(self.announce)
+        self.load.clicked.connect(self._load)
+
+    def get_value(self) -> Any:
+        """The name, the curve, or `None`."""
+        return self._curves[self._choice.value]
+
+    def set_value(self, value: Any) -> None:
+        """Show a name, a curve, or `None`."""
+        known = next((label for label, curve in self._curves.items() if curve == value), None)
+        self._offer(known or f"Curve {len(self._curves)}, of {value.inputs.size:,} points", value)
+
+    def _offer(self, label: str, curve: Any) -> None:
+        self._curves[label] = curve
+        self._choice.reset_choices()
+        self._choice.value = label
+        self.announce()
+
+    def _load(self) -> None:
+        if path := QFileDialog.getOpenFileName(self.native, "Load a curve", "", "*.csv;;*")[0]:
+            try:
+                self._offer(f"File: {Path(path).name}", Curve.load(path))
+            except (ValueError, OSError) as error:
+                show_error(str(error))
 
 
 def keep_narrow(box: Any) -> Any:

@@ -8,24 +8,18 @@ from napari.components import ViewerModel
 from napari.layers import Labels, Shapes
 
 from .._layers.geometry import displayed_plane
-from .controls import describe, keep_narrow
+from .._spec.options import WINDOWS
+from .controls import describe, in_words, keep_narrow
 from .numbers import NumberOrName, RangeEdit
 
-#: In Hounsfield units.
-CT_WINDOWS = {
-    "Brain": (0, 80),
-    "Soft tissue": (-160, 240),
-    "Liver": (-20, 180),
-    "Lung": (-1350, 150),
-    "Bone": (-500, 1300),
-}
+CT_WINDOWS = {in_words(name): ends for name, ends in WINDOWS.items()}
 AUTOMATIC, LIMITS, TYPED = "Automatic", "Layer's contrast limits", "Typed"
 _SCOPES = [("Each slice", "slice"), ("Whole volume", "volume")]
 _TYPES = [
     ("Same as input", None),
     *((name, name) for name in ("uint8", "uint16", "int16", "float32")),
 ]
-_PLAIN = ("in_range", "outside", "background", "color", "out_range", "dtype")
+_PLAIN = ("in_range", "outside", "background", "color", "out_range", "dtype", "fill")
 
 
 class SharedOptions(Container[Any]):
@@ -79,8 +73,8 @@ class SharedOptions(Container[Any]):
                     NumberOrName("The padding value", {"Find it": "auto", "None": None}),
                     "background",
                     "Padding",
-                    "The filler outside a scan's field of view. It is not counted, and keeps its "
-                    "value. Type a number to name it.",
+                    "The filler outside a scan's field of view. It is not counted, and stays "
+                    "black or white. Type a number to name it.",
                 ),
                 describe(
                     ComboBox(choices=[("Brightness only", "luma"), ("Each channel", "channels")]),
@@ -100,6 +94,12 @@ class SharedOptions(Container[Any]):
                     "dtype",
                     "Output type",
                     "The data type of the new layer.",
+                ),
+                describe(
+                    NumberOrName("The fill value", {"Black or white": None}),
+                    "fill",
+                    "Fill padding",
+                    "What padding and blank slices become. Type a number to give them that value.",
                 ),
             ]
         )
@@ -177,7 +177,8 @@ class SharedOptions(Container[Any]):
 
 
 def _same_axes(first: Any, second: Any, layer: Any) -> bool:
-    def from_end(axes: Any) -> list[int]:
-        return [a - layer.ndim if a >= 0 and layer is not None else a for a in axes or (-2, -1)]
+    def from_end(axes: Any) -> list[Any]:
+        ndim = 0 if layer is None else layer.ndim
+        return [a - ndim if isinstance(a, int) and a >= 0 else a for a in axes or (-2, -1)]
 
     return from_end(first) == from_end(second)

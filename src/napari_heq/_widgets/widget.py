@@ -8,14 +8,17 @@ from napari.layers import Layer
 from napari.utils.notifications import show_info
 from qtpy.QtWidgets import QApplication, QFileDialog
 
+from .._curve.curve import Curve, points_of
 from .._layers.enhance import LayerJob
 from .._layers.preview import Frame
 from .._layers.reports import counts_as_csv, describe_gain
 from .._layers.request import Request
 from .._layers.slices import SliceSummary
-from .._methods.declare import Method
-from .._recipe import Recipe
+from .._methods import find_method
+from .._recipe import Recipe, arguments, plan_of, recipe_of
 from .._run.findings import Findings
+from .._spec.method import Method
+from .._spec.plan import Plan
 from .._system.threads import Progress
 from .base import LayerWidget
 from .controls import describe, own_controls
@@ -30,6 +33,14 @@ def open_widget(viewer: Any, method: Method) -> "MethodWidget":
     dock.show()
     dock.raise_()
     return widget
+
+
+def _require_one_step(recipe: Recipe) -> None:
+    if len(recipe.steps) > 1:
+        raise ValueError(
+            f"This recipe has {len(recipe.steps)} steps, and this widget runs one. Pass it to "
+            "enhance_layer, or to napari-heq run."
+        )
 
 
 class MethodWidget(LayerWidget):
@@ -82,11 +93,12 @@ class MethodWidget(LayerWidget):
 
     def show_recipe(self, recipe: Recipe) -> None:
         """Set the controls from a recipe of this method."""
+        _require_one_step(recipe)
+        self._needs = plan_of(recipe).needs
         for control in self._own:
-            if control.name not in recipe._needs:
+            if control.name not in self._needs:
                 control.value = recipe.parameters[control.name]
         self.shared.show_values(recipe.parameters)
-        self._needs = list(recipe._needs)
         if "mask" not in self._needs:
             self.shared["mask"].value = None
         if recipe.parameters["in_range"] or self._needs:
@@ -102,12 +114,12 @@ class MethodWidget(LayerWidget):
     def _request(self, overrides: dict[str, Any]) -> Request:
         return Request(self._viewer, self._source(), self.method.name, self._settings() | overrides)
 
-    def _recipe(self) -> Recipe:
+    def _plan(self) -> Plan:
         settings = self._settings()
         settings.pop("mask_all_slices", None)
         if isinstance(settings.get("reference"), Layer):
             settings["reference"] = None
-        return Recipe(self.method.name, **settings)
+        return plan_of(self.method.name, settings)
 
     def _apply(self) -> None:
         if self.running:
@@ -204,9 +216,11 @@ class MethodWidget(LayerWidget):
                 written[name] = f"viewer.layers[{layer.name!r}]"
         if settings.get("mask_all_slices"):
             written["mask_all_slices"] = "True"
-        arguments = [repr(self._source().name), repr(self.method.name)]
-        arguments += self._recipe()._arguments(**written)
-        code = f"import napari_heq as heq\n\nheq.enhance_layer(viewer, {', '.join(arguments)})\n"
+        if isinstance(curve := settings.get("curve"), Curve):
+            written["curve"] = str(points_of(curve))
+        plan = self._plan()
+        given = [repr(self._source().name), *arguments(plan.steps[0], plan.options, written)]
+        code = f"import napari_heq as heq\n\nheq.enhance_layer(viewer, {', '.join(given)})\n"
         QApplication.clipboard().setText(code)  # type: ignore[union-attr]
         show_info("Copied. Paste it into napari's console or a script.")
 
@@ -217,15 +231,16 @@ class MethodWidget(LayerWidget):
         self._save_text(text, "Save the histograms", "histograms.csv")
 
     def _save_recipe(self) -> None:
-        recipe = self._recipe()
+        recipe = recipe_of(self._plan())
         if path := self._ask_where_to_save("Save the recipe", f"{self.method.name}.json"):
             recipe.save(path)
 
     def _load_recipe(self) -> None:
         if path := QFileDialog.getOpenFileName(self.native, "Load a recipe", "", "*.json;;*")[0]:
             recipe, widget = Recipe.load(path), self
+            _require_one_step(recipe)
             if recipe.method != self.method.name:
-                widget = open_widget(self._viewer, recipe._method)
+                widget = open_widget(self._viewer, find_method(recipe.method))
                 if self["layer"].value is not None:
                     widget["layer"].value = self["layer"].value
             widget.show_recipe(recipe)

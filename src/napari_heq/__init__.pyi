@@ -1,0 +1,31 @@
+# The public names. `lazy_loader` reads this file when the package is imported.
+# isort: skip_file
+from ._curve.curve import Curve as Curve
+from ._fitting import fit as fit
+from ._io.dicom import read_dicom as read_dicom
+from ._layers.enhance import enhance_layer as enhance_layer
+from ._measures.measure import compare as compare
+from ._measures.measure import measure as measure
+from ._methods import METHODS as METHODS
+from ._recipe import Recipe as Recipe
+
+# methods: imports, written by `scripts/dev.py generate`
+from ._methods.equalize import equalize as equalize
+from ._methods.clahe import clahe as clahe
+from ._methods.sliding_clahe import sliding_clahe as sliding_clahe
+from ._methods.gamma_clahe import gamma_clahe as gamma_clahe
+from ._methods.stretch import stretch as stretch
+from ._methods.power_law import power_law as power_law
+from ._methods.histogram_modification import histogram_modification as histogram_modification
+from ._methods.weighted_histogram import weighted_histogram as weighted_histogram
+from ._methods.adaptive_mapping import adaptive_mapping as adaptive_mapping
+from ._methods.bi_histogram import bi_histogram as bi_histogram
+from ._methods.gray_level_grouping import gray_level_grouping as gray_level_grouping
+from ._methods.multipeak import multipeak as multipeak
+from ._methods.multipeak_generalized import multipeak_generalized as multipeak_generalized
+from ._methods.local_statistics import local_statistics as local_statistics
+from ._methods.match_histogram import match_histogram as match_histogram
+from ._methods.apply_curve import apply_curve as apply_curve
+# end
+
+__version__: str

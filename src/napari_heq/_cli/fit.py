@@ -1,0 +1,45 @@
+"""`napari-heq fit`: one curve from many files, saved as a recipe, a table or a LUT."""
+
+import argparse
+import sys
+import warnings
+from dataclasses import replace
+
+from .._curve.curve import Curve, as_file
+from .._fitting import fit_curve
+from .._io.planning import Guard
+from .._recipe import as_json, plan_of
+from .._spec.plan import Plan
+from .._system.files import write_whole
+from .._system.threads import Progress
+from .settings import read_settings
+
+
+def fit(args: argparse.Namespace) -> None:
+    """Fit the curve, and write it."""
+    plan, arrays, files = read_settings(args)
+    target = args.output
+    if target.suffix.lower() not in (".json", ".csv", ".lut"):
+        raise ValueError(f"{target} is no file for a curve. End its name in .json, .csv or .lut.")
+    Guard([*args.inputs, *files], overwrite=args.overwrite).check(target)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        curve = fit_curve(
+            plan, args.inputs, arrays.get("mask"), arrays.get("reference"), Progress()
+        )
+    # A file is read in each pass, and so would give its warning each time.
+    for note in dict.fromkeys(str(each.message) for each in caught if each.category is UserWarning):
+        print(f"napari-heq: {note}", file=sys.stderr)
+    is_recipe = target.suffix.lower() == ".json"
+    content = as_json(_applying(curve, plan)) if is_recipe else as_file(curve, target)
+    target.parent.mkdir(parents=True, exist_ok=True)
+    write_whole(target, content, overwrite=args.overwrite)
+    low, high = curve.inputs[[0, -1]]
+    print(f"A curve of {curve.inputs.size:,} points, from {low:g} to {high:g}, written to {target}")
+
+
+def _applying(curve: Curve, fitted: Plan) -> Plan:
+    """The plan that applies `curve`. The window is in the curve now, and pooling is over."""
+    axes = fitted.options.axes and fitted.options.axes[-2:]
+    options = replace(fitted.options, axes=axes, in_range=None, outside="keep")
+    return replace(plan_of("apply_curve", {"curve": curve}), options=options)

@@ -1,0 +1,1 @@
+"""The public `Curve`, and its files."""

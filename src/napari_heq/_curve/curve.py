@@ -1,0 +1,160 @@
+"""A transfer curve that can be kept, and applied to any image."""
+
+import math
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .._system.files import write_whole
+from .tables import as_csv, read_csv
+
+
+class Curve:
+    """A transfer curve: linear between its points, and constant beyond the first and the last.
+
+    Parameters
+    ----------
+    inputs : array_like
+        Two or more values in the data's units, each above the one before.
+    outputs : array_like
+        The grey of each, from 0 to 1. They never fall.
+    """
+
+    def __init__(self, inputs: ArrayLike, outputs: ArrayLike) -> None:
+        self._inputs, self._outputs = x, y = (
+            _numbers(inputs, "inputs"),
+            _numbers(outputs, "outputs"),
+        )
+        if x.size != y.size or x.size < 2:
+            raise ValueError(
+                f"The curve has {x.size} inputs and {y.size} outputs. Give two or more points, "
+                "each with one input and one output."
+            )
+        for i in np.flatnonzero(x[1:] <= x[:-1])[:1]:
+            raise ValueError(
+                f"The curve's inputs must rise, but {x[i + 1]} follows {x[i]}. Sort the points, "
+                "and give each input once."
+            )
+        for value in y[(y < 0) | (y > 1)][:1]:
+            raise ValueError(
+                f"The curve's outputs must lie from 0 to 1, but one is {value}. Divide them by "
+                "the value of white, such as 255."
+            )
+        for i in np.flatnonzero(y[1:] < y[:-1])[:1]:
+            raise ValueError(
+                f"The curve's outputs must never fall, but go from {y[i]} to {y[i + 1]} at the "
+                f"input {x[i + 1]}. Mend that point. For a negative, invert the colormap."
+            )
+        # A power of two scales exactly, and keeps the slopes off float64's limits.
+        self._scale = 2.0 ** min(-math.frexp(max(-x[0], x[-1]))[1], 1000)
+        self._scaled = x * self._scale
+
+    @property
+    def inputs(self) -> NDArray[np.float64]:
+        """The points' values in the data's units, as a read-only array."""
+        return self._inputs
+
+    @property
+    def outputs(self) -> NDArray[np.float64]:
+        """The points' greys, from 0 to 1, as a read-only array."""
+        return self._outputs
+
+    def __call__(self, values: ArrayLike) -> Any:
+        """The grey of each value, from 0 to 1. NaN stays NaN."""
+        with np.errstate(over="ignore"):
+            scaled = np.asarray(values, np.float64) * self._scale
+        return np.interp(scaled, self._scaled, self._outputs)
+
+    def inverse(self, y: ArrayLike) -> Any:
+        """The value that has each grey `y`. Where the curve is flat, the middle of that stretch."""
+        x, known = self._scaled, self._outputs
+        y = np.clip(np.asarray(y, np.float64), known[0], known[-1])
+        first = np.minimum(known.searchsorted(y, "left"), x.size - 1)
+        last = known.searchsorted(y, "right") - 1
+        with np.errstate(invalid="ignore", divide="ignore"):
+            between = x[last] + (x[first] - x[last]) * (y - known[last]) / (
+                known[first] - known[last]
+            )
+        return (np.where(known[first] == y, (x[first] + x[last]) / 2, between) / self._scale)[()]
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the points as `.csv`, or 256 greys over the span of `inputs` as ImageJ's `.lut`.
+
+        The file appears, or is replaced, whole or not at all.
+        """
+        write_whole(path, as_file(self, Path(path)))
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Curve":
+        """Read a `.csv` file with the columns `input` and `output`, also from a spreadsheet."""
+        try:
+            return cls(*read_csv(Path(path)))
+        except ValueError as error:
+            raise ValueError(f"{os.fspath(path)} cannot be used as a curve. {error}") from error
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, Curve)
+            and np.array_equal(self.inputs, other.inputs)
+            and np.array_equal(self.outputs, other.outputs)
+        )
+
+    def __hash__(self) -> int:
+        return hash((self._inputs.tobytes(), self._outputs.tobytes()))
+
+    def __repr__(self) -> str:
+        x, y = self._inputs, self._outputs
+        if x.size <= 8:
+            return f"Curve({x.tolist()}, {y.tolist()})"
+        return f"<Curve of {x.size:,} points from {x[0]:g} to {x[-1]:g}>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._inputs, self._outputs)
+
+
+Curve.__module__ = "napari_heq"  # so that a pickle names the public place
+
+
+def points_of(curve: Curve) -> list[list[float]]:
+    """The curve as plain (input, output) pairs."""
+    return np.column_stack([curve.inputs, curve.outputs]).tolist()
+
+
+def from_points(points: Any) -> Curve | None:
+    """The curve through (input, output) pairs, or `None` if `points` are no such pairs."""
+    try:
+        pairs = np.asarray(points, np.float64)
+    except (TypeError, ValueError, OverflowError):
+        return None
+    return Curve(*pairs.T) if pairs.ndim == 2 and pairs.shape[1] == 2 else None
+
+
+def as_file(curve: Curve, path: Path) -> bytes:
+    """What a file of this name holds of `curve`."""
+    if path.suffix.lower() == ".csv":
+        return as_csv(points_of(curve))
+    if path.suffix.lower() == ".lut":  # 256 reds, then as many greens and blues
+        share = np.linspace(0, 1, 256)
+        greys = curve(curve.inputs[0] * (1 - share) + curve.inputs[-1] * share)
+        return 3 * np.floor(255 * greys + 0.5).astype(np.uint8).tobytes()
+    raise ValueError(
+        f"A curve cannot be saved as {path.name}. End the name in .csv or .lut, or save "
+        "Recipe('apply_curve', curve=curve) as .json."
+    )
+
+
+def _numbers(values: Any, name: str) -> NDArray[np.float64]:
+    try:
+        numbers = np.asarray(values)
+        numbers = numbers.astype(np.float64) if numbers.dtype.kind in "iufO" else np.empty(())
+    except (TypeError, ValueError, OverflowError):
+        numbers = np.empty(())
+    if numbers.ndim != 1 or not np.isfinite(numbers).all():
+        raise ValueError(
+            f"The curve's {name} are not a list of finite numbers. Give one for each point."
+        )
+    # Over bytes, an array cannot be made writeable again. Adding 0 turns -0.0 into 0.0.
+    return np.frombuffer((numbers + 0.0).tobytes())

@@ -1,0 +1,154 @@
+"""What is known of one plane, and the first look that finds its range and its corners."""
+
+import itertools
+from functools import partial
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._kernels.survey import survey_integers
+from .._system.threads import Progress
+from .block import Block, Index
+from .stack import Stack
+
+Rule = Literal["everywhere", "from row ends", "in all channels"]
+
+
+class Padding(NamedTuple):
+    """The pixels of a plane that are padding."""
+
+    value: Any
+    last: Any  # above `value` only where a file's tag gives a range
+    rule: Rule
+    #: "high" if it is the plane's highest value, and "constant" if it is its only one.
+    shade: Literal["low", "high", "constant"]
+
+    @classmethod
+    def of(
+        cls, plane: "Plane", value: Any, rule: Rule = "everywhere", last: Any = None
+    ) -> "Padding":
+        """`value`, or the range up to `last`, as the padding of `plane`."""
+        last, (lowest, highest) = value if last is None else last, plane.bounds
+        shade: Any = "low" if last < highest else "high" if lowest < value else "constant"
+        return cls(value, last, rule, shade)
+
+    @property
+    def is_one_value(self) -> bool:
+        """Whether it is all the pixels that have `value`, and no others."""
+        return self.rule == "everywhere" and self.value == self.last
+
+    def where(self, block: Block) -> NDArray[np.bool_]:
+        """Which pixels of `block` are padding."""
+        if self.rule == "in all channels":
+            return np.asarray((block.pixels == self.value).all(axis=2))
+        values = block.values if block.pixels.ndim == 3 else block.pixels
+        same = values == self.value if self.value == self.last else _between(values, self)
+        return _runs_from_row_ends(same) if self.rule == "from row ends" else same
+
+
+class Count(NamedTuple):
+    """How a value that may be padding lies in a plane, or in some of its rows."""
+
+    equal: int  # the pixels that have it
+    padded: int  # those of them that the rule takes
+    outline: tuple[int, ...] = (0, 0, 0)  # see the kernel of that name
+    others: tuple[Any, ...] = ()  # some of the other values, the lowest among them
+
+    def plus(self, more: "Count") -> "Count":
+        """The count of both parts."""
+        sums = tuple(map(sum, zip(self.outline, more.outline, strict=True)))
+        return Count(
+            self.equal + more.equal, self.padded + more.padded, sums, self.others + more.others
+        )
+
+
+class Plane(NamedTuple):
+    """What is known of one plane, or of some of its rows."""
+
+    bounds: tuple[Any, Any]  # enclose its finite values, padding included
+    corners: tuple[Any, ...] = ()
+    finite: bool = True
+    grey: bool = True
+    #: Of 16-bit integers only: the first corner's value, with the lowest and highest other.
+    first: Count | None = None
+    padding: Padding | None = None
+    padded: int = 0  # pixels
+
+    @property
+    def extent(self) -> tuple[Any, ...]:
+        """Its lowest and highest value but for padding, if the survey has shown them."""
+        if self.padding is None:
+            return self.bounds if self.corners else ()  # with no corners, it was not measured
+        count = self.known_count(self.padding)
+        return (min(count.others), max(count.others)) if count and count.others else ()
+
+    def known_count(self, padding: Padding) -> Count | None:
+        """The count of `padding`, if the first look has taken it."""
+        return self.first if padding.is_one_value and padding.value == self.corners[0] else None
+
+    def above(self, below: "Plane") -> "Plane":
+        """What is known of these rows and the next together."""
+        alike = self.corners[:1] == below.corners[:1]
+        return Plane(
+            (min(self.bounds[0], below.bounds[0]), max(self.bounds[1], below.bounds[1])),
+            self.corners[:2] + below.corners[2:],
+            self.finite and below.finite,
+            self.grey and below.grey,
+            self.first.plus(below.first) if alike and self.first and below.first else None,
+        )
+
+
+def first_look(stack: Stack, progress: Progress, *, measuring: bool) -> dict[Index, Plane]:
+    """Each plane, without its padding. Unless `measuring`, it is taken to span 0..255."""
+    planes: dict[Index, Plane] = {}
+    if not (measuring or stack.colour):
+        stack.keep()
+        indices = itertools.product(*(range(part.start, part.stop) for part in stack.where[:-1]))
+        return dict.fromkeys(indices, Plane((0, 255)))
+    for found in stack.each(partial(_look, measuring=measuring), progress):
+        for index, rows in found:
+            planes[index] = planes[index].above(rows) if index in planes else rows
+    return planes
+
+
+def _look(block: Block, *, measuring: bool) -> list[tuple[Index, Plane]]:
+    values, numbers = block.values, range(block.planes)
+    if not measuring:
+        planes = [Plane((0, 255), grey=block.grey)] * block.planes
+    elif values.dtype.kind != "f" and values.itemsize == 2:
+        planes = list(map(_of_integers, survey_integers(values, block.planes).tolist()))
+    else:
+        planes = [
+            _of_any(part, block.grey) for part in values.reshape(block.planes, -1, values.shape[1])
+        ]
+    return list(zip(map(block.index, numbers), planes, strict=True))
+
+
+def _of_integers(found: list[int]) -> Plane:
+    first, same, low, high = found[0], *found[4:7]
+    count = Count(same, same, tuple(found[7:]), (low, high) if low <= high else ())
+    return Plane((min(first, low), max(first, high)), tuple(found[:4]), first=count)
+
+
+def _of_any(values: NDArray[Any], grey: bool) -> Plane:
+    corners = tuple(values.item(row, column) for row in (0, -1) for column in (0, -1))
+    bounds = values.min().item(), values.max().item()
+    if finite := values.dtype.kind != "f" or bool(np.isfinite(bounds).all()):
+        return Plane(bounds, corners, finite, grey)
+    rest = values[np.isfinite(values)]
+    bounds = rest.min(initial=np.inf).item(), rest.max(initial=-np.inf).item()
+    return Plane(bounds, corners, finite, grey)
+
+
+def _between(values: NDArray[Any], padding: Padding) -> NDArray[np.bool_]:
+    return (values >= np.float64(padding.value)) & (values <= np.float64(padding.last))
+
+
+def _runs_from_row_ends(same: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    columns = np.arange(same.shape[1])
+    first_other = same.argmin(axis=1, keepdims=True)
+    last_other = columns[-1] - same[:, ::-1].argmin(axis=1, keepdims=True)
+    runs: NDArray[np.bool_] = (columns < first_other) | (columns > last_other)
+    runs[same.all(axis=1)] = True
+    return runs

@@ -1,0 +1,211 @@
+"""What is known of an image before any formula runs, and marking its blocks with that."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from .._kernels.casting import (
+    FLOAT_MAX,
+    KERNEL_TYPES,
+    dtype_limits,
+    for_kernels,
+    is_wide,
+    read_only,
+)
+from .._kernels.pixel import Gate
+from .._system.threads import Progress
+from . import stack as limits
+from .block import Block, Index
+from .inputs import is_lazy
+from .padding import survey_planes
+from .planes import Plane
+from .stack import Stack
+
+_R = TypeVar("_R")
+_REMEMBERED_PIXELS = 1 << 22
+
+
+class Survey(NamedTuple):
+    """The planes whose statistics are pooled, and what selects their region. It has no pixels."""
+
+    planes: list[dict[Index, Plane]]  # of each stack
+    pixels: int
+    dtype: np.dtype[Any]
+    colour: bool
+    whole: bool  # all values are integers
+    masked: bool
+    window: tuple[float, float] | None  # less the origin
+    origin: Any = 0  # subtracted from wide types, so that float64 holds their differences
+
+    @classmethod
+    def of(cls, stacks: Sequence[Stack], progress: Progress) -> "Survey":
+        """Survey stacks that form one image. Only one at a time is held."""
+        parts = [cls.of_planes(stack, survey_planes(stack, progress)) for stack in stacks]
+        planes, pixels, dtypes, colours, wholes, masked, windows, _ = zip(*parts, strict=True)
+        planes, dtype = [each for part in planes for each in part], np.result_type(*set(dtypes))
+        pooled = cls(planes, sum(pixels), dtype, any(colours), all(wholes), any(masked), windows[0])
+        return pooled.centred(stacks, progress)
+
+    @classmethod
+    def of_each(cls, group: Stack, progress: Progress) -> Iterator[tuple[Stack, "Survey"]]:
+        """Survey a group of images at once, and yield each with its own survey."""
+        planes = survey_planes(group, progress)
+        for image, index in zip(group.images(), planes, strict=False):
+            own = planes if image is group else {index: planes[index]}
+            yield image, cls.of_planes(image, own).centred([image], progress)
+
+    @classmethod
+    def of_planes(cls, stack: Stack, planes: dict[Index, Plane]) -> "Survey":
+        """The survey of one stack with these planes, before it is `centred`."""
+        dtype, window = stack.layout.in_dtype, stack.layout.options.in_range
+        whole = dtype.kind != "f" and all(plane.grey for plane in planes.values())
+        return cls([planes], stack.pixels, dtype, stack.colour, whole, stack.masked, window)
+
+    def centred(self, stacks: Sequence[Stack], progress: Progress) -> "Survey":
+        """The survey with its origin, and with its window in floats that count from there."""
+        origin = _origin(self, stacks, progress) if is_wide(self.dtype) and not self.colour else 0
+        if not (origin or self.window):
+            return self
+        window = self.window and (float(self.window[0] - origin), float(self.window[1] - origin))
+        return self._replace(origin=origin, window=window)
+
+    def without_constants(self) -> "Survey":
+        """The survey in which a plane of one value is data, unless that is its stack's padding."""
+
+        def as_data(plane: Plane) -> Plane:
+            constant = plane.padding and plane.padding.shade == "constant"
+            return plane._replace(padding=None, padded=0) if constant else plane
+
+        planes = [{index: as_data(plane) for index, plane in own.items()} for own in self.planes]
+        return self._replace(planes=planes)
+
+    def all_planes(self) -> list[Plane]:
+        """The planes of all its stacks."""
+        return [plane for own in self.planes for plane in own.values()]
+
+    @property
+    def small_integers(self) -> bool:
+        """Whether the blocks' values are 8- or 16-bit integers, which can index a table."""
+        return self.dtype.kind != "f" and self.dtype.itemsize <= 2 and not self.colour
+
+    @property
+    def padding(self) -> dict[Any, int]:
+        """The pixels of each padding value."""
+        pixels: dict[Any, int] = {}
+        for plane in self.all_planes():
+            if padding := plane.padding:
+                pixels[padding.value] = pixels.get(padding.value, 0) + plane.padded
+        return pixels
+
+    def to_user(self, value: float) -> Any:
+        """One of the blocks' values, in the user's units."""
+        if not (self.whole and value % 1 == 0):
+            return self.origin + value
+        lowest, highest = dtype_limits(self.dtype)  # which float64 may have rounded past
+        return min(max(self.origin + int(value), lowest), highest)
+
+    def each(
+        self,
+        stacks: Sequence[Stack],
+        function: Callable[[Block], _R],
+        progress: Progress,
+        *,
+        keep: bool = True,
+    ) -> list[_R]:
+        """Call `function` on the marked blocks of its stacks, or of a part of its only one."""
+        results: list[_R] = []
+        for number, stack in enumerate(stacks):
+            # Tables trust the bounds, so pixels that are read anew must be held to them. Only a
+            # large array in memory is spared: that is read within one call, and needs the speed.
+            check = not stack.kept and (
+                len(stacks) > 1 or stack.pixels <= limits.SLAB_PIXELS or is_lazy(stack.arrays[0])
+            )
+
+            def call(
+                read: Block, stack: Stack = stack, n: int = number, check: bool = check
+            ) -> Any:
+                blocks = self.marked(read, n, apart=stack.reach is not None)
+                for block in blocks if check else ():
+                    _check_bounds(block.widened())
+                found = [function(block) for block in blocks]
+                for block in blocks if self.pixels > _REMEMBERED_PIXELS else ():
+                    block.memo.clear()
+                return found
+
+            for found in stack.each(call, progress, keep=keep):
+                results += found
+        return results
+
+    def marked(self, read: Block, number: int = 0, *, apart: bool = False) -> list[Block]:
+        """A block of stack `number`, as runs of planes with the same padding, or each `apart`."""
+        survey, blocks = read.memo.get(Survey, (None, []))
+        if survey is self:
+            return blocks
+        planes = self.planes[number]
+        if read.planes == 1:
+            plane = planes[read.plane]
+            blocks = [self._mark(read.widened().split(0), plane, plane.bounds).cut(read.rows)]
+        else:
+            numbered = enumerate(planes[read.index(i)] for i in range(read.planes))
+            runs = itertools.groupby(
+                numbered, lambda n: n[0] if apart else (n[1].padding, n[1].finite)
+            )
+            blocks = []
+            for numbers, run in (zip(*each, strict=True) for _, each in runs):
+                bounds = (
+                    min(plane.bounds[0] for plane in run),
+                    max(plane.bounds[1] for plane in run),
+                )
+                blocks.append(self._mark(read.split(numbers[0], len(run)), run[0], bounds))
+        read.memo[Survey] = self, blocks
+        return blocks
+
+    def _mark(self, block: Block, plane: Plane, bounds: tuple[Any, Any]) -> Block:
+        padding, pad = plane.padding, math.nan
+        usable = None if plane.finite else np.isfinite(block.values)
+        if padding and padding.is_one_value and not is_wide(block.values.dtype):
+            pad = float(padding.value - self.origin)
+        elif padding:
+            usable = ~padding.where(block) if usable is None else usable & ~padding.where(block)
+        if self.origin or self.colour or block.values.dtype not in KERNEL_TYPES:
+            block.values = for_kernels(block.values, self.origin)
+        block.usable = None if usable is None else read_only(usable)
+        block.mask = block.mask if self.masked else None
+        block.gate, block.padding = Gate(*(self.window or (-FLOAT_MAX, FLOAT_MAX)), pad), padding
+        block.bounds = bounds
+        return block
+
+
+def _check_bounds(block: Block) -> None:
+    values, (low, high) = block.values, block.bounds
+    if values.dtype.kind == "f" or (values.itemsize == 1 and (low, high) == (0, 255)):
+        return
+    if values.min() < low or values.max() > high:
+        raise ValueError(
+            "The image has changed since its statistics were taken. Run the method again. A "
+            "lazy array must give the same pixels each time that it is read."
+        )
+
+
+def _origin(survey: Survey, stacks: Sequence[Stack], progress: Progress) -> Any:
+    """A value among the bulk of the region, if float64 cannot hold the values as they are."""
+    ends = (end for plane in survey.all_planes() for end in plane.bounds)
+    if survey.whole and all(abs(end) < 2**52 for end in ends):
+        return 0
+
+    def middle(block: Block) -> list[Any]:
+        values, wanted = block.pixels, np.ones(block.pixels.shape, bool)
+        for condition in (block.usable, block.mask):
+            wanted &= True if condition is None else condition
+        if survey.window:
+            wanted &= (values >= survey.window[0]) & (values <= survey.window[1])
+        values = values[wanted]
+        return (
+            [np.partition(values, values.size // 2)[values.size // 2].item()] if values.size else []
+        )
+
+    middles = sorted(value for found in survey.each(stacks, middle, progress) for value in found)
+    return middles[len(middles) // 2] if middles else 0

@@ -1,0 +1,179 @@
+"""One curve from any number of images."""
+
+import os
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, overload
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._curve.curve import Curve
+from ._data.inputs import as_array
+from ._data.layout import require_selection
+from ._data.stack import Stack
+from ._io import formats
+from ._io.scan import Scan
+from ._mappings.curves import Global
+from ._mappings.freezing import as_curve
+from ._methods import METHODS, find_method
+from ._recipe import Recipe, plan_of
+from ._run import driver
+from ._run.call import Call
+from ._spec.plan import Plan, Step
+from ._system.threads import Progress
+
+_Image = ArrayLike | str | os.PathLike[str]
+
+
+def fit(
+    images: _Image | Iterable[_Image], method: str | Callable[..., Any] | Recipe, **settings: Any
+) -> Curve:
+    """Fit one transfer curve to all the planes of all the images.
+
+    With `apply_curve`, it gives one value the same grey in any image. Files are read one at a
+    time, and several times each, so memory does not grow with their number.
+
+    Parameters
+    ----------
+    images : array_like, path, or a sequence of them
+        They may differ in size. Each has its own padding.
+    method : str, function or Recipe
+        A global method from `METHODS`, or a recipe with only global steps.
+    **settings
+        The method's parameters and shared options, which override a recipe's. `mask` is one for
+        all the images, or a list with one for each. With several images, a number as
+        `reference` chooses one of them.
+
+    Returns
+    -------
+    Curve
+        Its outputs run from 0 to 1, so `dtype`, `out_range` and `fill` have no effect on it.
+    """
+    plan = plan_of(method, settings)
+    return fit_curve(plan, images, settings.get("mask"), settings.get("reference"), Progress())
+
+
+def fit_curve(plan: Plan, images: Any, mask: Any, reference: Any, progress: Progress) -> Curve:
+    """`fit`, for a plan."""
+    _require_global(plan)
+    images = _as_list(images)
+    masks = _one_each(mask, images)
+    if len(images) > 1:
+        plan, reference = _with_reference_among(images, plan, reference)
+    if _is_path(reference):
+        reference = _read(reference).data
+    # The curve's 0..1 is not tied to any type, or to the pixels around a mask.
+    options = replace(plan.options, outside="keep", dtype="float64", out_range=(0, 1), fill=None)
+    stacks = _Stacks(replace(plan, options=options), images, masks, reference)
+    call = stacks.call(0)
+    region = driver.survey_pooled(call, stacks if len(images) > 1 else [call.stack], progress)
+    if not region.histogram.total and region.survey.masked:
+        require_selection(any(s.arrays[1] is None or s.arrays[1].any() for s in region.stacks))
+    fitted = driver.fit(call, region)
+    if not (fitted.steps and isinstance(fitted.mapping, Global) and region.histogram.total):
+        raise ValueError(
+            "The images have fewer than two different values that count, so no curve can be "
+            "fitted. Check the mask and the window, or pass background=None to count padding."
+        )
+    fitted.findings.warn()
+    return as_curve(fitted.mapping, region)
+
+
+class _Stacks(Sequence[Stack]):
+    """Opens an image anew each time that it is asked for, and so holds none."""
+
+    def __init__(self, plan: Plan, images: list[Any], masks: list[Any], reference: Any) -> None:
+        self._plan, self._images, self._masks, self._reference = plan, images, masks, reference
+
+    def __len__(self) -> int:
+        return len(self._images)
+
+    @overload
+    def __getitem__(self, number: int) -> Stack: ...
+    @overload
+    def __getitem__(self, number: slice) -> Sequence[Stack]: ...
+    def __getitem__(self, number: Any) -> Any:
+        return self.call(number).stack
+
+    def call(self, number: int) -> Call:
+        image, mask = self._images[number], self._masks[number]
+        plan = replace(self._plan, masked=self._plan.masked and all(m is None for m in self._masks))
+        mask = _read(mask).data if _is_path(mask) else mask
+        scan = _read(image) if _is_path(image) else None
+        try:
+            if scan is None:
+                return Call(plan, image, mask, self._reference)
+            return scan.call(plan, mask, self._reference)
+        except (TypeError, ValueError) as error:
+            if scan is None and len(self) == 1:
+                raise
+            which = f"Image {number}" if scan is None else os.fspath(image)
+            raise type(error)(f"{which} cannot be used. {error}") from error
+
+
+def _require_global(plan: Plan) -> None:
+    for step in plan.steps:
+        if not step.method.is_global:
+            names = (name for name in METHODS if find_method(name).is_global)
+            raise ValueError(
+                f"{step.method.name} maps each pixel by its surroundings, so it has no one curve. "
+                f"Choose one of {', '.join(names)}."
+            )
+
+
+def _is_path(item: Any) -> bool:
+    return isinstance(item, os.PathLike) or (isinstance(item, str) and bool(item))
+
+
+def _is_image(item: Any) -> bool:
+    return _is_path(item) or len(as_array(item, "image").shape) >= 2
+
+
+def _as_list(images: Any) -> list[Any]:
+    if _is_path(images) or hasattr(images, "shape") or not isinstance(images, Iterable):
+        return [images]
+    if not (listed := list(images)):
+        raise ValueError(
+            "There are no images to fit a curve to: the list is empty. Check the folder or the "
+            "pattern that it came from."
+        )
+    return listed if _is_image(listed[0]) else [listed]  # the rows of one
+
+
+def _one_each(mask: Any, images: list[Any]) -> list[Any]:
+    if isinstance(mask, list | tuple):
+        several = not mask or mask[0] is None or _is_image(mask[0])
+    else:  # an array of masks, with an axis more than the images
+        several = len(images) > 1 and np.ndim(mask) > 2 and np.ndim(mask) - 1 == np.ndim(images[0])
+    if several and len(mask) != len(images):
+        raise ValueError(
+            f"There are {len(mask)} masks for {len(images)} images. Give one mask for all, or one "
+            "for each, with None where there is none."
+        )
+    return list(mask) if several else [mask] * len(images)
+
+
+def _with_reference_among(images: list[Any], plan: Plan, reference: Any) -> tuple[Plan, Any]:
+    """The plan and its reference array, if a step names one of several images by its number."""
+    steps = list(plan.steps)
+    for number, step in enumerate(steps):
+        if step.has_reference and (index := step.parameters["reference"]) is not None:
+            if number or not isinstance(index, int) or not -len(images) <= index < len(images):
+                raise ValueError(
+                    f"reference cannot be {index} here. Give an array; or in the first step, the "
+                    f"number of one of the images, from 0 to {len(images) - 1}."
+                )
+            steps[0], reference = (
+                Step(step.method, step.parameters | {"reference": None}),
+                images[index],
+            )
+    return replace(plan, steps=tuple(steps)), reference
+
+
+def _read(path: Any) -> Scan:
+    try:
+        return formats.read(Path(path))
+    except ValueError as error:
+        raise ValueError(f"{os.fspath(path)} cannot be used. {error}") from error

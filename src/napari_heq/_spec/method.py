@@ -1,0 +1,55 @@
+"""A method as it is declared. It runs nothing."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from importlib import import_module
+from typing import Any
+
+import docstring_parser
+
+from .options import Options
+from .parameters import Parameter
+
+#: Every method that has been declared, by name.
+REGISTRY: dict[str, "Method"] = {}
+
+
+@dataclass(frozen=True, eq=False)
+class Method:
+    """All that is known of one method. The fields from `rank` on are given to `@method`."""
+
+    name: str
+    title: str
+    formula: Callable[..., Any]
+    parameters: dict[str, Parameter]
+    is_global: bool  # one transfer curve maps a whole image
+    #: Its place in the menu, from low to high.
+    rank: int = 1000
+    #: The most axes that one image may have.
+    most_axes: int | None = None
+    #: From the method's own settings, the rows above and below a pixel that it reads.
+    reach: Callable[[dict[str, Any]], int] = lambda own: 0
+    #: Raises `ValueError` for own settings that are valid alone but not together.
+    check: Callable[[dict[str, Any]], None] = lambda own: None
+    #: From its own settings and the shared options, whether it needs no statistics at all.
+    is_fixed: Callable[[dict[str, Any], Options], bool] = lambda own, options: False
+    #: Published settings, by a name for the user.
+    presets: dict[str, dict[str, Any]] = field(default_factory=dict)
+    #: For a parameter that does not always apply, whether it does with these own settings.
+    only_if: dict[str, Callable[[dict[str, Any]], bool]] = field(default_factory=dict)
+
+    def descriptions(self) -> dict[str, str]:
+        """What the docstring says of each parameter, on one line."""
+        doc = docstring_parser.parse(
+            inspect.getdoc(self.formula) or "", docstring_parser.Style.NUMPYDOC
+        )
+        return {each.arg_name: " ".join((each.description or "").split()) for each in doc.params}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _declared_in, (self.formula.__module__, self.name)
+
+
+def _declared_in(module: str, name: str) -> Method:
+    import_module(module)
+    return REGISTRY[name]

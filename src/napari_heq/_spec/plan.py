@@ -1,0 +1,126 @@
+"""Steps and shared options, checked once. Every call becomes a plan, and a `Recipe` holds one."""
+
+import difflib
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+from .method import Method
+from .options import Options, Shared
+
+OPTION_NAMES = tuple(option.name for option in fields(Options))
+
+
+@dataclass(frozen=True)
+class Step:
+    """A method with a checked value for each of its own parameters."""
+
+    method: Method
+    parameters: dict[str, Any]
+
+    @classmethod
+    def checked(cls, method: Method, given: dict[str, Any]) -> "Step":
+        """Take the method's own parameters from `given`, which may hold shared options too."""
+        known = [*method.parameters, *Shared.__annotations__]
+        for name in given:
+            if name not in known:
+                close = difflib.get_close_matches(name, known, n=1)
+                hint = f"Did you mean {close[0]!r}? " if close else ""
+                raise TypeError(
+                    f"{method.name} has no parameter {name!r}. {hint}It takes {', '.join(known)}."
+                )
+        own = {name: p.check(given.get(name, p.default)) for name, p in method.parameters.items()}
+        method.check(own)
+        return cls(method, own)
+
+    @property
+    def reach(self) -> int:
+        """The rows above and below a pixel that it reads."""
+        return self.method.reach(self.parameters)
+
+    @property
+    def has_reference(self) -> bool:
+        """Whether it takes its target from a second image. An array stands as `None`."""
+        return not isinstance(self.parameters.get("reference", ""), str)
+
+    def is_fixed(self, options: Options) -> bool:
+        """Whether it maps a value the same way in any image."""
+        return self.method.is_fixed(self.parameters, options)
+
+    def check_axes(self, count: int) -> None:
+        """Refuse images of `count` axes if the step does not fit them."""
+        method = self.method
+        if method.most_axes and count > method.most_axes:
+            raise ValueError(
+                f"{method.name} works on at most {method.most_axes} axes at once, and axes names "
+                f"{count}. Leave the others out, and they are looped over."
+            )
+        for name, value in self.parameters.items():
+            if isinstance(value, tuple) and len(value) != count:
+                raise ValueError(
+                    f"{name} has {len(value)} values, but an image has {count} axes here. Give "
+                    "one value, or one for each of axes."
+                )
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What to do to an image. It holds no array: a mask and a reference are passed beside it."""
+
+    steps: tuple[Step, ...] = ()
+    options: Options = Options()  # noqa: RUF009
+    masked: bool = False  # it was made with a mask
+
+    def then(self, method: Method, given: dict[str, Any]) -> "Plan":
+        """The plan with one more step. Shared options in `given` replace the plan's."""
+        return self._with((*self.steps, Step.checked(method, given)), given)
+
+    def changed(self, given: dict[str, Any]) -> "Plan":
+        """The plan with other settings. A parameter goes to the first step that has it."""
+        left, steps = dict(given), []
+        for step in self.steps:
+            own = {name: left.pop(name) for name in step.parameters if name in left}
+            steps.append(Step.checked(step.method, step.parameters | own))
+        Step.checked(steps[0].method, steps[0].parameters | left)  # refuses what no step has
+        return self._with(tuple(steps), given)
+
+    def zoomed(self, zoom: float) -> "Plan":
+        """The plan for the same picture at `zoom` times the resolution."""
+
+        def scaled(step: Step) -> Step:
+            lengths = (n for n, each in step.method.parameters.items() if each.limits.in_pixels)
+            changed = {name: max(1, round(step.parameters[name] * zoom)) for name in lengths}
+            return Step(step.method, step.parameters | changed)
+
+        return replace(self, steps=tuple(map(scaled, self.steps)))
+
+    @property
+    def name(self) -> str:
+        """Its methods' names."""
+        return "+".join(step.method.name for step in self.steps)
+
+    @property
+    def title(self) -> str:
+        """Its methods' titles."""
+        return ", then ".join(step.method.title for step in self.steps)
+
+    @property
+    def needs(self) -> list[str]:
+        """The arrays that it was made with, and cannot run without."""
+        reference = any(step.parameters.get("reference", "") is None for step in self.steps)
+        return ["mask"] * self.masked + ["reference"] * reference
+
+    @property
+    def is_global(self) -> bool:
+        """Whether one transfer curve maps a whole image."""
+        return all(step.method.is_global for step in self.steps)
+
+    @property
+    def is_fixed(self) -> bool:
+        """Whether the first step maps a value the same way in any image."""
+        return self.steps[0].is_fixed(self.options)
+
+    def _with(self, steps: tuple[Step, ...], given: dict[str, Any]) -> "Plan":
+        options = self.options
+        if changes := {name: given[name] for name in OPTION_NAMES if name in given}:
+            options = Options.checked(**vars(options) | changes)
+        return Plan(steps, options, self.masked or given.get("mask") is not None)
