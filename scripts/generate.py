@@ -57,7 +57,7 @@ def with_tables(page: str) -> str:
     """The page of methods, with a section for each, and the text between its markers up to date."""
     for name in METHODS:
         if f"<!-- parameters: {name} -->" not in page:
-            page += f"\n## {name}\n\n<!-- parameters: {name} -->\n<!-- end -->\n"
+            page += f"\n## `{name}`\n\n<!-- parameters: {name} -->\n<!-- end -->\n"
     return re.sub(
         r"(?s)(<!-- parameters: (\w+) -->\n).*?(<!-- end -->)",
         lambda found: f"{found[1]}{describe(find_method(found[2]))}\n{found[3]}",
@@ -78,7 +78,8 @@ def describe(method: Method) -> str:
     for name, preset in method.presets.items():
         settings = ", ".join(f"{key}={value:g}" for key, value in preset.items())
         lines += ["", f'Preset "{name}": `{settings}`.']
-    return "\n".join([*lines, "", doc.partition("References\n----------\n")[2]])
+    references = doc.partition("References\n----------\n")[2]
+    return "\n".join([*lines, "", references]).rstrip()
 
 
 def draw_gallery(name: str, image: np.ndarray, **options: object) -> None:

@@ -104,7 +104,8 @@ def test_dark_colour_image(method, deep, rng):
     image = (rng.integers(5, 40, (64, 64, 1)) * np.array([3, 2, 1])).astype("u1")
     image, top = (image.astype("u2") * 16, 4095) if deep else (image, 255)
     result = method(image, out_range=(0, top))
-    if method is not heq.local_statistics:  # noise has no dark, flat window for it to lift
+    # Noise has no dark, flat window to lift, and a straight line leaves bytes as they are.
+    if method not in (heq.local_statistics, heq.apply_curve):
         assert result.mean() > image.mean()
     hue, saturation, value = np.moveaxis(rgb2hsv(result / top), -1, 0)
     middle = (value > 0.2) & (value < 0.95)

@@ -71,6 +71,11 @@ def test_axes_and_mask_skip_the_colour_axis(method, color, photo, rng):
     assert_array_equal(method(movie, **options)[~options["mask"]], movie[~options["mask"]])
 
 
+def test_four_channels_that_are_not_last_have_no_alpha(rng):
+    stains = rng.integers(0, 999, (4, 64, 64), "u2")
+    assert_array_equal(heq.stretch(stains, channel_axis=0, color="channels"), heq.stretch(stains))
+
+
 @pytest.mark.parametrize("shape", [(31, 31, 3), (31, 31, 4), (30, 31, 3), (31, 31, 5), (3, 40, 40)])
 def test_auto_follows_naparis_guess_but_not_for_signed_integers(shape, rng):
     image = rng.integers(0, 100, shape, np.uint8)

@@ -154,7 +154,7 @@ def test_the_thread_count_follows_the_setting_and_a_containers_quota(monkeypatch
     }
     monkeypatch.setenv("NAPARI_HEQ_THREADS", "0")
     with pytest.raises(ValueError, match=r"NAPARI_HEQ_THREADS is '0'\. Set it to a whole number"):
-        heq.equalize(small_ct())
+        heq.equalize(small_ct(size=512))
     for name, content, cores in (("a", "150000 100000", 2), ("b", "max 100000", np.inf)):
         (tmp_path / name).write_text(content)
         assert threads._quota(str(tmp_path / name)) == cores

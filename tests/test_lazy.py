@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import xarray
 import zarr
+from dask.cache import Cache
 from images import small_ct
 from numpy.testing import assert_array_equal
 
@@ -18,6 +19,46 @@ def route(request, monkeypatch):
     if request.param == "streamed":
         monkeypatch.setattr("napari_heq._data.stack.BLOCK_PIXELS", 200)
         monkeypatch.setattr("napari_heq._data.stack.SLAB_PIXELS", 800)
+
+
+@pytest.fixture(autouse=True)
+def cache():
+    """napari turns this on while it slices."""
+    with Cache(1e9):
+        yield
+
+
+@pytest.mark.parametrize("axes", [None, (0, 1, 2)])
+def test_a_second_slice_comes_from_the_cached_fit(axes):
+    ct = small_ct()
+    result, expected = heq.stretch(da.from_array(ct, 20), axes=axes), heq.stretch(ct, axes=axes)
+    for where in (np.s_[0, :9], np.s_[0, 40:], np.s_[3], np.s_[0]):
+        assert_array_equal(result[where].compute(), expected[where])
+
+
+@pytest.mark.parametrize("axes", [None, (0, 1, 2), (0, 2)])
+@pytest.mark.parametrize("dtype", ["i2", "f4"])
+def test_steps_and_curves(axes, dtype, rng):
+    ct = small_ct(slices=7, size=24).astype(dtype)
+    ct[3, 0, 0], mask = 5, rng.random(ct.shape) < 0.9
+    lazy = da.from_array(ct, (3, 10, 17))
+    curve = heq.fit(lazy, "power_law", axes=axes)
+    assert curve == heq.fit(ct, "power_law", axes=axes)
+    for recipe in (
+        heq.Recipe("apply_curve", curve=curve, axes=axes).then("clahe").then("power_law"),
+        heq.Recipe("sliding_clahe", radius=2, axes=axes).then("multipeak_generalized", fill=1),
+        heq.Recipe("power_law", axes=axes).then("match_histogram", reference=2),
+    ):
+        result = pickle.loads(pickle.dumps(recipe.apply(lazy, mask)))
+        assert_array_equal(result.compute(), recipe.apply(ct, mask), strict=True)
+
+
+@pytest.mark.parametrize("chunk", [1, 4, 7, 30])
+def test_many_planes_to_a_block(chunk, rng):
+    planes = rng.random((30, 7, 9))
+    planes[5:9, [0, -1]], planes[11, 2, 2] = -1, np.nan
+    for recipe in (heq.Recipe("power_law", axes=(0, 1, 2)), heq.Recipe("clahe", axes=(0, 1, 2))):
+        assert_array_equal(recipe.apply(da.from_array(planes, chunk)), recipe.apply(planes))
 
 
 @pytest.mark.parametrize("seed", [0, 1, 2, 4, 7])

@@ -42,7 +42,8 @@ def test_the_references_padding_and_nan_are_left_out():
 @pytest.mark.parametrize("lazy", [False, True])
 def test_a_slice_as_the_reference_keeps_to_its_own_channel(lazy):
     movie = np.stack([small_ct(), small_ct(seed=1) // 2], axis=1)
-    result = heq.match_histogram(da.from_array(movie, 20) if lazy else movie, reference=-1)
+    with pytest.warns(UserWarning, match="matches along axis 0"):
+        result = heq.match_histogram(da.from_array(movie, 20) if lazy else movie, reference=-1)
     for channel in range(2):
         expected = heq.match_histogram(movie[:, channel], reference=movie[3, channel])
         assert_array_equal(result[:, channel], expected)
@@ -73,7 +74,7 @@ def test_a_recipe_needs_its_reference_array_but_stores_an_index(tmp_path):
     ("reference", "error", "message"),
     [
         (4, ValueError, "the slice 4, but the image has 4. Give an index from 0 to 3"),
-        ("gauss", ValueError, "'exponential', the index of a slice, or an array"),
+        ("gauss", ValueError, "'exponential', the index of a slice, .* or an array"),
         (None, TypeError, "reference cannot be None"),
         (np.full((3, 3), np.nan), ValueError, "no pixel but padding, NaN or infinities"),
         (np.ones((3, 3), bool), TypeError, "The reference has dtype bool"),

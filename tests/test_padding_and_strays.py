@@ -9,8 +9,8 @@ import napari_heq as heq
 
 
 def kept(image, **options):
-    """Where the padding is: nothing else can come out beyond this output range."""
-    return heq.equalize(image, dtype="f8", out_range=(1e6, 2e6), **options) < 1e6
+    """Where the padding is."""
+    return heq.equalize(image, dtype="f8", fill=-1, **options) == -1
 
 
 @pytest.mark.parametrize("value", [-3024, 9000])
@@ -113,6 +113,16 @@ def test_the_gap_must_exceed_four_times_the_width():
     image[9, 9] = 501
     with pytest.warns(UserWarning, match="outside 0 to 100"):
         heq.clahe(image)
+
+
+@pytest.mark.parametrize(("pixels", "count"), [(10_000, 3), (40_001, 5), (250_000, 25)])
+def test_at_most_one_pixel_in_ten_thousand_is_a_stray(pixels, count):
+    image = np.resize(np.arange(101), (1, pixels)).astype("i2")
+    image[0, 9 : 9 + count] = 9000
+    with pytest.warns(UserWarning, match=f"^{count} stray pixels"):
+        heq.equalize(image)
+    image[0, 8] = 9000
+    assert heq.apply_curve(image, dtype="f8", background=None)[0, 100] == pytest.approx(100 / 9000)
 
 
 def test_sparse_beads_are_not_strays(rng):

@@ -10,7 +10,6 @@ from numpy.testing import assert_array_equal
 import napari_heq as heq
 
 GOOD = {"format": 1, "method": "clahe", "parameters": {}, "needs": []}
-STEPS = {"format": 2, "steps": [{"method": "clahe", "parameters": {}}], "options": {}, "needs": []}
 
 
 def test_a_saved_recipe_repeats_the_function(method, tmp_path):
@@ -25,15 +24,15 @@ def test_a_saved_recipe_repeats_the_function(method, tmp_path):
 
 def test_the_file_holds_every_setting(tmp_path):
     heq.Recipe("clahe", tiles=(np.int64(2), 3)).save(tmp_path / "r.json")
-    own = {"clip_limit": 3.0, "tiles": [2, 3], "tile_size": None, "bins": 256}
     assert json.loads((tmp_path / "r.json").read_text()) == {
         "format": 2,
-        "steps": [{"method": "clahe", "parameters": own}],
-        "options": {
-            **{"axes": None, "outside": "keep", "background": "auto", "in_range": None},
-            **{"out_range": None, "dtype": None, "channel_axis": "auto", "color": "luma"},
-            "fill": None,
+        "method": "clahe",
+        "parameters": {
+            **{"clip_limit": 3.0, "tiles": [2, 3], "tile_size": None, "bins": 256, "axes": None},
+            **{"outside": "keep", "background": "auto", "in_range": None, "out_range": None},
+            **{"dtype": None, "channel_axis": "auto", "color": "luma", "fill": None},
         },
+        "then": [],
         "needs": [],
     }
 
@@ -102,12 +101,10 @@ def test_a_file_from_a_windows_editor_loads(encoding, tmp_path):
         (json.dumps(GOOD | {"method": "os.system"}), "no method 'os.system'"),
         (json.dumps(GOOD | {"parameters": {"bins": "x"}}), "bins cannot be 'x'"),
         (json.dumps(GOOD | {"parameters": {"bin": 9}}), "Did you mean 'bins'"),
-        (json.dumps(GOOD | {"format": 2}), "field 'steps'"),
-        (json.dumps(STEPS | {"steps": []}), "needs one step or more"),
-        (json.dumps(STEPS | {"steps": ["clahe"]}), "field 'method'.* A step has"),
-        (json.dumps(STEPS | {"options": {"bins": 9}}), "options can only be"),
+        (json.dumps(GOOD | {"then": []}), "field 'then'"),
+        (json.dumps(GOOD | {"format": 2, "then": ["clahe"]}), "field 'method'.* A step has"),
     ],
-    ids=range(17),
+    ids=range(15),
 )
 def test_a_damaged_file_names_its_fault(content, message, tmp_path):
     (tmp_path / "r.json").write_text(" " * 70_000_000 if content is None else content)

@@ -62,8 +62,6 @@ def fit_curve(plan: Plan, images: Any, mask: Any, reference: Any, progress: Prog
     masks = _one_each(mask, images)
     if len(images) > 1:
         plan, reference = _with_reference_among(images, plan, reference)
-    if _is_path(reference):
-        reference = _read(reference).data
     # The curve's 0..1 is not tied to any type, or to the pixels around a mask.
     options = replace(plan.options, outside="keep", dtype="float64", out_range=(0, 1), fill=None)
     stacks = _Stacks(replace(plan, options=options), images, masks, reference)
@@ -167,7 +165,7 @@ def _with_reference_among(images: list[Any], plan: Plan, reference: Any) -> tupl
                 )
             steps[0], reference = (
                 Step(step.method, step.parameters | {"reference": None}),
-                images[index],
+                _read(images[index]).data if _is_path(images[index]) else images[index],
             )
     return replace(plan, steps=tuple(steps)), reference
 

@@ -14,17 +14,15 @@ from ._methods import find_method
 from ._run.driver import enhance
 from ._spec.options import Options
 from ._spec.parameters import as_number, is_array
-from ._spec.plan import OPTION_NAMES, Plan, Step
+from ._spec.plan import Plan, Step
 from ._spec.typed import parse_value, tidied
 from ._system.files import write_whole
 
 _FORMAT = 2
 _LARGEST_FILE = 1 << 26  # a curve may have 65,536 points and more
-_FIELDS: dict[int, dict[str, type]] = {
-    1: {"method": str, "parameters": dict, "needs": list},
-    2: {"steps": list, "options": dict, "needs": list},
-}
 _STEP_FIELDS: dict[str, type] = {"method": str, "parameters": dict}
+# Format 2 only adds to format 1, so a script that reads the record of a result goes on working.
+_FIELDS = {1: _STEP_FIELDS | {"needs": list}, 2: _STEP_FIELDS | {"then": list, "needs": list}}
 
 
 class Recipe:
@@ -156,9 +154,11 @@ def as_data(plan: Plan) -> dict[str, Any]:
             return points_of(value)
         return list(value) if isinstance(value, tuple) else value
 
-    steps = [{"method": s.method.name, "parameters": plain(s.parameters)} for s in plan.steps]
-    options = plain(vars(plan.options))
-    return {"format": _FORMAT, "steps": steps, "options": options, "needs": plan.needs}
+    first, *later = (
+        {"method": name, "parameters": plain(dict(parameters))}
+        for name, parameters in recipe_of(plan).steps
+    )
+    return {"format": _FORMAT, **first, "then": later, "needs": plan.needs}
 
 
 def as_json(plan: Plan) -> bytes:
@@ -180,19 +180,14 @@ def from_data(data: Any) -> Plan:
         )
     if number not in _FIELDS:
         raise ValueError('It has no format number, such as "format": 2. Choose a saved recipe.')
-    data = {"needs": []} | {name: value for name, value in data.items() if name != "format"}
+    lists: dict[str, Any] = {name: [] for name in _FIELDS[int(number)] if name not in _STEP_FIELDS}
+    data = lists | {name: value for name, value in data.items() if name != "format"}
     _check_fields(data, _FIELDS[int(number)], f"Besides its number, format {number:g}")
-    if number == 1:  # one step, whose parameters hold the shared options too
-        data |= {"steps": [{name: data[name] for name in _STEP_FIELDS}], "options": {}}
-    if not data["steps"] or not set(data["options"]) <= set(OPTION_NAMES):
-        raise ValueError(
-            f"It needs one step or more, and its options can only be {', '.join(OPTION_NAMES)}."
-        )
 
-    plan, options, holds_array = Plan(masked="mask" in data["needs"]), data["options"], False
-    for step in data["steps"]:
+    plan, holds_array = Plan(masked="mask" in data["needs"]), False
+    for step in ({name: data[name] for name in _STEP_FIELDS}, *data.get("then", ())):
         _check_fields(step, _STEP_FIELDS, "A step")
-        parameters, options = options | step["parameters"], {}
+        parameters = step["parameters"]
         plan = with_step(plan, step["method"], parameters)
         holds_array |= "mask" in parameters or is_array(parameters.get("reference"))
     if data["needs"] != plan.needs or holds_array:

@@ -109,7 +109,7 @@ def _is_solid(count: Count, pixels: int, leniency: int) -> bool:
     counts, a run from a row's end stops anywhere, and there are single pixels all over.
     """
     length, jumps, specks = count.outline
-    scattered = 4 * jumps > leniency * length and specks > 8 * leniency
+    scattered = 8 * jumps > leniency * length and specks > 8 * leniency
     return 100 * count.equal >= pixels and not scattered
 
 

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from .jit import kernel
 
-_ROW_PAIRS = 24
+_TRIPLES = 24
 
 
 @kernel
@@ -39,28 +39,30 @@ def survey_integers(values: NDArray[Any], planes: int) -> NDArray[np.int64]:
 
 @kernel(brief=True)
 def outline(plane: NDArray[Any], value: Any) -> tuple[int, int, int]:
-    """How `value` lies in some pairs of neighbouring rows.
+    """How `value` lies in some triples of neighbouring rows.
 
-    The three sums are the lengths of its runs from the rows' left and right ends, by how much
-    those differ within a pair, and its specks: pixels that are `value` when neither neighbour in
-    the row is, or the reverse. Specks are counted only if the runs differ by over an eighth.
+    The three sums are the lengths of its runs from the rows' left and right ends; by how much a
+    middle run is longer or shorter than both the others; and its specks, which are pixels that
+    are `value` when neither neighbour in the row is, or the reverse. Specks are counted only if
+    the runs jump by over a sixteenth.
     """
     (rows, columns), length, jumps, specks = plane.shape, 0, 0, 0
-    step = 1 + rows // _ROW_PAIRS
-    for r in range(0, rows - 1, step):
-        left = right = 0
-        for k in range(2):
+    step, runs = 1 + rows // _TRIPLES, np.empty((2, 3), np.int64)
+    for r in range(0, rows - 2, step):
+        for k in range(3):
             row, start, end = plane[r + k], 0, 0
             while start < columns and row[np.uint64(start)] == value:
                 start += 1
             while end < columns and row[np.uint64(columns - 1 - end)] == value:
                 end += 1
-            length += start + end
-            jumps += k * (abs(start - left) + abs(end - right))
-            left, right = start, end
+            runs[0, k], runs[1, k] = start, end
+        for side in range(2):
+            above, own, below = runs[side, 0], runs[side, 1], runs[side, 2]
+            length += own
+            jumps += max(own - max(above, below), min(above, below) - own, 0)
     for r in range(0, rows if 16 * jumps > length else 0, 1 + step // 4):
         row = plane[r]
         for c in range(columns - 2):
             inner = row[c + 1] == value
             specks += (inner != (row[c] == value)) & (inner != (row[c + 2] == value))
-    return length // 2, jumps, specks
+    return length, jumps, specks

@@ -126,7 +126,8 @@ def fit(call: Call, region: Region) -> Fit:
     if finest:  # a concern that has been raised once is enough
         findings = replace(finest.findings, strays=0, crowded=False)
     else:
-        findings = Findings.of(region, steps, output.range if mapping else None)
+        used = output.range if mapping else None
+        findings = Findings.of(region, steps, used, fixed=call.plan.is_fixed)
     return Fit(region.survey, steps, mapping, output, findings)
 
 

@@ -26,9 +26,17 @@ class Findings:
 
     @classmethod
     def of(
-        cls, region: Region, mappings: Sequence[Mapping], out_range: tuple[Any, Any] | None
+        cls,
+        region: Region,
+        mappings: Sequence[Mapping],
+        out_range: tuple[Any, Any] | None,
+        *,
+        fixed: bool,
     ) -> "Findings":
-        """The findings in one image, which has a mapping for each step."""
+        """The findings in one image, which has a mapping for each step.
+
+        A `fixed` first step takes no histogram, so it loses nothing to a crowded one.
+        """
         span = tuple(map(region.to_user, region.window or ())) if region.strays else None
         chosen = {
             f"{name} of step {number}" if len(mappings) > 1 else name: value
@@ -40,7 +48,7 @@ class Findings:
             padding=region.survey.padding,
             strays=region.strays,
             spans=[span] if span else [],
-            crowded=region.is_crowded(),
+            crowded=not fixed and region.is_crowded(),
             out_range=out_range,
             chosen=chosen,
             cuts=[float(region.origin) + cut for first in mappings[:1] for cut in first.cuts],
@@ -70,7 +78,8 @@ class Findings:
             return "No padding."
         values = ", ".join(_number(value) for value, _ in Counter(self.padding).most_common(3))
         more = " and others" if len(self.padding) > 3 else ""
-        return f"Padding {values}{more} ({sum(self.padding.values()) / self.pixels:.1%}) was not counted."
+        share = sum(self.padding.values()) / self.pixels
+        return f"Padding {values}{more} ({share:.1%}) was not counted."
 
     def describe_concerns(self) -> str:
         """What the user should know of the result, or an empty string."""

@@ -7,7 +7,7 @@ from typing import Any
 from .method import Method
 from .options import Options, Shared
 
-OPTION_NAMES = tuple(option.name for option in fields(Options))
+_OPTION_NAMES = tuple(option.name for option in fields(Options))
 
 
 @dataclass(frozen=True)
@@ -121,6 +121,6 @@ class Plan:
 
     def _with(self, steps: tuple[Step, ...], given: dict[str, Any]) -> "Plan":
         options = self.options
-        if changes := {name: given[name] for name in OPTION_NAMES if name in given}:
+        if changes := {name: given[name] for name in _OPTION_NAMES if name in given}:
             options = Options.checked(**vars(options) | changes)
         return Plan(steps, options, self.masked or given.get("mask") is not None)
