@@ -6,11 +6,14 @@ from ._io.dicom import read_dicom as read_dicom
 from ._layers.enhance import enhance_layer as enhance_layer
 from ._measures.measure import compare as compare
 from ._measures.measure import measure as measure
+from ._measures.subject import find_subject as find_subject
 from ._methods import METHODS as METHODS
 from ._recipe import Recipe as Recipe
 
 # methods: imports, written by `scripts/dev.py generate`
+from ._methods.auto_contrast import auto_contrast as auto_contrast
 from ._methods.equalize import equalize as equalize
+from ._methods.root_equalize import root_equalize as root_equalize
 from ._methods.clahe import clahe as clahe
 from ._methods.sliding_clahe import sliding_clahe as sliding_clahe
 from ._methods.gamma_clahe import gamma_clahe as gamma_clahe

@@ -59,7 +59,7 @@ def fit_curve(plan: Plan, images: Any, mask: Any, reference: Any, progress: Prog
     """`fit`, for a plan."""
     _require_global(plan)
     images = _as_list(images)
-    masks = _one_each(mask, images)
+    masks = _one_each(None if plan.subject else mask, images)
     if len(images) > 1:
         plan, reference = _with_reference_among(images, plan, reference)
     # The curve's 0..1 is not tied to any type, or to the pixels around a mask.
@@ -122,7 +122,7 @@ def _require_global(plan: Plan) -> None:
 
 
 def _is_path(item: Any) -> bool:
-    return isinstance(item, os.PathLike) or (isinstance(item, str) and bool(item))
+    return isinstance(item, str | os.PathLike)
 
 
 def _is_image(item: Any) -> bool:

@@ -35,7 +35,7 @@ class Recipe:
     **parameters
         The method's parameters and shared options. Those left out are stored at their
         defaults. A `mask` or a `reference` array is not stored: the recipe records that it
-        needs one.
+        needs one. It does store `mask="subject"`.
     """
 
     def __init__(self, method: str | Callable[..., Any], **parameters: Any) -> None:
@@ -55,7 +55,9 @@ class Recipe:
     def steps(self) -> tuple[tuple[str, Mapping[str, Any]], ...]:
         """Each step's method and parameters. The shared options stand with the first."""
         settings = [_copied(step.parameters) for step in self._plan.steps]
-        settings[0] |= vars(self._plan.options)
+        settings[0] |= vars(self._plan.options) | (
+            {"mask": "subject"} if self._plan.subject else {}
+        )
         names = (step.method.name for step in self._plan.steps)
         return tuple(zip(names, map(MappingProxyType, settings), strict=True))
 
@@ -137,7 +139,7 @@ def arguments(step: Step, options: Options, written: Mapping[str, str]) -> list[
 
 def as_python(plan: Plan, written: Mapping[str, str]) -> str:
     """The expression that makes the recipe of `plan`. `written` stands for its arrays."""
-    calls = []
+    calls, written = [], {**({"mask": repr("subject")} if plan.subject else {}), **written}
     for number, step in enumerate(plan.steps):
         own = {k: v for k, v in written.items() if step.parameters.get(k, number or None) is None}
         calls.append(", ".join(arguments(step, Options() if number else plan.options, own)))
@@ -189,7 +191,9 @@ def from_data(data: Any) -> Plan:
         _check_fields(step, _STEP_FIELDS, "A step")
         parameters = step["parameters"]
         plan = with_step(plan, step["method"], parameters)
-        holds_array |= "mask" in parameters or is_array(parameters.get("reference"))
+        holds_array |= ("mask" in parameters and not plan.subject) or is_array(
+            parameters.get("reference")
+        )
     if data["needs"] != plan.needs or holds_array:
         raise ValueError(
             f"Its needs must be {json.dumps(plan.needs)}, and its parameters can hold no "
@@ -229,3 +233,9 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
             raise ValueError(f"It gives {key!r} twice. Remove one.")
         data[key] = value
     return data
+
+
+#: Recipes of several steps that the widgets offer, by their name there.
+PRESETS: Mapping[str, Recipe] = MappingProxyType(
+    {"Auto with local detail": Recipe("auto_contrast").then("clahe", clip_limit=1.5)}
+)

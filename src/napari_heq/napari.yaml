@@ -7,9 +7,15 @@ categories: [Image Processing, Visualization]
 contributions:
   commands:
     # methods: commands
+    - id: napari-heq.auto_contrast
+      title: Auto contrast
+      python_name: napari_heq._widgets:auto_contrast
     - id: napari-heq.equalize
       title: Histogram equalization
       python_name: napari_heq._widgets:equalize
+    - id: napari-heq.root_equalize
+      title: Root equalization (Fiji)
+      python_name: napari_heq._widgets:root_equalize
     - id: napari-heq.clahe
       title: CLAHE
       python_name: napari_heq._widgets:clahe
@@ -73,8 +79,12 @@ contributions:
       python_name: napari_heq._layers.sample:ct_phantom_layers
   widgets:
     # methods: widgets
+    - command: napari-heq.auto_contrast
+      display_name: Auto contrast
     - command: napari-heq.equalize
       display_name: Histogram equalization
+    - command: napari-heq.root_equalize
+      display_name: Root equalization (Fiji)
     - command: napari-heq.clahe
       display_name: CLAHE
     - command: napari-heq.sliding_clahe
@@ -127,7 +137,9 @@ contributions:
       - submenu: heq_menu
     heq_menu:
       # methods: menu
+      - command: napari-heq.auto_contrast
       - command: napari-heq.equalize
+      - command: napari-heq.root_equalize
       - command: napari-heq.clahe
       - command: napari-heq.sliding_clahe
       - command: napari-heq.gamma_clahe

@@ -44,15 +44,18 @@ class Block:
     gate: Gate = ANY_NUMBER  # the values that count
     bounds: tuple[int, int] = (0, 0)  # enclose the values, if these are small integers
     padding: "Padding | None" = None
+    subject: NDArray[np.bool_] | None = None  # if only that counts
     wide: "Block | None" = None  # the same with the rows around it that a method reaches
     memo: dict[Any, Any] = field(default_factory=dict)
 
     @property
     def inside(self) -> NDArray[np.bool_]:
         """The places that count, or an empty array if all do."""
-        if self.usable is None:
-            return EVERYWHERE if self.mask is None else self.mask
-        return self.usable if self.mask is None else read_only(self.usable & self.mask)
+        inside = EVERYWHERE
+        for places in (self.usable, self.mask, self.subject):
+            if places is not None:
+                inside = read_only(inside & places) if inside.size else places
+        return inside
 
     def members(self) -> NDArray[np.bool_]:
         """Which pixels are in the region."""
@@ -106,6 +109,10 @@ class Block:
         block.plane, block.planes = self.index(first), planes
         return block
 
+    def each_plane(self, function: Callable[["Block"], _R]) -> list[_R]:
+        """Call `function` on the block's part of each plane."""
+        return [function(self.split(number)) for number in range(self.planes)]
+
     def index(self, number: int) -> Index:
         """The index of one of its planes."""
         return (*self.plane[:-1], self.plane[-1] + number) if number else self.plane
@@ -125,6 +132,7 @@ class Block:
             self.gate,
             self.bounds,
             self.padding,
+            None if self.subject is None else self.subject[rows],
         )
 
 

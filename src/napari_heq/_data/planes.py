@@ -11,6 +11,7 @@ from .._kernels.survey import survey_integers
 from .._system.threads import Progress
 from .block import Block, Index
 from .stack import Stack
+from .subject import Subject
 
 Rule = Literal["everywhere", "from row ends", "in all channels"]
 
@@ -74,6 +75,7 @@ class Plane(NamedTuple):
     first: Count | None = None
     padding: Padding | None = None
     padded: int = 0  # pixels
+    subject: Subject | None = None  # if a step needs it
 
     @property
     def extent(self) -> tuple[Any, ...]:

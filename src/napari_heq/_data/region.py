@@ -74,7 +74,27 @@ class Region:
 
     def unmasked(self) -> "Region":
         """The region of the same image with no mask and no window."""
-        return Region(self.stacks, self.survey._replace(masked=False, window=None), self.progress)
+        everything = self.survey._replace(masked=False, window=None, on_subject=False)
+        return Region(self.stacks, everything, self.progress)
+
+    def within_subject(self, within: bool) -> "Region":
+        """The region with or without its surround. It is all subject unless it `has_subject`."""
+        if within == self.survey.on_subject or not self.has_subject:
+            return self
+        other = copy.copy(self)
+        other.survey = self.survey._replace(on_subject=within)
+        other._histogram = other._known_extent = None
+        return other
+
+    @property
+    def has_subject(self) -> bool:
+        """Whether the subject has been looked for."""
+        return next(iter(self.survey.planes[0].values())).subject is not None
+
+    @property
+    def in_units(self) -> bool:
+        """Whether its values are the image's own, and not the `y` of an earlier step."""
+        return self._onward is None
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -276,7 +296,7 @@ class Region:
 
 def _known_extent(survey: Survey) -> tuple[float, float] | None:
     """The region's lowest and highest value, if the survey has shown them."""
-    if survey.window or survey.masked or is_wide(survey.dtype):
+    if survey.window or survey.masked or survey.on_subject or is_wide(survey.dtype):
         return None
     extents = [plane.extent for plane in survey.all_planes()]
     return _outermost(extents) if all(extents) else None

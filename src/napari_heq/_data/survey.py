@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
+from functools import reduce
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -39,12 +40,13 @@ class Survey(NamedTuple):
     masked: bool
     window: tuple[float, float] | None  # less the origin
     origin: Any = 0  # subtracted from wide types, so that float64 holds their differences
+    on_subject: bool = False  # only the planes' subjects count
 
     @classmethod
     def of(cls, stacks: Sequence[Stack], progress: Progress) -> "Survey":
         """Survey stacks that form one image. Only one at a time is held."""
         parts = [cls.of_planes(stack, survey_planes(stack, progress)) for stack in stacks]
-        planes, pixels, dtypes, colours, wholes, masked, windows, _ = zip(*parts, strict=True)
+        planes, pixels, dtypes, colours, wholes, masked, windows, *_ = zip(*parts, strict=True)
         planes, dtype = [each for part in planes for each in part], np.result_type(*set(dtypes))
         pooled = cls(planes, sum(pixels), dtype, any(colours), all(wholes), any(masked), windows[0])
         return pooled.centred(stacks, progress)
@@ -144,28 +146,19 @@ class Survey(NamedTuple):
         survey, blocks = read.memo.get(Survey, (None, []))
         if survey is self:
             return blocks
-        planes = self.planes[number]
-        if read.planes == 1:
-            plane = planes[read.plane]
-            blocks = [self._mark(read.widened().split(0), plane, plane.bounds).cut(read.rows)]
-        else:
-            numbered = enumerate(planes[read.index(i)] for i in range(read.planes))
-            runs = itertools.groupby(
-                numbered, lambda n: n[0] if apart else (n[1].padding, n[1].finite)
-            )
-            blocks = []
-            for numbers, run in (zip(*each, strict=True) for _, each in runs):
-                bounds = (
-                    min(plane.bounds[0] for plane in run),
-                    max(plane.bounds[1] for plane in run),
-                )
-                blocks.append(self._mark(read.split(numbers[0], len(run)), run[0], bounds))
+        planes = [self.planes[number][read.index(i)] for i in range(read.planes)]
+        runs, blocks, first = [[plane] for plane in planes], [], 0
+        if len(planes) > 1 and not apart:
+            runs = [list(run) for _, run in itertools.groupby(planes, lambda plane: plane.padding)]
+        for run in runs:
+            blocks.append(self._mark(read.widened().split(first, len(run)), run).cut(read.rows))
+            first += len(run)
         read.memo[Survey] = self, blocks
         return blocks
 
-    def _mark(self, block: Block, plane: Plane, bounds: tuple[Any, Any]) -> Block:
-        padding, pad = plane.padding, math.nan
-        usable = None if plane.finite else np.isfinite(block.values)
+    def _mark(self, block: Block, planes: list[Plane]) -> Block:
+        known, padding, pad = reduce(Plane.above, planes), planes[0].padding, math.nan
+        usable = None if known.finite else np.isfinite(block.values)
         if padding and padding.is_one_value and not is_wide(block.values.dtype):
             pad = float(padding.value - self.origin)
         elif padding:
@@ -175,7 +168,11 @@ class Survey(NamedTuple):
         block.usable = None if usable is None else read_only(usable)
         block.mask = block.mask if self.masked else None
         block.gate, block.padding = Gate(*(self.window or (-FLOAT_MAX, FLOAT_MAX)), pad), padding
-        block.bounds = bounds
+        block.bounds = known.bounds
+        if self.on_subject:
+            columns = block.values.shape[1]
+            parts = [p.subject.where(block.rows, columns) for p in planes if p.subject]
+            block.subject = read_only(np.concatenate(parts))
         return block
 
 

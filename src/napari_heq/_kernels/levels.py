@@ -178,12 +178,12 @@ def tabulate(
     """`map_curve` for the integers from `first`, one for each entry of `out`."""
     y = np.empty(out.size)
     for i in range(out.size):  # three loops, so that the two without a table vectorize
-        y[i] = position(ramp, np.int32(first + i))
+        y[i] = position(ramp, float(np.int32(first + i)))
     for i in range(out.size):
         level = np.uint32(np.int32(y[i]))
         y[i] = table[level] + (y[i] - level) * (table[level + np.uint32(1)] - table[level])
     for i in range(out.size):
-        out[i] = finished(np.int32(first + i), y[i], gate, finish)
+        out[i] = finished(float(np.int32(first + i)), y[i], gate, finish)
 
 
 @kernel

@@ -25,6 +25,7 @@ class Mapping:
     #: What the formula chose by itself, by name, and the values where it cut the histogram.
     chosen: dict[str, float] = field(default_factory=dict)
     cuts: Sequence[float] = ()
+    subject: int | None = None  # its pixels, if the formula has gone by it
 
     def paint(self, block: Block, finish: Finish, out: NDArray[Any]) -> None:
         """Write the block's output values to `out`, a contiguous array of a kernel type."""

@@ -77,6 +77,8 @@ class Tiles(Mapping):
             what = f"{math.prod(shape):,} tiles of {shares.size:,} bins"
             require_memory(size, what, "Use fewer or larger tiles, or fewer bins.")
         counts = region.tally((*shape, shares.size), self._count).reshape(-1, shares.size)
+        if region.survey.on_subject:  # the surround takes the whole subject's curve
+            counts[~counts.any(axis=1)] = counts.sum(axis=0)
         black = 1 / self._bins.width if keep_black else 0.0
         curves = clipped_curves(counts, shares, clip_limit or math.inf, black)
         self._curves = curves.reshape(*shape, -1)

@@ -18,8 +18,10 @@ from .._run.call import Call
 from .._run.driver import run
 from .._run.findings import Findings
 from .._spec.options import Options, Shared
+from .._system.memo import Memo
 from .._system.threads import Progress, parallel_map
 from .figures import COMPARING, SINGLE, image_figures
+from .visibility import SEEING, visibility_and_grain
 
 if TYPE_CHECKING:
     import pandas
@@ -103,8 +105,9 @@ def compare(
     Returns
     -------
     pandas.DataFrame
-        The figures of `measure`, with a row for each method under its name. A recipe goes
-        by its `repr`.
+        A row for each method under its name, or a recipe under its `repr`. The columns are
+        the figures of `measure`, then `visibility` (how well a faint spot would show, from 0
+        to 1) and `grain` (the noise in flat areas, in percent of the output range).
     """
     if unknown := set(shared) - set(Shared.__annotations__):
         raise TypeError(
@@ -116,10 +119,11 @@ def compare(
         chosen = [chosen]
     plans = [(each, plan_of(each, shared)) for each in chosen]
     names = [repr(each) if isinstance(each, Recipe) else plan.name for each, plan in plans]
-    rows, findings = [], Findings()
+    rows, findings, memo = [], Findings(), Memo()
     for _, plan in plans:
-        call = Call(plan, image, shared.get("mask"))
+        call = Call(plan, image, shared.get("mask"), memo=memo)
         rows.append(figures(call.array, run(call, Progress()), call.mask, call.layout, Progress()))
+        rows[-1] |= visibility_and_grain(call, Progress())
         findings = call.findings
     findings.warn()
     return as_table(names, rows)
@@ -129,7 +133,9 @@ def as_table(names: list[str], rows: list[dict[str, float]]) -> "pandas.DataFram
     """The table of `compare`."""
     import pandas
 
-    return pandas.DataFrame(rows, pandas.Index(names, name="method"), [*SINGLE, *COMPARING])
+    return pandas.DataFrame(
+        rows, pandas.Index(names, name="method"), [*SINGLE, *COMPARING, *SEEING]
+    )
 
 
 def figures(
@@ -159,6 +165,8 @@ def figures(
 
 
 def _checked_mask(image: Any, mask: Any, layout: Layout) -> Any:
+    if isinstance(mask, str) and mask == "subject":  # which maps every pixel, so all are measured
+        mask = None
     mask = selection(image, mask, layout)
     require_selection(mask is None or is_lazy(mask) or mask.any())
     return mask

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Annotated, Any, Unpack
+from typing import Annotated, Any, Literal, Unpack
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,11 @@ from .._spec.options import Shared
 from .._spec.parameters import Limits
 from .declare import method
 
+_NAMED = {
+    "ct_body": Curve([-1000, -150, 230, 600, 1500], [0, 0.38, 0.84, 0.94, 1]),
+    "ct_head": Curve([-1000, -100, 0, 80, 2000], [0, 0.06, 0.12, 0.68, 1]),
+}
+
 
 @method(
     "Apply a curve",
@@ -24,7 +29,8 @@ def apply_curve(
     region: Region,
     *,
     curve: Annotated[
-        Curve | Sequence[Sequence[float]] | None, Limits(0, none="Straight line")
+        Curve | Sequence[Sequence[float]] | Literal["ct_body", "ct_head"] | None,
+        Limits(0, none="Straight line"),
     ] = None,
     **shared: Unpack[Shared],
 ) -> Global:
@@ -32,10 +38,19 @@ def apply_curve(
 
     Parameters
     ----------
-    curve : Curve or sequence of (input, output), optional
-        A curve, such as one that `fit` has made, or its points. By default it is the straight
-        line over the image's range, which with an input window is a plain window.
+    curve : Curve, sequence of (input, output), "ct_body" or "ct_head", optional
+        A curve, such as one that `fit` has made, or its points. The named ones are for Hounsfield
+        units: "ct_body" shows lung, soft tissue and bone at once, and "ct_head" brain and bone.
+        By default it is the straight line over the image's range, which with an input window
+        is a plain window.
     """
+    if isinstance(curve, str):
+        if not region.in_units:
+            raise ValueError(
+                f"The curve {curve!r} is for Hounsfield units, which an earlier step has replaced. "
+                "Make it the first step."
+            )
+        curve = _NAMED[curve]
     if not isinstance(curve, Curve):
         return Table.linear(*region.nominal)
     return Function(partial(_from_origin, curve, float(region.origin)) if region.origin else curve)

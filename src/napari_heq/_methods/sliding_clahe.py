@@ -6,10 +6,12 @@ from typing import Annotated, Any, Unpack
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.ndimage import uniform_filter
 
 from .._data.block import Block
 from .._data.region import Region
 from .._kernels.sliding import slide
+from .._kernels.tiles import HALF, clipped_curves
 from .._mappings.mapping import Local
 from .._mappings.tiles import Bins
 from .._spec.options import Shared
@@ -18,6 +20,8 @@ from .._system.memory import require_memory
 from .._system.threads import thread_count
 from .common import BinCount, ClipLimit
 from .declare import method
+
+_ENOUGH = 0.02  # the share of a window that the subject must fill to have its own curve
 
 
 @method("Sliding-window CLAHE", rank=30, reach=lambda own: own["radius"])
@@ -50,7 +54,26 @@ def sliding_clahe(
     binning, columns = Bins.over(region, bins), region.shape[-1]
     size = 2 * columns * binning.shares.size * thread_count()
     require_memory(size, f"{columns:,} columns of {bins:,} bins", "Use fewer bins.")
-    return Local(partial(_block, binning, radius, clip_limit or math.inf))
+    windows = partial(_block, binning, radius, clip_limit or math.inf)
+    if not region.survey.on_subject:
+        return Local(windows)
+
+    def count(block: Block) -> tuple[Any, NDArray[np.intp]]:
+        own = (binning.ramp.positions(block.counted()) + HALF) // binning.width
+        return ..., np.bincount(own.astype(np.intp), minlength=binning.shares.size)
+
+    counts = region.tally(binning.shares.shape, count)
+    curve = clipped_curves(counts[None], binning.shares, clip_limit or math.inf, 0.0)[0]
+    return Local(partial(_fading_to_curve, windows, binning, radius, curve))
+
+
+def _fading_to_curve(windows: Any, bins: Bins, radius: int, curve: Any, block: Block) -> Any:
+    """A window with no subject takes the whole subject's curve, and one with little a blend."""
+    size = 2 * radius + 1
+    share = uniform_filter(block.widened().members(), size, np.float64, "constant")[block.own]
+    own = np.clip(share.round(12) / _ENOUGH, 0, 1)
+    edges = (bins.ramp.positions(block.values) + 1) / bins.width
+    return own * windows(block) + (1 - own) * np.interp(edges, np.arange(curve.size), curve)
 
 
 def _block(bins: Bins, radius: int, clip_limit: float, block: Block) -> NDArray[Any]:

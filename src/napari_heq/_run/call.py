@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -36,6 +37,13 @@ class Call:
 
         Calls on one array may share a `memo`. A pyramid's level takes its mappings from `finest`.
         """
+        if isinstance(mask, str):
+            plan = plan.changed({"mask": mask})
+            if not plan.subject:
+                raise TypeError(f"mask cannot be {mask!r}. Give an array, or 'subject'.")
+        elif mask is not None:
+            plan = replace(plan, subject=False)
+        mask = None if plan.subject else mask
         self.plan, self.finest, self.array = plan, finest, as_array(image, "image")
         self.layout = layout = Layout.of(
             self.array, plan.options, "image", names or axis_names(image), padding_tag

@@ -20,6 +20,7 @@ from .._data.inputs import is_labelled, is_lazy, is_masked, load, masked_module,
 from .._data.layout import nearest, require_selection
 from .._data.region import Region
 from .._data.stack import Stack
+from .._data.subject_pass import with_subjects
 from .._data.survey import Survey
 from .._kernels.casting import saturate
 from .._mappings.chain import Onward, chained
@@ -170,6 +171,10 @@ def _region(call: Call, stacks: Sequence[Stack], found: Survey, progress: Progre
         found = found._replace(window=finest.window, origin=finest.origin)
     if (fixed := call.plan.is_fixed) and call.layout.options.background == "auto":
         found = found.without_constants()
+    plan = call.plan
+    needs_subject = plan.subject or (plan.reads_subject and not found.masked)
+    if needs_subject and not (call.finest and plan.is_global):  # which takes no statistics
+        found = with_subjects(stacks, found, progress)._replace(on_subject=plan.subject)
     return Region(stacks, found, progress, keep_strays=fixed or bool(call.finest))
 
 
@@ -202,7 +207,8 @@ def _fit_step(call: Call, number: int, region: Region) -> Mapping | None:
         return step.method.formula(region, **parameters)
     if region.window:
         return Table.linear(*region.window)
-    if options.outside == "apply" and not region.histogram.total:
+    # No statistics, but pixels to map: outside an empty mask, or around a subject of one value.
+    if region.survey.on_subject or (options.outside == "apply" and not region.histogram.total):
         everything = region.unmasked().histogram
         if everything.low < everything.high:
             return Table.linear(everything.low, everything.high)

@@ -1,5 +1,6 @@
 """What a run found in the data, in words for the user."""
 
+import statistics
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -20,6 +21,8 @@ class Findings:
     spans: list[tuple[Any, ...]] = field(default_factory=list)  # of the images with strays
     crowded: bool = False
     out_range: tuple[Any, Any] | None = None  # encloses those of all images that were mapped
+    subject: int | None = None  # its pixels, if it was looked for
+    noise: list[float] = field(default_factory=list)  # in each image, if it was measured
     # Of one image only: what the method chose by itself, and the input values where it cut.
     chosen: dict[str, float] = field(default_factory=dict)
     cuts: list[float] = field(default_factory=list)
@@ -43,6 +46,7 @@ class Findings:
             for number, mapping in enumerate(mappings, 1)
             for name, value in mapping.chosen.items()
         }
+        subject = next((each.subject for each in mappings if each.subject is not None), None)
         return cls(
             pixels=region.survey.pixels,
             padding=region.survey.padding,
@@ -50,6 +54,8 @@ class Findings:
             spans=[span] if span else [],
             crowded=not fixed and region.is_crowded(),
             out_range=out_range,
+            subject=region.histogram.total if region.survey.on_subject else subject,
+            noise=[first.chosen["noise"] for first in mappings[:1] if "noise" in first.chosen],
             chosen=chosen,
             cuts=[float(region.origin) + cut for first in mappings[:1] for cut in first.cuts],
         )
@@ -63,6 +69,9 @@ class Findings:
             for value, pixels in part.padding.items():
                 total.padding[value] = total.padding.get(value, 0) + pixels
             total.strays += part.strays
+            total.noise += part.noise
+            if part.subject is not None:
+                total.subject = (total.subject or 0) + part.subject
             total.spans += part.spans
             total.crowded |= part.crowded
             if ends := [*(total.out_range or ()), *(part.out_range or ())]:
@@ -70,8 +79,20 @@ class Findings:
         return total
 
     def describe(self) -> str:
-        """The padding, and any concern."""
-        return f"{self._describe_padding()} {self.describe_concerns()}".strip()
+        """The padding, the subject and its noise, and any concern."""
+        parts = (self._describe_padding(), self._describe_subject(), self.describe_concerns())
+        return " ".join(filter(None, parts))
+
+    def _describe_subject(self) -> str:
+        noise = (
+            f"The noise is about {statistics.median(self.noise):.3g}." if any(self.noise) else ""
+        )
+        if self.subject is None:
+            return noise
+        share = self.subject / max(self.pixels - sum(self.padding.values()), 1)
+        if share > 0.995:
+            return f"No empty surround, so all of the image counts. {noise}".strip()
+        return f"The subject that counts is {share:.0%} of the image. {noise}".strip()
 
     def _describe_padding(self) -> str:
         if not self.padding:

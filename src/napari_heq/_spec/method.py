@@ -34,6 +34,10 @@ class Method:
     check: Callable[[dict[str, Any]], None] = lambda own: None
     #: From its own settings and the shared options, whether it needs no statistics at all.
     is_fixed: Callable[[dict[str, Any], Options], bool] = lambda own, options: False
+    #: Whether its formula asks for `Region.within_subject`.
+    reads_subject: bool = False
+    #: Whether its widget pools a volume by default.
+    pools: bool = False
     #: Published settings, by a name for the user.
     presets: dict[str, dict[str, Any]] = field(default_factory=dict)
     #: For a parameter that does not always apply, whether it does with these own settings.

@@ -28,7 +28,7 @@ class Shared(TypedDict, total=False):
     """The shared options as a caller writes them."""
 
     axes: Sequence[int | str] | None
-    mask: ArrayLike | None
+    mask: ArrayLike | Literal["subject"] | None
     outside: Literal["keep", "apply"]
     background: float | Literal["auto"] | None
     in_range: Sequence[float] | str | None
@@ -45,9 +45,10 @@ axes : sequence of int or str, optional
     The axes that form one image, not counting a colour axis; the others are looped over.
     The default is the last two. (0, 1, 2) gives a stack one mapping, and no flicker.
     Names, such as "ZYX", need an image that has them: a DataArray, a layer or a file.
-mask : array_like, optional
+mask : array_like or "subject", optional
     The region of interest, non-zero inside. It is one plane that serves every slice, or
-    has the image's shape without its colour axis.
+    has the image's shape without its colour axis. "subject" takes the statistics from what
+    `find_subject` finds, and maps every pixel.
 outside : {"keep", "apply"}
     Whether pixels outside the mask keep their value, or are mapped like the rest.
 background : "auto", number or None

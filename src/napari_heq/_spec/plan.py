@@ -69,6 +69,7 @@ class Plan:
     steps: tuple[Step, ...] = ()
     options: Options = Options()  # noqa: RUF009
     masked: bool = False  # it was made with a mask
+    subject: bool = False  # only the subject counts
 
     def then(self, method: Method, given: dict[str, Any]) -> "Plan":
         """The plan with one more step. Shared options in `given` replace the plan's."""
@@ -119,8 +120,17 @@ class Plan:
         """Whether the first step maps a value the same way in any image."""
         return self.steps[0].is_fixed(self.options)
 
+    @property
+    def reads_subject(self) -> bool:
+        """Whether a step goes by the subject, if no mask says what that is."""
+        return any(step.method.reads_subject for step in self.steps)
+
     def _with(self, steps: tuple[Step, ...], given: dict[str, Any]) -> "Plan":
         options = self.options
         if changes := {name: given[name] for name in _OPTION_NAMES if name in given}:
             options = Options.checked(**vars(options) | changes)
-        return Plan(steps, options, self.masked or given.get("mask") is not None)
+        mask = given.get("mask")
+        if isinstance(mask, str) and mask.strip().lower() == "subject":
+            return Plan(steps, options, subject=True)
+        subject = self.subject and "mask" not in given
+        return Plan(steps, options, self.masked or mask is not None, subject)

@@ -1,0 +1,61 @@
+"""`find_subject`: the mask that `mask="subject"` stands for."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .._data.block import Block
+from .._data.inputs import as_array, axis_names, selection
+from .._data.layout import Layout
+from .._data.stack import Stack
+from .._data.subject_pass import with_subjects
+from .._data.survey import Survey
+from .._spec.options import Options
+from .._system.memory import require_memory
+from .._system.threads import Progress, parallel_map
+
+
+def find_subject(
+    image: ArrayLike,
+    *,
+    axes: Sequence[int | str] | None = None,
+    background: float | Literal["auto"] | None = "auto",
+    channel_axis: int | Literal["auto"] | None = "auto",
+) -> NDArray[np.bool_]:
+    """Find what an image shows, without its padding and the air, glass or empty field around it.
+
+    Parameters
+    ----------
+    image : array_like
+        The image. A lazy one is read here and now.
+    axes, background, channel_axis
+        The shared options. If `axes` pools a volume, a plane that holds only the others'
+        surround has no subject.
+
+    Returns
+    -------
+    ndarray of bool
+        True in the subject, or wherever there is no padding if a plane has no surround. It has
+        the image's shape without the colour axis, and so can serve as a `mask`.
+    """
+    options = Options.checked(axes=axes, background=background, channel_axis=channel_axis)
+    array = as_array(image, "image")
+    layout = Layout.of(array, options, names=axis_names(image))
+    require_memory(math.prod(layout.shape), f"A mask of shape {layout.shape}", "Pass a part.")
+    subject, progress = np.empty(layout.shape, bool), Progress()
+    target = replace(layout, channel_axis=None).images(subject)
+
+    def write(block: Block) -> None:
+        target[(*block.plane, block.rows)] = block.members()
+
+    def find(group: Stack) -> None:
+        for part, survey in Survey.of_each(group, progress):
+            found = with_subjects([part], survey, progress)._replace(on_subject=True)
+            found.each([part], write, progress)
+
+    parallel_map(find, Stack(layout, array, selection(array, None, layout), reach=0).groups())
+    return subject

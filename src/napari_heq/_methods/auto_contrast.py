@@ -1,0 +1,103 @@
+"""One curve that needs no window: the range goes to the subject, and not to its noise."""
+
+from typing import Annotated, Unpack
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.ndimage import gaussian_filter1d
+
+from .._data.histogram import Histogram
+from .._data.noise import find_noise
+from .._data.region import Region
+from .._kernels.pixel import Ramp
+from .._mappings.curves import Table
+from .._spec.options import Shared
+from .._spec.parameters import Limits
+from .common import Share
+from .declare import method
+
+_Floats = NDArray[np.float64]
+_BINS = 1024
+_LEAST_SLOPE = 0.1  # of a straight line's, so that no values merge
+
+
+@method("Auto contrast", rank=0, reads_subject=True, pools=True)
+def auto_contrast(
+    region: Region,
+    *,
+    strength: Share = 0.8,
+    grain: Annotated[float, Limits(0, 100, low_open=True, slider=(0.5, 20))] = 5.0,
+    **shared: Unpack[Shared],
+) -> Table:
+    """Give the range to the subject's values, and stop where more contrast would only show noise.
+
+    It needs no window, on CT, MR, radiographs, microscopy or photographs. A mask, if there is
+    one, is the subject.
+
+    Parameters
+    ----------
+    strength : float
+        How much more contrast common values get than rare ones. At 0 the curve is a straight
+        line, and at 1 it comes near equalization.
+    grain : float
+        The most that the noise may span, in percent of the output range. Lower it for a
+        smoother picture.
+    """
+    everything, subject = region.within_subject(False).histogram, region.within_subject(True)
+    low, high = everything.values([everything.percentile(0.01), everything.percentile(99.99)])
+    if region.window and not region.strays:
+        low, high = region.window
+    elif not low < high:
+        low, high = everything.low, everything.high
+    ramp = Ramp.over(low, high, _BINS)
+
+    # A small surround cannot crowd the subject out, and is the likeliest to be a false one. So
+    # it counts in part: not at all above a quarter of the image, and fully below a tenth.
+    share = subject.histogram.total / everything.total
+    weight = min(max((share - 0.75) / 0.15, 0), 1) if share else 1
+    inside, whole = (_binned(each, ramp) for each in (subject.histogram, everything))
+    counts = (1 - weight) * inside + weight * whole
+
+    # Coarse steps between the values are noise too, and would leave a comb in the histogram.
+    step = float(np.median(np.diff(ramp.positions(everything.values(everything.levels)))))
+    noise = find_noise(subject, ramp)
+    sigma = np.maximum(noise.at(np.arange(_BINS) + 0.5), step / np.sqrt(12))
+    smooth = gaussian_filter1d(counts, max(sigma.min(), 0.7 * step, 2))
+    with np.errstate(divide="ignore"):
+        steepest = np.clip(grain / 100 / sigma, 1 / _BINS, 1)
+    y = _rising(smooth**strength, _LEAST_SLOPE / _BINS, steepest)
+
+    unit = (high / 2 - low / 2) / (_BINS / 2)
+    return Table(
+        ramp,
+        np.append(y, 1),
+        chosen={"noise": float(noise.typical * unit)},
+        subject=subject.histogram.total if region.has_subject else None,
+    )
+
+
+def _binned(histogram: Histogram, ramp: Ramp) -> _Floats:
+    """The counts in the ramp's bins. Its ends take none of what lies beyond."""
+    if not histogram.total:
+        return np.zeros(_BINS)
+    values, counts = histogram.values(histogram.levels), histogram.counts.copy()
+    if counts.size > 2:  # a heap at an end is clipped pixels, which no slope can tell apart
+        counts[[0, -1]] = np.minimum(counts[[0, -1]], counts[[1, -2]])
+    offsets = ramp.offsets(values)
+    within = (offsets >= 0) & (offsets <= ramp.width)
+    bins = np.minimum(ramp.positions(values[within]), _BINS - 1).astype(np.intp)
+    return np.bincount(bins, counts[within], _BINS).astype(np.float64)
+
+
+def _rising(weights: _Floats, least: float, most: _Floats) -> _Floats:
+    """The curve from 0 to 1 whose rises follow `weights`, as far as their limits allow."""
+    # The sum of the rises is linear in their factor between the factors at which one meets a
+    # limit. The least weight lets empty bins rise once all the others are at their limit.
+    weights = np.maximum(weights / max(weights.max(), 1e-300), 1e-9)
+    factors = np.concatenate([least / weights, most / weights])
+    order = np.argsort(factors, kind="stable")
+    slopes = np.concatenate([weights, -weights])[order].cumsum()
+    sums = least * weights.size + np.append(0, (slopes[:-1] * np.diff(factors[order])).cumsum())
+    factor = np.interp(1, np.maximum.accumulate(sums), factors[order])
+    running = np.append(0, np.clip(factor * weights, least, most).cumsum())
+    return running / running[-1]
