@@ -86,10 +86,11 @@ def draw_gallery(name: str, image: np.ndarray, **options: object) -> None:
     """Every method on one image."""
     options |= {"dtype": np.uint8, "out_range": (0, 255)}
     results = {key: function(image, **options) for key, function in METHODS.items()}
+    results["auto_contrast"] = METHODS["auto_contrast"](image, **options | {"in_range": None})
     results = {"original": results.pop("apply_curve")} | results
     tiles = {key: Image.fromarray(result).convert("RGB") for key, result in results.items()}
-    sheet = Image.fromarray(draw_contact_sheet(tiles, 4, Palette.of("dark"))).convert("RGB")
-    sheet.thumbnail((1400, 1400), Image.Resampling.LANCZOS)
+    sheet = Image.fromarray(draw_contact_sheet(tiles, 6, Palette.of("dark"))).convert("RGB")
+    sheet.thumbnail((1800, 1800), Image.Resampling.LANCZOS)
     sheet.save(DOCS / "images" / f"gallery-{name}.jpg", quality=80)
 
 

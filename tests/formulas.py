@@ -7,10 +7,17 @@ import numpy as np
 from oracle import rounded
 from scipy.ndimage import gaussian_filter1d
 from scipy.stats import entropy, expon, rayleigh
+from subjects import auto_contrast  # noqa: F401
 
 
 def apply_curve(o):
     return o.u(o.x)
+
+
+def root_equalize(o, power=0.5):
+    w = o.h.astype(float) ** power
+    wa, wb = w[0] if o.min == o.a else 0, w[-1] if o.max == o.b else 0
+    return o.table((2 * np.cumsum(w) - w - wa) / (2 * w.sum() - wa - wb))
 
 
 def equalize(o, full_range=True):
@@ -268,6 +275,8 @@ def match_histogram(o, reference="rayleigh", spread=0.4):
 
 #: The settings on which each method is held to its formula.
 VARIANTS = {
+    "auto_contrast": [{}, {"strength": 1, "grain": 60}, {"strength": 0.3, "grain": 0.5}],
+    "root_equalize": [{}, {"power": 0}, {"power": 1}],
     "apply_curve": [{}],
     "equalize": [{}, {"full_range": False}],
     "clahe": [

@@ -63,6 +63,9 @@ class Oracle:
     b: float
     whole: bool
     byte: bool
+    usable: np.ndarray | None = None  # not padding, if there is no mask: the subject lies in it
+    padding: np.ndarray | None = None
+    windowed: bool = False  # by the user, and not by strays
 
     def __post_init__(self):
         self.values = self.x[self.region]
@@ -127,7 +130,10 @@ def enhance(
     rest = x if in_units else shaded(x, padding, *usual)
     if np.unique(x[region]).size > 1:
         a, b = window or ((0, 255) if byte else (x[region].min(), x[region].max()))
-        y = formula(Oracle(clean, region, a, b, image.dtype.kind != "f", byte), **parameters)
+        known = Oracle(clean, region, a, b, image.dtype.kind != "f", byte)
+        known.usable, known.padding = usable if mask is None else None, padding
+        known.windowed = in_range is not None
+        y = formula(known, **parameters)
     elif window:
         y = (clean - window[0]) / (window[1] - window[0])
     elif outside == "apply" and not region.any() and np.unique(x[usable]).size > 1:

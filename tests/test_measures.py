@@ -105,7 +105,7 @@ def test_compare_has_a_row_for_each_method():
     assert list(table.index) == list(heq.METHODS)
     for name, function in heq.METHODS.items():
         expected = heq.measure(function(ct, **options), ct, in_range=(-200, 200))
-        assert table.loc[name].to_dict() == pytest.approx(expected, nan_ok=True)
+        assert table.loc[name].iloc[:-2].to_dict() == pytest.approx(expected, nan_ok=True)
 
 
 def test_compare_takes_names_functions_and_recipes():

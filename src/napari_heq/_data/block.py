@@ -109,10 +109,6 @@ class Block:
         block.plane, block.planes = self.index(first), planes
         return block
 
-    def each_plane(self, function: Callable[["Block"], _R]) -> list[_R]:
-        """Call `function` on the block's part of each plane."""
-        return [function(self.split(number)) for number in range(self.planes)]
-
     def index(self, number: int) -> Index:
         """The index of one of its planes."""
         return (*self.plane[:-1], self.plane[-1] + number) if number else self.plane

@@ -8,10 +8,12 @@ from numpy.typing import NDArray
 
 from .._kernels.casting import read_only
 from .._kernels.pixel import Ramp
-from .._kernels.subject import measure_patches
+from .._kernels.subject import PATCH, measure_patches
 from .block import Block
 from .region import Region
 
+#: The rows below a pixel that `find_noise` reads.
+REACH = PATCH - 1
 _LEVELS = 128
 _PER_OCTAVE, _OCTAVES = 8, 24  # of the detail, down from the whole range
 _BANDS, _FEWEST = 16, 24  # at most so many bands of values, of at least so many patches
@@ -26,46 +28,46 @@ class Noise(NamedTuple):
     in_bands: NDArray[np.float64]
 
     def at(self, positions: NDArray[Any]) -> NDArray[np.float64]:
-        """The noise at these positions.
-
-        Edges and texture pass for noise too, and they only ever add to it. So a band may show
-        that the noise is less than typical, as in the shadows of a photograph, but never more.
-        """
-        return np.minimum(np.interp(positions, self.places, self.in_bands), self.typical)
+        """The detail at these positions: the noise there, and any edges and texture."""
+        return np.interp(positions, self.places, self.in_bands)
 
 
 def find_noise(region: Region, ramp: Ramp) -> Noise:
-    """The median detail of the region's patches. Those that are quite flat tell nothing."""
+    """The median detail of the region's patches. Those that are quite flat tell nothing.
 
-    def in_plane(block: Block) -> NDArray[np.intp]:
-        # Up to about 2,000 patches of a block
-        step = max(4, math.isqrt(block.values.size // 2048))
-        means, details = measure_patches(block.values, read_only(block.members()), ramp, step)
+    The method must declare `REACH`.
+    """
+
+    def count(block: Block) -> tuple[Any, NDArray[np.intp]]:
+        wide, own, step = block.widened(), block.own, min(max(block.values.shape[1] // 48, 4), 32)
+        tops = (own.start + -block.rows.start % step, own.stop)  # on a grid over the whole plane
+        means, details = measure_patches(wide.values, read_only(wide.members()), ramp, tops, step)
         varied = details > ramp.top * 2.0**-_OCTAVES
         level = np.minimum(means[varied] * (_LEVELS / ramp.top), _LEVELS - 1).astype(np.intp)
         size = (_PER_OCTAVE * (np.log2(details[varied] / ramp.top) + _OCTAVES)).astype(np.intp)
-        return level * _PER_OCTAVE * _OCTAVES + size
-
-    def count(block: Block) -> tuple[Any, NDArray[np.intp]]:
-        cells = np.concatenate(block.each_plane(in_plane))
+        cells = level * _PER_OCTAVE * _OCTAVES + size
         return ..., np.bincount(cells, minlength=_LEVELS * _PER_OCTAVE * _OCTAVES)
 
     counts = region.tally((_LEVELS * _PER_OCTAVE * _OCTAVES,), count).reshape(_LEVELS, -1)
     if not (total := int(counts.sum())):
         return Noise(0.0, np.zeros(1), np.zeros(1))
 
-    def median(part: NDArray[Any]) -> float:
-        return _WHITE * ramp.top * 2 ** (_middle(part.sum(axis=0)) / _PER_OCTAVE - _OCTAVES)
+    def median(sizes: NDArray[Any]) -> float:
+        return _WHITE * ramp.top * 2 ** (_place(sizes, sizes.sum() / 2) / _PER_OCTAVE - _OCTAVES)
 
-    by_level, bands = counts.sum(axis=1), max(1, min(_BANDS, total // _FEWEST))
-    band = (by_level.cumsum() - by_level / 2) * bands // total  # of each level
-    used = [band == each for each in np.unique(band[by_level > 0])]
-    places = np.array([_middle(by_level * each) for each in used]) * (ramp.top / _LEVELS)
-    return Noise(median(counts), places, np.array([median(counts[each]) for each in used]))
+    # Each band has an equal share of the patches, from the lowest values up. A level that two
+    # bands share is divided, so that a small change in the image is a small change here.
+    by_level = counts.sum(axis=1)
+    edges = np.linspace(0, total, max(1, min(_BANDS, total // _FEWEST)) + 1)[:, None]
+    below = np.clip(edges - (by_level.cumsum() - by_level), 0, by_level) / np.maximum(by_level, 1)
+    bands = np.einsum("bl,ls->bs", np.diff(below, axis=0), counts)
+    ranks = (edges[:-1, 0] + edges[1:, 0]) / 2
+    places = np.array([_place(by_level, rank) for rank in ranks]) * (ramp.top / _LEVELS)
+    return Noise(median(counts.sum(axis=0)), places, np.array([median(band) for band in bands]))
 
 
-def _middle(counts: NDArray[Any]) -> float:
-    """The median of a histogram, in bins. The counts lie evenly within a bin."""
+def _place(counts: NDArray[Any], rank: float) -> float:
+    """Where a histogram's running sum reaches `rank`, in bins. Counts lie evenly within a bin."""
     running = counts.cumsum()
-    at = int(running.searchsorted(running[-1] / 2))
-    return float(at + 1 - (running[at] - running[-1] / 2) / counts[at])
+    at = int(running.searchsorted(rank * (1 - 1e-12)))
+    return float(at + 1 - (running[at] - rank) / counts[at])

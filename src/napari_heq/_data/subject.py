@@ -64,7 +64,7 @@ def find_in_cells(
         return float((low + share * (high - low) + ramp.start) / ramp.scale)
 
     everything = Subject(step, (value(0), value(1)))
-    if min(known.shape) < _FEWEST_CELLS or high - low <= 1e-9 * ramp.width:
+    if min(known.shape) < _FEWEST_CELLS or high - low <= 1e-12 * max(-low, high):
         return everything
     v = np.clip((smooth - low) / (high - low), 0, 1)
     rim, threshold = known & ~_shrunk(known, 3), _otsu(v[known])
@@ -107,21 +107,26 @@ def without_empty_planes(subjects: list[Subject]) -> list[Subject]:
 
 def _surround(rim: NDArray[np.float64], threshold: float, *, plain: bool) -> float | None:
     """The level of the surround, from 0 to 1, if the cells along the plane's rim show one."""
-    level = float(np.median(rim))
-    if np.mean(abs(rim - level) <= _NEAR) >= 0.5 and not 0.2 < level < 0.8:
-        return level
-    extreme = max(rim[rim <= 0.2], rim[rim >= 0.8], key=len)
-    if plain or not extreme.size:
-        return None
+    middle = float(np.median(rim))
+    levels = [middle] * bool(np.mean(abs(rim - middle) <= _NEAR) >= 0.5 and not 0.2 < middle < 0.8)
+    if plain:
+        return levels[0] if levels else None
     # A body may touch the rim. Then the rim is air or tissue, with little between the two, while
     # the sky or the shadows of a photograph fade into the rest.
-    level = float(np.median(extreme))
+    for end in (rim[rim <= 0.2], rim[rim >= 0.8]):
+        away = abs(rim - (level := float(np.median(end)) if end.size else math.inf))
+        near = np.mean(away <= _NEAR)
+        if near >= 0.25 and np.mean((away > _NEAR) & (away < abs(threshold - level))) <= near / 4:
+            levels.append(level)
+    # Tissue along the rim is even too. But it is less so than air, and has bone beyond it.
+    spreads = {level: _spread(rim, level) for level in levels}
+    outermost = [level for level in levels if min(level, 1 - level) <= _NEAR + 4 * spreads[level]]
+    return min(outermost, key=spreads.__getitem__, default=None)
+
+
+def _spread(rim: NDArray[np.float64], level: float) -> float:
     away = abs(rim - level)
-    near, between = (
-        np.mean(away <= _NEAR),
-        np.mean((away > _NEAR) & (away < abs(threshold - level))),
-    )
-    return level if near >= 0.25 and between <= near / 4 else None
+    return float(np.median(away[away <= _NEAR]))
 
 
 def _otsu(values: NDArray[np.float64]) -> float:

@@ -4,7 +4,6 @@ import math
 import threading
 from collections import defaultdict
 from collections.abc import Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -41,8 +40,8 @@ def _subjects(
 
     def add(block: Block) -> None:
         plane = survey.planes[0][block.plane]
-        low, high = (float(end - survey.origin) for end in plane.bounds)
-        ramp = Ramp.over(low, high, 1) if low <= high else Ramp.over(0, 1, 1)
+        largest = max(abs(float(end - survey.origin)) for end in plane.bounds)
+        ramp = Ramp.over(0, largest if largest < math.inf else 1, 1)  # so that no sum overflows
         usable = EVERYWHERE if block.usable is None else block.usable
         gate = ANY_NUMBER._replace(pad=block.gate.pad)
         part = sum_cells(block.values, usable, gate, ramp, step, block.rows.start)
@@ -58,5 +57,9 @@ def _subjects(
         padding = float(plane.padding.value - survey.origin) if plane.padding else math.nan
         subjects[block.plane] = find_in_cells(cells[0], cells[1], step, ramp, padding, plain=plain)
 
-    survey.each([stack], partial(Block.each_plane, function=add), progress)
+    def add_each(block: Block) -> None:
+        for number in range(block.planes):
+            add(block.split(number))
+
+    survey.each([stack], add_each, progress)
     return subjects

@@ -40,16 +40,17 @@ def sum_cells(
 
 @kernel
 def measure_patches(
-    values: NDArray[Any], members: NDArray[np.bool_], ramp: Ramp, step: int
+    values: NDArray[Any], members: NDArray[np.bool_], ramp: Ramp, tops: tuple[int, int], step: int
 ) -> NDArray[np.float64]:
     """For each patch of `members` on a grid of `step`: its mean position, and its detail.
 
-    The detail is the root mean square of the positions less their 5 x 5 means.
+    The patches' first rows lie in the range `tops`. The detail is the root mean square of the
+    positions less their 5 x 5 means.
     """
     rows, columns = values.shape
     found, count = np.empty((2, (rows // step + 1) * (columns // step + 1))), 0
     patch, across = np.empty((PATCH, PATCH)), np.empty((PATCH, PATCH - 4))
-    for top in range(0, rows - PATCH + 1, step):
+    for top in range(tops[0], min(tops[1], rows - PATCH + 1), step):
         for left in range(0, columns - PATCH + 1, step):
             whole, r = True, 0
             while whole and r < PATCH:

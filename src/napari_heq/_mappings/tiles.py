@@ -19,6 +19,9 @@ from .._kernels.tiles import Axis, clipped_curves, count_tiles, map_tiles
 from .._system.memory import ALWAYS_FITS, require_memory
 from .mapping import Mapping
 
+#: The share of a tile or a window that the subject must fill to have a curve of its own. With
+#: less it is mostly edge, whose curve would draw a halo in the surround.
+ENOUGH_SUBJECT = 0.15
 _BYTES_PER_BIN = 24  # the counts, a block's own counts, the curves and their blend
 
 
@@ -77,8 +80,9 @@ class Tiles(Mapping):
             what = f"{math.prod(shape):,} tiles of {shares.size:,} bins"
             require_memory(size, what, "Use fewer or larger tiles, or fewer bins.")
         counts = region.tally((*shape, shares.size), self._count).reshape(-1, shares.size)
-        if region.survey.on_subject:  # the surround takes the whole subject's curve
-            counts[~counts.any(axis=1)] = counts.sum(axis=0)
+        if region.survey.on_subject:  # tiles with little of it are topped up from all of it
+            lacking = ENOUGH_SUBJECT * math.prod(region.shape) / len(counts) - counts.sum(axis=1)
+            counts = counts + np.outer(np.maximum(lacking, 0), counts.sum(axis=0) / counts.sum())
         black = 1 / self._bins.width if keep_black else 0.0
         curves = clipped_curves(counts, shares, clip_limit or math.inf, black)
         self._curves = curves.reshape(*shape, -1)

@@ -116,7 +116,10 @@ def _enhanced(
 ) -> NDArray[np.float64]:
     """The `y` that the call's plan gives to `pixels`, which stand for its image at `index`."""
     given, pixels = call.layout.options, pixels + float(scene.origin)
-    window = given.in_range or ((0, 255) if call.layout.in_dtype == np.uint8 else None)
+    # As floats, bytes need a window to keep their nominal range. A step that goes by the subject
+    # does not use that range, and would take the window for the user's.
+    is_nominal = call.layout.in_dtype == np.uint8 and not call.plan.steps[0].method.reads_subject
+    window = given.in_range or ((0, 255) if is_nominal else None)
     options = Options(tuple(range(pixels.ndim)), "apply", None, window, (0, 1), None, None, fill=0)
     steps, reference = list(call.plan.steps), None
     for number, each in call.references.items():

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter1d
 
 from .._data.histogram import Histogram
-from .._data.noise import find_noise
+from .._data.noise import REACH, find_noise
 from .._data.region import Region
 from .._kernels.pixel import Ramp
 from .._mappings.curves import Table
@@ -21,7 +21,7 @@ _BINS = 1024
 _LEAST_SLOPE = 0.1  # of a straight line's, so that no values merge
 
 
-@method("Auto contrast", rank=0, reads_subject=True, pools=True)
+@method("Auto contrast", rank=0, reach=lambda own: REACH, reads_subject=True, pools=True)
 def auto_contrast(
     region: Region,
     *,
@@ -61,11 +61,16 @@ def auto_contrast(
     # Coarse steps between the values are noise too, and would leave a comb in the histogram.
     step = float(np.median(np.diff(ramp.positions(everything.values(everything.levels)))))
     noise = find_noise(subject, ramp)
-    sigma = np.maximum(noise.at(np.arange(_BINS) + 0.5), step / np.sqrt(12))
+    detail = noise.at(np.arange(_BINS) + 0.5)
+    # Edges and texture pass for noise too, but only ever add to it. So the noise at a value may be
+    # less than the typical, as in the shadows of a photograph, but is not taken to be more.
+    sigma = np.maximum(np.minimum(detail, noise.typical), step / np.sqrt(12))
     smooth = gaussian_filter1d(counts, max(sigma.min(), 0.7 * step, 2))
     with np.errstate(divide="ignore"):
         steepest = np.clip(grain / 100 / sigma, 1 / _BINS, 1)
-    y = _rising(smooth**strength, _LEAST_SLOPE / _BINS, steepest)
+    # Values whose detail stands far above the noise, such as bone, show with little contrast.
+    need = np.minimum(2 * noise.typical / detail, 1) if noise.typical else 1
+    y = _rising((smooth * need) ** strength, _LEAST_SLOPE / _BINS, steepest)
 
     unit = (high / 2 - low / 2) / (_BINS / 2)
     return Table(

@@ -13,15 +13,13 @@ from .._data.region import Region
 from .._kernels.sliding import slide
 from .._kernels.tiles import HALF, clipped_curves
 from .._mappings.mapping import Local
-from .._mappings.tiles import Bins
+from .._mappings.tiles import ENOUGH_SUBJECT, Bins
 from .._spec.options import Shared
 from .._spec.parameters import Limits
 from .._system.memory import require_memory
 from .._system.threads import thread_count
 from .common import BinCount, ClipLimit
 from .declare import method
-
-_ENOUGH = 0.02  # the share of a window that the subject must fill to have its own curve
 
 
 @method("Sliding-window CLAHE", rank=30, reach=lambda own: own["radius"])
@@ -71,7 +69,7 @@ def _fading_to_curve(windows: Any, bins: Bins, radius: int, curve: Any, block: B
     """A window with no subject takes the whole subject's curve, and one with little a blend."""
     size = 2 * radius + 1
     share = uniform_filter(block.widened().members(), size, np.float64, "constant")[block.own]
-    own = np.clip(share.round(12) / _ENOUGH, 0, 1)
+    own = np.clip(share.round(12) / ENOUGH_SUBJECT, 0, 1)
     edges = (bins.ramp.positions(block.values) + 1) / bins.width
     return own * windows(block) + (1 - own) * np.interp(edges, np.arange(curve.size), curve)
 

@@ -59,7 +59,8 @@ class Call:
         self.mask = selection(
             self.array, aligned(mask, layout.names) if plan.options.names_axes else mask, layout
         )
-        reach = None if plan.is_global else sum(step.reach for step in plan.steps)
+        rows = sum(step.reach for step in plan.steps)
+        reach = rows if rows or not plan.is_global else None
         self.stack = Stack(layout, self.array, self.mask, reach=reach, memo=memo)
         #: By the number of the step that has one.
         self.references = {
