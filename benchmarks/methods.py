@@ -17,7 +17,9 @@ def _against_equalize(names: str, most: float) -> Iterator[Line]:
 
 def row_9() -> Iterator[Line]:
     """The methods that need only the histogram."""
-    names = "root_equalize stretch power_law adaptive_mapping histogram_modification bi_histogram multipeak"
+    names = "stretch power_law adaptive_mapping histogram_modification bi_histogram multipeak"
+    names += " root_equalize"
+    names += " root_equalize"
     return _against_equalize(names, 2)
 
 

@@ -148,7 +148,7 @@ def auto_contrast(o, strength=0.8, grain=5.0):
     sigma = np.maximum(np.minimum(details, typical), step / math.sqrt(12))
     w = (1.0 - weight) * binned(subject) + weight * binned(o.region)
     w = ndimage.gaussian_filter1d(w * 1.0, max(sigma.min(), 0.7 * step, 2))
-    w = (w * (np.minimum(2 * typical / details, 1) if typical else 1)) ** strength
+    w = (w * (np.minimum(3 * typical / details, 1) if typical else 1)) ** strength
     w, most = np.maximum(w / w.max(), 1e-9), np.clip(grain / 100 / sigma, 1 / 1024, 1)
 
     def rises(log_factor):

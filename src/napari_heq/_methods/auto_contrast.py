@@ -69,7 +69,7 @@ def auto_contrast(
     with np.errstate(divide="ignore"):
         steepest = np.clip(grain / 100 / sigma, 1 / _BINS, 1)
     # Values whose detail stands far above the noise, such as bone, show with little contrast.
-    need = np.minimum(2 * noise.typical / detail, 1) if noise.typical else 1
+    need = np.minimum(3 * noise.typical / detail, 1) if noise.typical else 1
     y = _rising((smooth * need) ** strength, _LEAST_SLOPE / _BINS, steepest)
 
     unit = (high / 2 - low / 2) / (_BINS / 2)
