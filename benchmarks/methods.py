@@ -19,7 +19,6 @@ def row_9() -> Iterator[Line]:
     """The methods that need only the histogram."""
     names = "stretch power_law adaptive_mapping histogram_modification bi_histogram multipeak"
     names += " root_equalize"
-    names += " root_equalize"
     return _against_equalize(names, 2)
 
 

@@ -9,10 +9,9 @@ from typing import Any
 import numpy as np
 
 from .._kernels.casting import read_only
-from .._kernels.survey import outline
 from .._system.threads import Progress
 from .block import Block, Index
-from .planes import Count, Padding, Plane, first_look
+from .planes import Count, Padding, Plane, first_look, outline
 from .stack import Stack
 
 _VARIED = 32  # different values

@@ -7,13 +7,16 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._kernels.survey import survey_integers
+from .._kernels.survey import survey_integers, zigzag
 from .._system.threads import Progress
 from .block import Block, Index
 from .stack import Stack
 from .subject import Subject
 
 Rule = Literal["everywhere", "from row ends", "in all channels"]
+_LIMITS = {
+    np.dtype(t): np.array([np.iinfo(t).min, np.iinfo(t).max], t) for t in (np.int16, np.uint16)
+}
 
 
 class Padding(NamedTuple):
@@ -53,7 +56,7 @@ class Count(NamedTuple):
 
     equal: int  # the pixels that have it
     padded: int  # those of them that the rule takes
-    outline: tuple[int, ...] = (0, 0, 0)  # see the kernel of that name
+    outline: tuple[int, ...] = (0, 0, 0)  # as `outline` gives it
     others: tuple[Any, ...] = ()  # some of the other values, the lowest among them
 
     def plus(self, more: "Count") -> "Count":
@@ -114,12 +117,32 @@ def first_look(stack: Stack, progress: Progress, *, measuring: bool) -> dict[Ind
     return planes
 
 
+def outline(values: NDArray[Any], value: Any, specks: int | None = None) -> tuple[int, int, int]:
+    """The lengths, jumps and specks of `value` in some of the rows, as the kernels define them.
+
+    A clean outline has a speck or two at its tips. Its runs are not looked at.
+    """
+    if specks is None:
+        same = values[:: _speck_step(len(values))] == value
+        inner = same[:, 1:-1]
+        specks = int(np.count_nonzero((inner != same[:, :-2]) & (inner != same[:, 2:])))
+    length, jumps = zigzag(values, value, 1 + len(values) // 24) if specks > 2 else (0, 0)
+    return length, jumps, specks
+
+
+def _speck_step(rows: int) -> int:
+    return 1 + rows // 96
+
+
 def _look(block: Block, *, measuring: bool) -> list[tuple[Index, Plane]]:
     values, numbers = block.values, range(block.planes)
     if not measuring:
         planes = [Plane((0, 255), grey=block.grey)] * block.planes
     elif values.dtype.kind != "f" and values.itemsize == 2:
-        planes = list(map(_of_integers, survey_integers(values, block.planes).tolist()))
+        found, height = np.empty((block.planes, 8), np.int64), len(values) // block.planes
+        survey_integers(values, _LIMITS[values.dtype], _speck_step(height), found)
+        parts = values.reshape(block.planes, height, -1)
+        planes = [_of_integers(each, parts[n]) for n, each in enumerate(found.tolist())]
     else:
         planes = [
             _of_any(part, block.grey) for part in values.reshape(block.planes, -1, values.shape[1])
@@ -127,9 +150,9 @@ def _look(block: Block, *, measuring: bool) -> list[tuple[Index, Plane]]:
     return list(zip(map(block.index, numbers), planes, strict=True))
 
 
-def _of_integers(found: list[int]) -> Plane:
+def _of_integers(found: list[int], values: NDArray[Any]) -> Plane:
     first, same, low, high = found[0], *found[4:7]
-    count = Count(same, same, tuple(found[7:]), (low, high) if low <= high else ())
+    count = Count(same, same, outline(values, first, found[7]), (low, high) if low <= high else ())
     return Plane((min(first, low), max(first, high)), tuple(found[:4]), first=count)
 
 

@@ -245,7 +245,8 @@ class Region:
 
     def _drop_strays(self) -> None:
         # A look at a few rows mostly settles it, and spares tiled methods the whole histogram.
-        known, block = self._known_extent, self._middle_block()
+        known, is_local = self._known_extent, self.stacks[0].reach is not None
+        block = self._middle_block() if known and is_local else None
         if known and block and rules_out_strays(block, *known, self.survey.pixels):
             return
         everything = self.histogram

@@ -1,4 +1,8 @@
-"""Kernels of the survey: a plane's range, and the outline of what may be its padding."""
+"""Kernels of the survey: a plane's range, and the outline of what may be its padding.
+
+Every first call compiles the first of these. So it calls no function, not even `min`: each would
+be compiled too.
+"""
 
 from typing import Any
 
@@ -7,47 +11,51 @@ from numpy.typing import NDArray
 
 from .jit import kernel
 
-_TRIPLES = 24
-
 
 @kernel
-def survey_integers(values: NDArray[Any], planes: int) -> NDArray[np.int64]:
-    """Ten numbers for each of the `planes` of 16-bit integers whose rows make up `values`.
+def survey_integers(
+    values: NDArray[Any], limits: NDArray[Any], step: int, found: NDArray[np.int64]
+) -> None:
+    """Fill a row of `found` for each of the planes of 16-bit integers that make up `values`.
 
-    They are its four corners; how many pixels equal the first; the lowest and highest of the
-    others, in the wrong order if there is none; and the `outline` of the first.
+    It gets the plane's four corners; how many pixels equal the first; the lowest and highest of
+    the others, in the wrong order if there is none; and the first's specks in every `step`-th row.
+    A speck has that value when neither neighbour in the row has, or the reverse. `limits` are the
+    lowest and highest value of the type.
     """
-    found, rows = np.empty((planes, 10), np.int64), values.shape[0] // planes
-    limits, integer = np.iinfo(values.dtype), values.dtype.type
-    top, bottom = integer(limits.max), integer(limits.min)
-    for number in range(planes):
-        plane, own = values[number * rows : (number + 1) * rows], found[number]
-        first, same, low, high = plane[0, 0], 0, top, bottom
+    rows, columns, bottom, top = (
+        values.shape[0] // found.shape[0],
+        values.shape[1],
+        limits[0],
+        limits[1],
+    )
+    for n in range(found.shape[0]):
+        start, last = n * rows, n * rows + rows - 1
+        first, same, low, high, specks = values[start, 0], 0, top, bottom, 0
         for r in range(rows):
-            row, in_row = plane[r], np.int32(0)
-            for c in range(row.size):
-                value = row[c]
-                in_row = np.int32(in_row + (value == first))
-                low = min(low, top if value == first else value)
-                high = max(high, bottom if value == first else value)
-            same += int(in_row)
-        own[0], own[1], own[2], own[3] = first, plane[0, -1], plane[-1, 0], plane[-1, -1]
-        own[4], own[5], own[6] = same, low, high
-        own[7], own[8], own[9] = outline(plane, first)
-    return found
+            row, in_row = values[start + r], np.int32(0)
+            for c in range(columns):
+                is_first = row[c] == first
+                in_row = np.int32(in_row + is_first)
+                up, down = top if is_first else row[c], bottom if is_first else row[c]
+                low, high = up if up < low else low, down if down > high else high
+            same += in_row  # type: ignore[assignment]
+            for c in range(0 if r % step else columns - 2):
+                inner = row[c + 1] == first
+                specks += (inner != (row[c] == first)) & (inner != (row[c + 2] == first))
+        found[n, 0], found[n, 1] = first, values[start, columns - 1]
+        found[n, 2], found[n, 3] = values[last, 0], values[last, columns - 1]
+        found[n, 4], found[n, 5], found[n, 6], found[n, 7] = same, low, high, specks
 
 
 @kernel(brief=True)
-def outline(plane: NDArray[Any], value: Any) -> tuple[int, int, int]:
-    """How `value` lies in some triples of neighbouring rows.
+def zigzag(plane: NDArray[Any], value: Any, step: int) -> tuple[int, int]:
+    """Of the runs of `value` from both ends of every `step`-th row: their lengths and jumps.
 
-    The three sums are the lengths of its runs from the rows' left and right ends; by how much a
-    middle run is longer or shorter than both the others; and its specks, which are pixels that
-    are `value` when neither neighbour in the row is, or the reverse. Specks are counted only if
-    the runs jump by over a sixteenth.
+    A run jumps by as much as it is longer, or shorter, than those in both the neighbouring rows.
     """
-    (rows, columns), length, jumps, specks = plane.shape, 0, 0, 0
-    step, runs = 1 + rows // _TRIPLES, np.empty((2, 3), np.int64)
+    (rows, columns), length, jumps = plane.shape, 0, 0
+    runs = np.empty((2, 3), np.int64)
     for r in range(0, rows - 2, step):
         for k in range(3):
             row, start, end = plane[r + k], 0, 0
@@ -60,9 +68,4 @@ def outline(plane: NDArray[Any], value: Any) -> tuple[int, int, int]:
             above, own, below = runs[side, 0], runs[side, 1], runs[side, 2]
             length += own
             jumps += max(own - max(above, below), min(above, below) - own, 0)
-    for r in range(0, rows if 16 * jumps > length else 0, 1 + step // 4):
-        row = plane[r]
-        for c in range(columns - 2):
-            inner = row[c + 1] == value
-            specks += (inner != (row[c] == value)) & (inner != (row[c + 2] == value))
-    return length, jumps, specks
+    return length, jumps
