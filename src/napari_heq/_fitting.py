@@ -70,7 +70,8 @@ def fit_curve(plan: Plan, images: Any, mask: Any, reference: Any, progress: Prog
     if not region.histogram.total and region.survey.masked:
         require_selection(any(s.arrays[1] is None or s.arrays[1].any() for s in region.stacks))
     fitted = driver.fit(call, region)
-    if not (fitted.steps and isinstance(fitted.mapping, Global) and region.histogram.total):
+    spans = region.histogram.total and region.nominal[0] < region.nominal[1]
+    if not (spans and fitted.steps and isinstance(fitted.mapping, Global)):
         raise ValueError(
             "The images have fewer than two different values that count, so no curve can be "
             "fitted. Check the mask and the window, or pass background=None to count padding."
