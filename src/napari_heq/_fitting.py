@@ -14,6 +14,7 @@ from ._data.inputs import as_array
 from ._data.layout import require_selection
 from ._data.stack import Stack
 from ._io import formats
+from ._io.masks import MaskFile
 from ._io.scan import Scan
 from ._mappings.curves import Global
 from ._mappings.freezing import as_curve
@@ -99,9 +100,12 @@ class _Stacks(Sequence[Stack]):
     def call(self, number: int) -> Call:
         image, mask = self._images[number], self._masks[number]
         plan = replace(self._plan, masked=self._plan.masked and all(m is None for m in self._masks))
-        mask = _read(mask).data if _is_path(mask) else mask
+        mask = MaskFile(os.fspath(mask)) if _is_path(mask) else mask
         scan = _read(image) if _is_path(image) else None
         try:
+            if isinstance(mask, MaskFile):
+                own = scan or Scan.plain(as_array(image, "image"))
+                mask = mask.on(own.with_colour(plan.options.channel_axis), scan and Path(image))
             if scan is None:
                 return Call(plan, image, mask, self._reference)
             return scan.call(plan, mask, self._reference)

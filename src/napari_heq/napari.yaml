@@ -71,9 +71,24 @@ contributions:
     - id: napari-heq.open_dicom_file
       title: Open DICOM File...
       python_name: napari_heq._widgets.opening:open_dicom_file
+    - id: napari-heq.open_image
+      title: Open Image with Its Geometry...
+      python_name: napari_heq._widgets.opening:open_image
     - id: napari-heq.read_dicom
       title: Read DICOM
-      python_name: napari_heq._layers.reader:dicom_reader
+      python_name: napari_heq._layers.reader:reader_for
+    - id: napari-heq.read_volume
+      title: Read NIfTI or NRRD
+      python_name: napari_heq._layers.reader:reader_for
+    - id: napari-heq.write_image
+      title: Write an image with its geometry
+      python_name: napari_heq._layers.writer:write_image
+    - id: napari-heq.write_labels
+      title: Write labels with their geometry
+      python_name: napari_heq._layers.writer:write_labels
+    - id: napari-heq.write_png
+      title: Write numbered PNG files
+      python_name: napari_heq._layers.writer:write_png
     - id: napari-heq.ct_phantom
       title: CT phantom
       python_name: napari_heq._layers.sample:ct_phantom_layers
@@ -120,8 +135,27 @@ contributions:
       display_name: Compare methods
   readers:
     - command: napari-heq.read_dicom
-      filename_patterns: ["*.dcm"]
+      filename_patterns: ["*.dcm", "*DICOMDIR"]
       accepts_directories: false
+    - command: napari-heq.read_volume
+      filename_patterns: ["*.nii.gz", "*.nii", "*.nrrd", "*.nhdr"]
+      accepts_directories: false
+  # These follow the table in _io/formats.py, and a test keeps them in step.
+  writers:
+    - command: napari-heq.write_image
+      display_name: with geometry (DICOM keeps the patient's details)
+      layer_types: [image]
+      filename_extensions:
+        [.tif, .tiff, .ome.tif, .ome.tiff, .ome.zarr, .zarr, .nii.gz, .nii, .nrrd, .dcm, .npy]
+    - command: napari-heq.write_labels
+      display_name: labels with geometry
+      layer_types: [labels]
+      filename_extensions: [.nii.gz, .nii, .nrrd, .ome.tif, .ome.zarr]
+    # With two layer types it ranks below napari's own PNG writer, which takes any dtype.
+    - command: napari-heq.write_png
+      display_name: numbered PNG files
+      layer_types: ["image?", "labels?"]
+      filename_extensions: [.png]
   sample_data:
     - command: napari-heq.ct_phantom
       key: ct_phantom
@@ -133,6 +167,7 @@ contributions:
     napari/file/io_utilities:
       - command: napari-heq.open_dicom_folder
       - command: napari-heq.open_dicom_file
+      - command: napari-heq.open_image
     napari/layers/filter:
       - submenu: heq_menu
     heq_menu:

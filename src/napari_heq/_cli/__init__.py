@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import __version__
+from .._io.formats import WRITTEN
 
 
 def main(argv: Sequence[str] | None = None) -> None:
@@ -59,10 +60,15 @@ def build_parser() -> argparse.ArgumentParser:
     )
     add(
         "--format",
-        choices=("tif", "png", "nii", "nii.gz", "npy", "zarr"),
+        choices=sorted(WRITTEN),
         help="of the outputs in a folder (default: the input's; tif for DICOM, png for JPEG)",
     )
-    add("--overwrite", action="store_true", help="replace outputs that exist, but never an input")
+    add("--series", metavar="N", help="only this DICOM series (number or UID) or TIFF or OME index")
+    either = run.add_mutually_exclusive_group().add_argument
+    either(
+        "--overwrite", action="store_true", help="replace outputs that exist, but never an input"
+    )
+    either("--skip-existing", action="store_true", help="keep outputs that exist, to resume a run")
     add("--report", type=Path, metavar="FILE.csv", help="list each file's figures before and after")
     add("--scheduler", metavar="ADDRESS", help="run on this dask.distributed cluster")
 
@@ -77,13 +83,15 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def _add_inputs_and_steps(parser: argparse.ArgumentParser) -> None:
-    formats = "TIFF, PNG, JPEG, NIfTI, .npy, zarr, a DICOM file or a DICOM series' folder"
+    formats = "TIFF, PNG, JPEG, NIfTI, NRRD, .npy, zarr, DICOM, or a folder of DICOM or images"
     parser.add_argument("inputs", nargs="+", type=Path, metavar="INPUT", help=formats)
     either = parser.add_mutually_exclusive_group(required=True).add_argument
     either("--method", action="append", metavar="NAME", help="such as equalize or clahe")
     either("--recipe", type=Path, metavar="FILE", help="a recipe, or an earlier output to repeat")
     add = partial(parser.add_argument, action=_InOrder, dest="steps", default=[])
-    examples = "clip_limit=2, in_range=-160,240, in_range=lung, mask=FILE or curve=FILE.csv"
+    examples = (
+        "clip_limit=2, in_range=-160,240, in_range=lung, mask=masks/{name}.nii.gz or curve=FILE.csv"
+    )
     add("--set", metavar="KEY=VALUE", help=f"a parameter or option, such as {examples}")
     add("--then", metavar="NAME", help="a further method, which takes the parameters after it")
 

@@ -17,16 +17,14 @@ from .settings import read_settings
 
 def fit(args: argparse.Namespace) -> None:
     """Fit the curve, and write it."""
-    plan, arrays, files = read_settings(args)
+    plan, inputs, mask, reference, files = read_settings(args)
     target = args.output
     if target.suffix.lower() not in (".json", ".csv", ".lut"):
         raise ValueError(f"{target} is no file for a curve. End its name in .json, .csv or .lut.")
-    Guard([*args.inputs, *files], overwrite=args.overwrite).check(target)
+    Guard([*inputs, *files], overwrite=args.overwrite).check(target)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
-        curve = fit_curve(
-            plan, args.inputs, arrays.get("mask"), arrays.get("reference"), Progress()
-        )
+        curve = fit_curve(plan, inputs, mask, reference, Progress())
     # A file is read in each pass, and so would give its warning each time.
     for note in dict.fromkeys(str(each.message) for each in caught if each.category is UserWarning):
         print(f"napari-heq: {note}", file=sys.stderr)

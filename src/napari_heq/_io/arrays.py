@@ -7,13 +7,10 @@ import numpy as np
 from numpy.lib import format as npy
 
 from . import scan as limits
+from .formats import companions
 from .raw import RawArray, read_lazily, store
-from .scan import Scan, check_claim, parse_record
-
-
-def sidecar(path: Path) -> Path:
-    """Where the record of `path` is."""
-    return path.with_name(f"{path.name}.json")
+from .record import parse_record, with_record
+from .scan import Scan, check_claim
 
 
 def read(path: Path) -> Scan:
@@ -31,12 +28,13 @@ def read(path: Path) -> Scan:
         data = data.T if fortran else data
     else:
         data = np.load(path, allow_pickle=False)
-    return Scan(data).with_record(record(path))
+    return with_record(Scan.plain(data), record(path))
 
 
 def record(path: Path) -> Any:
     """The record beside `path`, if there is one."""
-    return parse_record(sidecar(path).read_bytes()) if sidecar(path).is_file() else None
+    (beside,) = companions(path)
+    return parse_record(beside.read_bytes()) if beside.is_file() else None
 
 
 def write(scan: Scan, path: Path, record: dict[str, Any]) -> None:

@@ -1,37 +1,29 @@
 """Enhancing files, one job for each."""
 
-import csv
-import io
-import math
+import os
 import warnings
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from .. import __version__
-from .._data.layout import Layout
-from .._measures.figures import COMPARING, SINGLE
+from .._mappings.output import fixed_range
+from .._measures.figures import SINGLE
 from .._measures.measure import figures
 from .._recipe import as_data
 from .._run.driver import run
-from .._spec.options import Options
 from .._spec.plan import Plan
 from .._system.threads import Progress
-from . import formats
+from . import formats, writing
+from .formats import FORMATS, companions
+from .masks import MaskFile
+from .planning import Guard, Job, further_target
+from .report import Result
 from .resizing import resized
-
-_COLUMNS = [f"{name}_{when}" for name in SINGLE for when in ("before", "after")] + list(COMPARING)
-
-
-@dataclass
-class Result:
-    """What became of one file."""
-
-    source: Path
-    target: Path
-    error: str = ""
-    notes: list[str] = field(default_factory=list)
-    figures: dict[str, float] = field(default_factory=dict)
+from .scan import Scan
+from .series import Series, chosen, listed, note_passed_over
 
 
 @dataclass(frozen=True)
@@ -39,73 +31,142 @@ class Batch:
     """What is done to every file. It can be sent to a cluster."""
 
     plan: Plan
-    arrays: dict[str, Any]  # a mask and a reference
+    mask: MaskFile | str | None
+    reference: Any
     size: tuple[int, int] | None
+    series: str | None
+    guard: Guard
+    taken: frozenset[str]  # the folded names of all jobs' first outputs
     overwrite: bool
+    resuming: bool
     measuring: bool
 
-    def run(self, source: Path, target: Path) -> Result:
-        """Enhance one file. A failure is a result too, so that the others go on."""
-        result = Result(source, target)
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", UserWarning)
-            try:
-                result.figures = self._enhance(source, target)
-            except (ValueError, TypeError, OSError) as error:
-                result.error = str(error)
-            except Exception as error:
-                result.error = f"It failed with {type(error).__name__}: {error}"
-        result.notes = [str(each.message) for each in caught if each.category is UserWarning]
-        return result
+    def run(self, job: Job) -> list[Result]:
+        """Enhance one input. A failure is a result too, so that the others go on."""
+        first, outputs = Result(job.source, job.target), []
+        with _noting(first):
+            job, outputs = self._outputs(job)
+        results = [first, *(Result(job.source, target) for target, _ in outputs[1:])]
+        for result, (_, held) in zip(results, outputs, strict=False):
+            with _noting(result):
+                self._write(job, held, result)
+        return results
 
-    def _enhance(self, source: Path, target: Path) -> dict[str, float]:
-        scan, options = formats.read(source), self.plan.options
-        stated = scan.colour
-        if stated is None:
-            layout = Layout.of(
-                scan.data, Options(channel_axis=options.channel_axis, color="channels")
+    def _outputs(self, job: Job) -> tuple[Job, list[tuple[Path, list[Series]]]]:
+        """The series that go into each output."""
+        found = formats.series_in(job.source, Progress())
+        taken = chosen(found, self.series)
+        if self.series is None:
+            note_passed_over(found, taken)
+        if taken[0].plate and job.kind.name.endswith("zarr"):
+            return job._replace(kind=FORMATS["ome.zarr"]), [(job.target, taken)]
+        if job.in_folder:
+            further = (further_target(job.target, n + 1, self.taken) for n in range(1, len(taken)))
+            return job, list(zip([job.target, *further], ([each] for each in taken), strict=True))
+        if len(taken) > 1 and not job.kind.several:
+            warnings.warn(
+                f"It holds {len(taken)} series, {listed(taken)}, and the output takes the first. "
+                "Choose with --series, or give a folder to get them all.",
+                stacklevel=1,
             )
-            last = layout.channel_axis == scan.data.ndim - 1
-            scan = replace(scan, colour=last and layout.channels in (3, 4))
+            taken = taken[:1]
+        return job, [(job.target, taken)]
+
+    def _write(self, job: Job, held: list[Series], result: Result) -> None:
+        kind, target = job.kind, result.target
+        own = Guard((file for each in held for file in each.files), overwrite=True)
+        own.check_inputs(target)
+        self.guard.check_inputs(target)
+        if self.resuming and self._is_done(result, job):
+            return
+        if kind.name == "dicom" and job.source.resolve() in target.resolve().parents:
+            raise ValueError(f"{target} would add a series to the input. Choose another output.")
+        # A run that was killed may have written the record of an .npy file, and not the file.
+        overwrite = self.overwrite or (self.resuming and _has_only_record(target))
+        if len(held) > 1 or (held[0].plate and kind.name == "ome.zarr"):
+            self.guard.check(target)
+            parts = (
+                writing.Part(*self._enhance(job, s.read(Progress()), result), s.plate) for s in held
+            )
+            writing.write_several(parts, target, kind, overwrite=overwrite)
+            result.figures = {} if len(held) > 1 else result.figures
+            return
+        if not kind.numbered and overwrite == self.overwrite:
+            self.guard.check(target)
+        scan, colour_axis = held[0].read(Progress()), self.plan.options.channel_axis
+        result.target = target = writing.destination(target, kind, scan.with_colour(colour_axis))
+        Guard(scan.source.files, overwrite=True).check_inputs(target)
+        if kind.numbered:
+            self.guard.check(target)
+        scan, record = self._enhance(job, scan, result)
+        writing.write(scan, target, kind, record, overwrite=overwrite)
+
+    def _is_done(self, result: Result, job: Job) -> bool:
+        """Whether the output exists. Then `result` tells of it."""
+        folder = writing.folder_for(result.target, job.kind) if job.kind.numbered else result.target
+        record = None
+        if not _has_content(result.target):
+            if (record := formats.stored_record(folder)) is None or not os.path.isdir(folder):
+                return False
+            result.target = folder
+        record = record or formats.stored_record(result.target)
+        result.skipped, record = True, record if isinstance(record, dict) else {}
+        if not _same_recipe(record.get("recipe"), as_data(self.plan)):
+            result.notes.append(f"{result.target} is kept, though this recipe did not make it.")
+        elif record.get("out_range"):
+            result.out_range = tuple(record["out_range"])
+        return True
+
+    def _enhance(self, job: Job, scan: Scan, result: Result) -> tuple[Scan, dict[str, Any]]:
+        """The enhanced scan and its record. `result` gets its figures and its range."""
+        is_plain, scan = scan.colour is None, scan.with_colour(self.plan.options.channel_axis)
         if self.size:
-            scan = resized(scan, self.size, options.background)
-        call = replace(scan, colour=stated).call(self.plan, **self.arrays)
-        result = run(call, Progress())
+            scan = resized(scan, self.size, self.plan.options.background)
+        mask = self.mask.on(scan, job.source) if isinstance(self.mask, MaskFile) else self.mask
+        call = (Scan.plain(scan.data) if is_plain else scan).call(self.plan, mask, self.reference)
+        data = run(call, Progress())
         call.findings.warn()
-        found = {}
         if self.measuring:
             before, after = (
                 figures(scan.data, each, call.mask, call.layout, Progress())
-                for each in (None, result)
+                for each in (None, data)
             )
-            found = {f"{name}_before": before[name] for name in SINGLE}
-            found |= {f"{name}_after" if name in SINGLE else name: v for name, v in after.items()}
+            result.figures = {f"{name}_before": before[name] for name in SINGLE}
+            result.figures |= {f"{n}_after" if n in SINGLE else n: v for n, v in after.items()}
+        fixed = None if call.takes_units else fixed_range(call.layout, masked=call.mask is not None)
+        if used := call.findings.out_range or fixed:
+            used = (float(used[0]), float(used[1]))
+            ends = [*used, *(result.out_range or ())]
+            result.out_range = min(ends), max(ends)
         record = {"recipe": as_data(call.plan), "version": __version__, "resize": self.size}
-        target.parent.mkdir(parents=True, exist_ok=True)
-        formats.write(replace(scan, data=result), target, record, overwrite=self.overwrite)
-        return found
+        return replace(scan, data=data, window=used, padding_tag=None), record | {"out_range": used}
 
 
-def report(results: list[Result]) -> bytes:
-    """A CSV file with a row for each input."""
-    text = io.StringIO()
-    writer = csv.writer(text)
-    writer.writerow(["input", "output", "status", "message", *_COLUMNS])
-    for result in results:
-        output, status = ("", "failed") if result.error else (result.target, "ok")
-        words = (result.source, output, status, result.error or " ".join(result.notes))
-        numbers = (result.figures.get(name, math.nan) for name in _COLUMNS)
-        writer.writerow([*map(_as_text, words), *("" if math.isnan(n) else n for n in numbers)])
-    # Without the mark, Excel misreads names that are not ASCII.
-    content = text.getvalue()
-    return content.encode("utf-8" if content.isascii() else "utf-8-sig", "backslashreplace")
+@contextmanager
+def _noting(result: Result) -> Iterator[None]:
+    """Put warnings and any failure into `result`."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        try:
+            yield
+        except (ValueError, TypeError, OSError) as error:
+            result.error = str(error)
+        except Exception as error:
+            result.error = f"It failed with {type(error).__name__}: {error}"
+    result.notes += dict.fromkeys(str(w.message) for w in caught if w.category is UserWarning)
 
 
-def _as_text(value: object) -> str:
-    """`value` in a form that no spreadsheet takes for a formula."""
-    text = str(value)
-    return (
-        f"'{text}"
-        if text.lstrip().startswith(("=", "+", "-", "@")) or text[:1] in ("\t", "\r")
-        else text
-    )
+def _has_content(path: Path) -> bool:
+    return os.path.isfile(path) or (os.path.isdir(path) and any(path.iterdir()))
+
+
+def _has_only_record(path: Path) -> bool:
+    return bool(companions(path) and not os.path.lexists(path) and formats.stored_record(path))
+
+
+def _same_recipe(stored: Any, wanted: dict[str, Any]) -> bool:
+    """A file decides on its colour axis, so that may differ."""
+    if not isinstance(stored, dict) or not isinstance(stored.get("options"), dict):
+        return False
+    options = stored["options"] | {"channel_axis": wanted["options"]["channel_axis"]}
+    return stored | {"options": options} == wanted

@@ -1,102 +1,129 @@
-"""A DICOM file or series as one array, in order and in real units."""
+"""DICOM series, each as one array, in order and in real units."""
 
-import os
+import math
 import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pydicom
 from numpy.typing import NDArray
 
-from .._data.layout import Layout
-from .._data.region import Region
-from .._data.stack import Stack
-from .._spec.options import Options
 from .._system.memory import require_memory
 from .._system.threads import Progress
-from .dicom_files import Frame, frames_of, read_pixels
-from .dicom_series import affine_of, in_order, one_series, slice_gap
-from .scan import Scan
+from .axes import Axis, measured
+from .dicom_files import Frame, frames_of, is_inverted, numbers_in
+from .dicom_folders import aside, headers_by_series, series_number, stacks_of
+from .dicom_pixels import read_pixels
+from .dicom_series import affine_of, frame_interval, in_order, slice_gap
+from .record import KEY, parse_record
+from .scan import Scan, Source
+from .series import Series, size_in_words
 
-_MODALITIES = frozenset({"CT", "MR", "CR", "DX", "MG", "PT", "NM", "US", "XA", "RF"})
-
-
-def read_dicom(path: str | os.PathLike[str]) -> tuple[NDArray[Any], dict[str, Any]]:
-    """Read a DICOM file, or a folder with one series.
-
-    Slices are in order of position, toward the head for an axial scan. Values are rescaled,
-    to Hounsfield units for CT. No detail of the patient is read into the result.
-
-    Parameters
-    ----------
-    path : str or path
-        The file or the folder. Files in it that are not DICOM images are passed over.
-
-    Returns
-    -------
-    array : ndarray
-        A plane, a stack of slices, or a stack for each time point.
-    settings : dict
-        Keyword arguments for `viewer.add_image`: a name, the spacing in mm, a colormap, and
-        contrast limits that leave out the padding.
-    """
-    return as_layer(Path(path), Progress())
+_MODALITIES = ("CT", "MR", "CR", "DX", "MG", "PT", "NM", "US", "XA", "RF")
+#: The private group that holds a record too long for any standard tag.
+PRIVATE_GROUP = 0x0019
 
 
-def as_layer(path: Path, progress: Progress) -> tuple[NDArray[Any], dict[str, Any]]:
-    """`read_dicom`, with progress."""
-    scan, header = _read(path, progress)
-    ndim, modality = len(scan.shape), str(header.get("Modality"))
-    limits, metadata = _limits_and_padding(scan)
-    settings: dict[str, Any] = {
-        "name": modality if modality in _MODALITIES else "DICOM",
-        "rgb": scan.colour,
-        "axis_labels": tuple("tzyx"[-ndim:]),
-        "contrast_limits": limits,
-        "metadata": metadata,
-    }
-    if scan.spacing:
-        settings |= {"scale": scan.spacing, "units": ("pixel", "mm", "mm", "mm")[-ndim:]}
-    if not scan.colour:
-        settings["colormap"] = "gray_r" if scan.inverted else "gray"
-    return scan.data, settings
+def series(path: Path | Sequence[Path], progress: Progress) -> list[Series]:
+    """The series by number. One with mixed sizes, spacings, directions or polarities is split."""
+    found = []
+    with quietly():
+        for headers in headers_by_series(path, progress):
+            first = next(iter(headers.values()))
+            try:
+                stacks = stacks_of([f for item in headers.items() for f in frames_of(*item)])
+            except ValueError as error:  # the other series can still be read
+                found.append(_listed(partial(_refuse, error), first, len(headers), list(headers)))
+                continue
+            for stack in stacks:
+                files = [frame.file for frame in stack]
+                found.append(_listed(partial(_read, stack), stack[0].header, len(stack), files))
+    numbers = [each.names[0] for each in found]
+    for index, (each, number) in enumerate(zip(found, numbers, strict=True)):
+        if numbers.count(number) > 1:
+            own = f"{number}.{numbers[: index + 1].count(number)}"
+            found[index] = each._replace(names=(own, *each.names))
+    return found
 
 
-def read(path: Path) -> Scan:
-    """The file, or the folder's series."""
-    return _read(path, Progress())[0]
+def record(path: Path) -> Any:
+    """The record in a derived file of ours."""
+    with quietly():
+        ours = pydicom.dcmread(path, stop_before_pixels=True).ContributingEquipmentSequence[-1]
+        if KEY in ours.private_creators(PRIVATE_GROUP):
+            return parse_record(ours.private_block(PRIVATE_GROUP, KEY)[0].value)
+        return parse_record(ours.get("ContributionDescription"))
 
 
-def _read(path: Path, progress: Progress) -> tuple[Scan, Any]:
-    if not path.exists():
-        raise FileNotFoundError(f"{path} does not exist. Give a DICOM file, or a series' folder.")
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Without pydicom's warnings, which quote tags, a patient's too."""
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module="pydicom")  # these quote tags, a patient's too
-        headers = one_series(path, progress)
-        header = next(iter(headers.values()))
-        frames = [frame for file, dataset in headers.items() for frame in frames_of(file, dataset)]
-        frames, times, places = in_order(frames)
-        shape = (len(frames), header.Rows, header.Columns)
-        require_memory(
-            4 * int(np.prod(shape, dtype=object)), f"{shape} pixels", "Read a part of the series."
-        )
-        stored = {}
-        for file in headers:
+        warnings.filterwarnings("ignore", module="pydicom")
+        yield
+
+
+def _listed(read: Any, header: Any, count: int, files: list[Path]) -> Series:
+    names = (str(series_number(header) or 0), str(header.get("SeriesInstanceUID")))
+    summary = f"{_modality(header)}, {size_in_words((count, header.Rows, header.Columns))}"
+    title = str(header.get("SeriesDescription") or "")
+    return Series(read, names, summary, title, aside(header), tuple(dict.fromkeys(files)))
+
+
+def _modality(header: Any) -> str:
+    return str(header.Modality) if header.get("Modality") in _MODALITIES else "DICOM"
+
+
+def _refuse(error: ValueError, _: Progress) -> Scan:
+    raise error
+
+
+def _read(frames: list[Frame], progress: Progress) -> Scan:
+    frames, times, places = in_order(frames)
+    first, header, depth = frames[0], frames[0].header, len(frames) // times
+    shape = (len(frames), header.Rows, header.Columns)
+    require_memory(4 * math.prod(shape), f"{shape} pixels", "Read a part of the series.")
+    stored: dict[Path, Any] = dict.fromkeys(frame.file for frame in frames)
+    with quietly():
+        for file in stored:
             stored[file] = read_pixels(file)
-            progress.advance(1 / len(headers))
-    planes = [stored[frame.file][frame.number] for frame in frames]
-    data = _rescaled(planes, frames, is_ct=header.get("Modality") == "CT")
-    if times > 1:
-        data = data.reshape(times, -1, *data.shape[1:])
-    elif len(data) == 1:
-        data = data[0]
-    first, colour = frames[0], planes[0].ndim == 3
-    gap = slice_gap(places) or first.thickness or 1.0
-    spacing = first.spacing and (1.0, gap, *first.spacing)[colour - data.ndim :]
-    inverted = header.get("PhotometricInterpretation") == "MONOCHROME1"
-    affine = affine_of(frames[: len(frames) // times], gap)
-    unit, tag = "mm" if spacing else None, _padding_tag(header, first)
-    return Scan(data, colour, spacing, unit, affine, inverted=inverted, padding_tag=tag), header
+            progress.advance(1 / len(stored))
+        origins = [
+            (f.file.resolve(), f.number, str(f.header.get("SOPInstanceUID"))) for f in frames
+        ]
+        planes = [stored[frame.file][frame.number] for frame in frames]
+        data = _rescaled(planes, frames, is_ct=header.get("Modality") == "CT")
+        gap, slices = slice_gap(places)
+        gap = gap or first.thickness or 1.0
+        leading = {
+            measured("T", frame_interval(frames[::depth]) if times > 1 else None, "ms"): times,
+            measured("Z", first.spacing and gap, "mm"): depth,
+        }
+        leading = {axis: size for axis, size in leading.items() if size > 1}
+        return Scan(
+            data.reshape(*leading.values(), *data.shape[1:]),
+            (*leading, *_plane_axes(first)),
+            planes[0].ndim == 3,
+            affine_of(frames[:depth], gap),
+            slices,
+            is_inverted(header),
+            window=frames[depth // 2].window,  # an MR has one for each slice
+            padding_tag=_padding_tag(header, first),
+            modality=_modality(header),
+            source=Source(frames=tuple(origins)),
+        )
+
+
+def _plane_axes(frame: Frame) -> list[Axis]:
+    steps, unit = frame.spacing or (None, None), "mm"
+    ratio = numbers_in(frame.header, "PixelAspectRatio", 2)  # a pixel's height to its width
+    if not frame.spacing and ratio is not None and 0 < ratio.min() < ratio.max():
+        steps, unit = (ratio[0] / ratio[1], 1.0), "pixel"
+    return [measured(name, step, unit) for name, step in zip("YX", steps, strict=True)]
 
 
 def _rescaled(planes: list[NDArray[Any]], frames: list[Frame], *, is_ct: bool) -> NDArray[Any]:
@@ -128,18 +155,3 @@ def _padding_tag(header: Any, first: Frame) -> tuple[float, float] | None:
     rescaled = [float(end * first.slope + first.intercept) for end in ends]
     low, high = sorted(int(end) if end.is_integer() else end for end in rescaled)
     return low, high
-
-
-def _limits_and_padding(scan: Scan) -> tuple[tuple[float, float], dict[str, Any]]:
-    """The range without padding, and the metadata that tells a layer's methods of the padding."""
-    data, tag = scan.data, scan.padding_tag
-    if scan.colour:
-        return (0, 255 if data.dtype == np.uint8 else max(float(data.max()), 1)), {}
-    layout = Layout.of(data, Options(channel_axis=None), padding_tag=tag)
-    region = Region.of(Stack(layout, data), Progress(), keep_strays=True)
-    histogram, found = region.histogram, region.survey.without_constants().padding
-    low, high = (histogram.low, histogram.high) if histogram.total else (0.0, 1.0)
-    metadata = {"padding": max(found, key=found.__getitem__)} if found else {}
-    if tag and tag[0] < tag[1] and any(np.isclose(value, tag[0]) for value in found):
-        metadata = {"padding": tag[0], "padding_limit": tag[1]}
-    return (low, high if low < high else low + 1), metadata

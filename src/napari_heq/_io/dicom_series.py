@@ -1,62 +1,15 @@
-"""From DICOM files to a series: which belong to it, in what order, and where they lie."""
+"""The frames of one DICOM series: their order, and where and when they lie."""
 
-from collections import defaultdict
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._system.threads import Progress
 from .._system.warning import warn_caller
-from .dicom_files import Frame, read_header
+from .dicom_files import Frame, numbers_in
+from .scan import LPS, usable_affine
 
 _SAME_PLACE = 1e-3  # mm
-
-
-def one_series(path: Path, progress: Progress) -> dict[Path, Any]:
-    """The headers of the file, or of the folder's only series."""
-    series: dict[Any, dict[Path, Any]] = defaultdict(dict)
-    seen = set()
-    for file in sorted(f for f in path.rglob("*") if f.is_file()) if path.is_dir() else [path]:
-        progress.check()
-        if (dataset := read_header(file)) is not None:
-            # A copy of a file counts once. Anonymizers may give all files one UID, hence the rest.
-            names = (
-                "SOPInstanceUID",
-                "SeriesInstanceUID",
-                "InstanceNumber",
-                "ImagePositionPatient",
-            )
-            identity = tuple(str(dataset.get(name) or "") for name in names)
-            if not identity[0] or identity not in seen:
-                series[identity[1]][file] = dataset
-                seen.add(identity)
-    if not series and path.is_dir():
-        raise ValueError(f"{path} holds no DICOM image. For other formats, name the files.")
-    if not series:
-        raise ValueError(
-            f"{path.name} is not a DICOM image. Other formats are known by their ending: .tif, "
-            ".png, .jpg, .nii, .nii.gz, .npy or .zarr."
-        )
-    if len(series) > 1:
-        groups = [f"{len(files)} like {min(files).relative_to(path)}" for files in series.values()]
-        raise ValueError(
-            f"{path} holds {len(series)} series: {', '.join(groups[:5])}. Put each series in a "
-            "folder of its own."
-        )
-    (headers,) = series.values()
-    kinds = {(d.Rows, d.Columns, d.get("SamplesPerPixel")): file for file, d in headers.items()}
-    if len(kinds) > 1:
-        raise _mixed("sizes", list(kinds.values()))
-    return headers
-
-
-def _mixed(what: str, files: list[Path]) -> ValueError:
-    return ValueError(
-        f"The series has images of different {what}, such as {files[0].name} and {files[1].name}. "
-        "Move any scout image out of the folder."
-    )
 
 
 def _normal(frame: Frame) -> NDArray[np.float64]:
@@ -67,12 +20,11 @@ def _normal(frame: Frame) -> NDArray[np.float64]:
 def in_order(frames: list[Frame]) -> tuple[list[Frame], int, NDArray[np.float64]]:
     """The frames by time and then by position, the number of times, and the slices' places."""
     normal = _normal(frames[0])
-    if turned := [frame for frame in frames if abs(_normal(frame) - normal).max() > 0.01]:
-        raise _mixed("orientations", [frames[0].file, turned[0].file])
     frames = sorted(frames, key=lambda frame: frame.order)
     along = [float(frame.position @ normal) for frame in frames if frame.position is not None]
     if len(along) < len(frames):
-        return frames, 1, np.empty(0)
+        is_film = any(name in frames[0].header for name in ("FrameTime", "FrameTimeVector"))
+        return frames, len(frames) if is_film else 1, np.empty(0)
     slices: list[list[Frame]] = []
     places: list[float] = []
     for place, frame in sorted(zip(along, frames, strict=True), key=lambda pair: pair[0]):
@@ -88,22 +40,22 @@ def in_order(frames: list[Frame]) -> tuple[list[Frame], int, NDArray[np.float64]
         )
     times = list(zip(*(sorted(each, key=lambda f: f.order) for each in slices), strict=True))
     ordered = [frame for time in times for frame in time]
-    return ordered, len(times) if len(slices) > 1 else 1, np.array(places)
+    return ordered, len(times), np.array(places)
 
 
-def slice_gap(places: NDArray[np.float64]) -> float | None:
-    """The distance from slice to slice. It warns if that varies."""
+def slice_gap(places: NDArray[np.float64]) -> tuple[float | None, tuple[float, ...] | None]:
+    """The distance from slice to slice. If that varies it warns, and gives `Scan.slices` too."""
     if places.size < 2:
-        return None
+        return None, None
     gaps = np.diff(places)
     median = float(np.median(gaps))
     if np.ptp(gaps) <= 0.02 * median + 0.011:  # positions are often rounded to 0.01 mm
-        return round(float(gaps.mean()), 6)
+        return round(float(gaps.mean()), 6), None
     warn_caller(
         f"The slices are {gaps.min():.3g} to {gaps.max():.3g} mm apart, and are shown {median:.3g} "
         "mm apart, so distances across slices are off. Check that no file is missing."
     )
-    return median
+    return median, tuple(((places - places[0]) / median).tolist())
 
 
 def affine_of(frames: list[Frame], gap: float) -> NDArray[np.float64] | None:
@@ -123,7 +75,26 @@ def affine_of(frames: list[Frame], gap: float) -> NDArray[np.float64] | None:
         first.orientation[:3] * first.spacing[1],
         first.orientation[3:] * first.spacing[0],
     )
+    _warn_if_crooked(frames, step, normal)
     affine = np.eye(4)
-    # DICOM counts toward the left and the back.
-    affine[:3] = np.column_stack([across, down, step, first.position]) * [[-1], [-1], [1]]
-    return affine
+    affine[:3] = np.column_stack([across, down, step, first.position])
+    return usable_affine(LPS @ affine)
+
+
+def frame_interval(frames: list[Frame]) -> float | None:
+    """The usual time in ms between frames at one position, if their tags give it."""
+    times = [frame.time for frame in frames if frame.time is not None]
+    if len(times) == len(frames) > 1 and (gaps := np.diff(times)).min() > 0:
+        return round(float(np.median(gaps)), 6)
+    stated = numbers_in(frames[0].header, "TemporalResolution", 1)
+    return None if stated is None else float(stated[0])
+
+
+def _warn_if_crooked(frames: list[Frame], step: Any, normal: Any) -> None:
+    runs = np.array([frame.position for frame in frames], float) - frames[0].position
+    off = np.linalg.norm(runs - np.outer(runs @ normal / (step @ normal), step), axis=1).max()
+    if off > max(frames[0].spacing or ()) / 2:
+        warn_caller(
+            f"Some slices lie up to {off:.3g} mm to the side of the others, and are stacked "
+            "straight. Check that the files are of one acquisition."
+        )

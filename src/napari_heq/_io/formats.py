@@ -1,50 +1,172 @@
-"""Which module reads and writes a path. Each loads only when it is needed."""
+"""The table of formats, and reading by it. A format's module loads only when it is needed.
 
-import json
+A module reads with `read(path)`, or with `series(path, progress)` if a file may hold several
+images. `record(path)` finds our record. `writing.py` says what it needs to write.
+"""
+
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from .._system.files import staged, write_whole
-from .arrays import sidecar
-from .scan import Scan
+from .._system.threads import CancelledError, Progress
 
-_MODULES = {
-    ".tif": "tiff",
-    ".tiff": "tiff",
-    ".png": "pictures",
-    ".jpg": "pictures",
-    ".jpeg": "pictures",
-    ".nii": "nifti",
-    ".nii.gz": "nifti",
-    ".npy": "arrays",
-    ".zarr": "stores",
-}
-WRITTEN = tuple(suffix for suffix in _MODULES if not suffix.startswith(".jp"))
+if TYPE_CHECKING:  # the command line reads the table for its help, before NumPy loads
+    from .scan import Scan
+    from .series import Series
+
+
+class Format(NamedTuple):
+    """One row of the table."""
+
+    name: str  # for `--format`
+    title: str
+    endings: tuple[str, ...]
+    reader: str  # the modules
+    writer: str | None = None
+    keeps: str = ""  # what other programs find in it: keys of `writing.FEATURES`
+    order: str | None = None  # of its axes, if it has a fixed one
+    numbered: bool = False  # an output may be a folder of files
+    several: bool = False  # an output can hold several series
+
+    def module(self, *, writing: bool = False) -> Any:
+        """The module that reads it, or writes it."""
+        return import_module(f".{self.writer if writing else self.reader}", __package__)
+
+
+_OME = "axes spacing interval origin names colours"
+_PLACE = "axes spacing interval origin orientation"
+_TABLE = (
+    Format(
+        "ome.tif", "OME-TIFF", (".ome.tif", ".ome.tiff"), "tiff", "ome_tiff", _OME, several=True
+    ),
+    Format(
+        "tif",
+        "ImageJ TIFF",
+        (".tif", ".tiff"),
+        "tiff",
+        "imagej",
+        "axes spacing interval colours luts polarity",
+        "TZCYX",
+    ),
+    Format(
+        "ome.zarr",
+        "OME-Zarr",
+        (".ome.zarr",),
+        "stores",
+        "ome_zarr",
+        f"{_OME} levels polarity",
+        "TCZYX",
+        several=True,
+    ),
+    Format("zarr", "zarr array", (".zarr",), "stores", "stores", "axes"),
+    Format("nii.gz", "NIfTI, compressed", (".nii.gz",), "nifti", "nifti", _PLACE, "CTZYX"),
+    Format("nii", "NIfTI", (".nii",), "nifti", "nifti", _PLACE, "CTZYX"),
+    Format("nrrd", "NRRD", (".nrrd",), "nrrds", "nrrds", _PLACE, "CTZYX"),
+    Format("nhdr", "NRRD header", (".nhdr",), "nrrds"),
+    Format(
+        "dicom",
+        "DICOM",
+        (".dcm",),
+        "dicom",
+        "dicom_derived",
+        f"{_PLACE} gaps polarity",
+        numbered=True,
+    ),
+    Format("png", "PNG", (".png",), "pictures", "pictures", "spacing polarity", numbered=True),
+    Format("jpg", "JPEG", (".jpg", ".jpeg"), "pictures"),
+    Format("npy", "NumPy array", (".npy",), "arrays", "arrays"),
+)
+FORMATS = {each.name: each for each in _TABLE}
+WRITTEN = {name: each for name, each in FORMATS.items() if each.writer}
 
 
 def suffix_of(path: Path) -> str:
     """The ending that names the format of `path`, or an empty string."""
-    return next((suffix for suffix in _MODULES if path.name.lower().endswith(suffix)), "")
+    endings = (ending for each in _TABLE for ending in each.endings)
+    return next((ending for ending in endings if path.name.lower().endswith(ending)), "")
+
+
+def stem_of(path: Path) -> str:
+    """The name of `path` without the ending of its format."""
+    return path.name[: len(path.name) - len(suffix_of(path))]
+
+
+def named_by(path: Path) -> Format | None:
+    """The format that the ending of `path` names."""
+    suffix = suffix_of(path)
+    return next((each for each in _TABLE if suffix in each.endings), None)
+
+
+def format_of(path: Path) -> Format:
+    """The format that `path` is read as. What has no known ending is taken for DICOM."""
+    if is_zarr(path):
+        return FORMATS["zarr"]
+    return (None if path.is_dir() else named_by(path)) or FORMATS["dicom"]
 
 
 def is_zarr(path: Path) -> bool:
     """Whether `path` is a zarr store, whatever its name."""
-    return any((path / name).is_file() for name in ("zarr.json", ".zarray", ".zgroup"))
+    return any(os.path.isfile(path / name) for name in ("zarr.json", ".zarray", ".zgroup"))
 
 
 def companions(path: Path) -> list[Path]:
-    """The other files that belong to `path`."""
-    return [sidecar(path)] if suffix_of(path) == ".npy" else []
+    """The other files that belong to `path`: .npy has no room for a record."""
+    return [path.with_name(f"{path.name}.json")] if suffix_of(path) == ".npy" else []
 
 
-def read(path: Path) -> Scan:
-    """Read any supported file. What has no known ending is taken for DICOM."""
-    if not path.exists():
-        raise ValueError("It does not exist. Check the path.")
+def series_in(path: Path | Sequence[Path], progress: Progress) -> list["Series"]:
+    """The series of any supported file or folder, or of a list of DICOM files."""
+    from .series import Series
+
+    if isinstance(path, Path) and not os.path.exists(path):
+        broken = os.path.islink(path)
+        raise ValueError(
+            f"It {'is a broken link' if broken else 'does not exist'}. Check the path."
+        )
+    paths = [path] if isinstance(path, Path) else list(path)
+    with _explained():
+        module = (format_of(path) if isinstance(path, Path) else FORMATS["dicom"]).module()
+        if hasattr(module, "series"):
+            found = module.series(path, progress)
+        else:
+            found = [Series(lambda _: module.read(path))]
+    return [each._replace(read=partial(_read, each, paths)) for each in found]
+
+
+def read(path: Path, series: object = None) -> "Scan":
+    """Read the only real series of `path`, or the one that `series` names."""
+    from .series import only
+
+    return only(series_in(path, Progress()), series).read(Progress())
+
+
+def stored_record(path: Path) -> Any:
+    """The record of an output of ours, or `None`."""
     try:
-        return _module(path).read(path)
-    except (MemoryError, PermissionError):
+        if path.is_dir() and not is_zarr(path):  # numbered files
+            path = min(file for file in path.iterdir() if not file.name.startswith("."))
+        return format_of(path).module().record(path)
+    except Exception:
+        return None
+
+
+def _read(series: "Series", paths: list[Path], progress: Progress) -> "Scan":
+    with _explained():
+        scan = series.read(progress)
+    files = (file.resolve() for file in (*paths, *series.files, *scan.source.files))
+    return replace(scan, source=scan.source._replace(files=tuple(dict.fromkeys(files))))
+
+
+@contextmanager
+def _explained() -> Iterator[None]:
+    try:
+        yield
+    except (MemoryError, PermissionError, CancelledError):
         raise
     except Exception as error:  # each library fails in its own way on a damaged file
         if type(error) is ValueError and str(error).endswith("."):
@@ -53,29 +175,3 @@ def read(path: Path) -> Scan:
             f"It cannot be read ({type(error).__name__}: {error}). If it is cut off or damaged, "
             "copy or export it again."
         ) from error
-
-
-def stored_record(path: Path) -> Any:
-    """The record of an output of ours, or `None`."""
-    try:
-        return _module(path).record(path)
-    except Exception:
-        return None
-
-
-def write(scan: Scan, path: Path, record: dict[str, Any], *, overwrite: bool) -> None:
-    """Write `scan` with its record, whole or not at all."""
-    scan, suffix = scan.swapped() if scan.transposed else scan, suffix_of(path)
-    record = record | {"geometry": scan.geometry()}
-    settings = {"compress": True} if suffix == ".nii.gz" else {}
-    with staged(path, overwrite=overwrite) as draft:
-        import_module(f".{_MODULES[suffix]}", __package__).write(scan, draft, record, **settings)
-        for companion in companions(path):
-            write_whole(companion, json.dumps(record, indent=2).encode(), overwrite=overwrite)
-
-
-def _module(path: Path) -> Any:
-    name = (
-        "stores" if is_zarr(path) else "dicom" if path.is_dir() else _MODULES.get(suffix_of(path))
-    )
-    return import_module(f".{name or 'dicom'}", __package__)

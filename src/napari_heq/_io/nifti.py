@@ -11,37 +11,46 @@ import numpy as np
 from nibabel.nifti1 import Nifti1Extension, Nifti1Header
 from nibabel.nifti2 import Nifti2Header
 
+from .._system.warning import warn_caller
 from . import scan as limits
-from .raw import RawArray, read_lazily, store
-from .scan import Scan, check_claim, parse_record
+from .axes import SPACE, UNITS, UNKNOWN, measured
+from .raw import RawArray, read_lazily, store, unpack
+from .record import parse_record, with_record
+from .scan import LPS, Scan, check_claim, usable_affine
 
-_UNITS = {"mm": "mm", "micron": "um", "meter": "m"}
-_MM_PER = {"cm": 10.0, "inch": 25.4, "nm": 1e-6}  # units that NIfTI has no code for
+_AXES = "CTZYX"
+_UNITS = {"mm": "mm", "um": "micron", "m": "meter", "s": "sec", "ms": "msec", "us": "usec"}
+_SCANNER, _ALIGNED = 1, 2  # codes for the space that a matrix leads to
 
 
 def read(path: Path) -> Scan:
     """The volume, with its scaling applied."""
     image: Any = nib.load(path, mmap=False)
-    proxy, header = image.dataobj, image.header
-    compressed = path.name.lower().endswith(".gz")
-    held = path.stat().st_size - (0 if compressed else proxy.offset)
-    size = check_claim(proxy.shape, proxy.dtype.itemsize, held, compressed=compressed)
-    if proxy.dtype.kind not in "iuf" or proxy.ndim < 2:
-        raise ValueError(f"It holds {proxy.ndim}-D {proxy.dtype}, not a grey image. Convert it.")
-    stored = _Stored(proxy)
-    data = read_lazily(stored) if size > limits.LAZY_BYTES else stored[(slice(None),) * proxy.ndim]
-    if (proxy.slope, proxy.inter) != (1, 0):
-        data = _rescaled(data, float(proxy.slope), float(proxy.inter))
-    spacing = tuple(abs(float(step)) or 1.0 for step in header.get_zooms()[::-1])
-    unit = _UNITS.get(header.get_xyzt_units()[0], "mm")
+    header, data = image.header, _pixels(path, image.dataobj)
+    codes = [int(header["qform_code"]), int(header["sform_code"])]
+    affine, spaces = usable_affine(image.affine) if any(codes) else None, None
+    steps = list(header.get_zooms())
+    if affine is not None:
+        # The qform may lead to another space than the sform does, and is kept as it relates to it.
+        qform = header.get_qform() @ np.linalg.inv(affine) if all(codes) else np.eye(4)
+        spaces = {"codes": codes, "qform": qform.tolist()}
+        lengths = np.linalg.norm(affine[:3, :3], axis=0)
+        for axis, length in enumerate(lengths[: data.ndim]):
+            steps[axis] = steps[axis] if np.isclose(steps[axis], length, 1e-4, 0) else length
+    length, time = header.get_xyzt_units()
+    length = "mm" if length == "unknown" else length
+    axes = (
+        measured(name, None if name == "C" else str(step), length if name in SPACE else time)
+        for name, step in zip((UNKNOWN * 2 + _AXES)[-data.ndim :], steps[::-1], strict=True)
+    )
+    scan = with_record(Scan(data, tuple(axes), affine=affine, nifti=spaces), _record(header))
     # The planes keep the file's own order of axes, so that a method sees what axes=(0, 1) would.
-    return Scan(data, False, spacing, unit, image.affine, nifti=header).swapped()
+    return scan.with_space_as("ZXY")
 
 
 def record(path: Path) -> Any:
     """The record that `write` stored."""
-    header: Any = nib.load(path).header
-    return next(filter(None, (parse_record(each.content) for each in header.extensions)), None)
+    return _record(nib.load(path).header)
 
 
 def write(scan: Scan, path: Path, record: dict[str, Any], *, compress: bool = False) -> None:
@@ -50,7 +59,9 @@ def write(scan: Scan, path: Path, record: dict[str, Any], *, compress: bool = Fa
     if scan.colour or data.ndim > 7 or data.dtype.name in ("float16", "float128"):
         what = "colour" if scan.colour else f"{data.ndim}-D {data.dtype.name}"
         raise ValueError(f"NIfTI is not written for {what}. Write TIFF or zarr.")
-    header = _header(scan)
+    if len(scan.axes) <= len(_AXES):  # an axis has its meaning by its place
+        data = scan.spread(_AXES[_AXES.index(scan.labels[0]) :])
+    header = _header(scan, data.shape[::-1])
     header.extensions.append(Nifti1Extension("comment", json.dumps(record).encode()))
     plain = path.with_name(f"{path.name}.nii") if compress else path
     try:
@@ -67,6 +78,29 @@ def write(scan: Scan, path: Path, record: dict[str, Any], *, compress: bool = Fa
     finally:
         if compress:
             plain.unlink(missing_ok=True)
+
+
+def _record(header: Any) -> Any:
+    return next(filter(None, (parse_record(each.content) for each in header.extensions)), None)
+
+
+def _pixels(path: Path, proxy: Any) -> Any:
+    compressed = path.name.lower().endswith(".gz")
+    held = path.stat().st_size - (0 if compressed else proxy.offset)
+    size = check_claim(proxy.shape, proxy.dtype.itemsize, held, compressed=compressed)
+    if proxy.dtype.kind not in "iuf" or proxy.ndim < 2:
+        raise ValueError(f"It holds {proxy.ndim}-D {proxy.dtype}, not a grey image. Convert it.")
+    stored, lazy = _Stored(proxy), size > limits.LAZY_BYTES
+    if compressed:  # nibabel stops before the checksum
+        with gzip.open(path) as stream:
+            content = unpack(stream, proxy.offset, size, keep=not lazy)
+    if lazy:
+        data = read_lazily(stored)
+    else:
+        data = content.view(stored.dtype).reshape(stored.shape) if compressed else stored[()]
+    if (proxy.slope, proxy.inter) != (1, 0):
+        data = _rescaled(data, float(proxy.slope), float(proxy.inter))
+    return data
 
 
 class _Stored:
@@ -96,25 +130,36 @@ def _rescaled(data: Any, slope: float, intercept: float) -> Any:
     )
 
 
-def _header(scan: Scan) -> Any:
-    shape, old = scan.data.shape[::-1], scan.nifti
+def _header(scan: Scan, shape: tuple[int, ...]) -> Any:
     kind: Any = Nifti2Header if max(shape) > 32767 else Nifti1Header
     header = kind()
     header.set_data_dtype(scan.data.dtype)
     header.set_data_shape(shape)
-    steps = [*(scan.spacing or [1.0] * len(shape))[::-1], 1.0]
-    steps[:3] = [step * _MM_PER.get(scan.unit or "", 1.0) for step in steps[:3]]
-    affine = np.diag([*steps[:3], 1.0]) if scan.affine is None else scan.affine
-    codes = (0, 2) if scan.affine is None else (1, 1)  # only aligned, or in the scanner's space
-    if old is None:
-        names: dict[str | None, str] = {unit: name for name, unit in _UNITS.items()}
-        header.set_xyzt_units("mm" if scan.unit in _MM_PER else names.get(scan.unit))
-        header.set_qform(affine, codes[0])
-    else:
-        codes = (int(old["qform_code"]), int(old["sform_code"]))
-        header["xyzt_units"] = old["xyzt_units"]
-        resizing = np.linalg.pinv(old.get_best_affine()) @ affine
-        header.set_qform(old.get_qform() @ resizing if codes[0] else affine, codes[0])
+    if len(shape) == len(_AXES):
+        header.set_intent("vector")
+
+    affine, codes = scan.affine, [_SCANNER, _SCANNER]
+    if affine is None:
+        has_origin = any(scan.axis(name).start is not None for name in SPACE)
+        affine, codes = LPS @ scan.grid() if has_origin else scan.grid(), [0, _ALIGNED]
+    qform, unit, time = affine, scan.unit, scan.axis("T")
+    if scan.nifti:
+        codes, qform = list(scan.nifti["codes"]), np.array(scan.nifti["qform"]) @ affine
+    if unit and unit not in _UNITS:
+        old, unit = UNITS[unit][0], "mm"
+        affine, qform = (np.diag([old, old, old, 1]) @ each for each in (affine, qform))
+    time = time.to("s") if time.unit and time.unit not in _UNITS else time
+    header.set_xyzt_units(_UNITS.get(unit or ""), _UNITS.get(time.unit or ""))
+
+    directions = qform[:3, :3] / np.linalg.norm(qform[:3, :3], axis=0)
+    if not np.allclose(directions.T @ directions, np.eye(3), atol=1e-3):
+        codes = [0, codes[1] or _SCANNER]
+        warn_caller(
+            "The slices are sheared, as by a tilted gantry. NIfTI holds that in its sform alone, "
+            "which ITK refuses: for Slicer and ITK, write NRRD."
+        )
+    header.set_qform(qform, codes[0])
     header.set_sform(affine, codes[1])
-    header.set_zooms(steps[: len(shape)])
+    steps = np.linalg.norm((qform if codes[0] else affine)[:3, :3], axis=0)
+    header.set_zooms([*steps, time.step or 1, 1, 1, 1][: len(shape)])
     return header

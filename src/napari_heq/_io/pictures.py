@@ -1,69 +1,141 @@
 """PNG and JPEG files."""
 
 import json
+import math
+import struct
 import warnings
+import zlib
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import imageio.v3 as iio
+import imagecodecs
 import numpy as np
-from PIL import Image
-from PIL.PngImagePlugin import PngInfo
+from numpy.typing import NDArray
+from PIL import ExifTags, Image, ImageSequence
 
-from .scan import Scan, check_claim, parse_record
+from .._data.inputs import load
+from .._system.memory import require_memory
+from .axes import Axis, finite, measured
+from .record import KEY, SHORT, geometry_of, parse_record, with_record
+from .scan import Scan, check_claim
 
-_KEY = "napari-heq"
-_MM_PER = {"mm": 1.0, "um": 1e-3, "cm": 10.0, "inch": 25.4}
+_HEADER = 33  # a PNG's signature and first chunk
+_MODES = {"LA": "RGBA", "PA": "RGBA", "P": "RGB", "CMYK": "RGB", "1": "L"}
 
 
 def read(path: Path) -> Scan:
-    """The picture, turned upright as its EXIF data says."""
+    """The picture, turned upright as its EXIF data says. An animated PNG has a time axis."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", Image.DecompressionBombWarning)
             with Image.open(path) as picture:
-                mode, info, is_png = picture.mode, picture.info, picture.format == "PNG"
-                size = (picture.height, picture.width)
-                check_claim(size, len(picture.getbands()), path.stat().st_size, compressed=True)
-            with path.open("rb") as file:
-                if is_png and file.read(25)[24] == 16 and not mode.startswith("I"):
-                    raise ValueError("Its 16-bit colour would be read as 8-bit. Save it as TIFF.")
-            wanted = {"LA": "RGBA", "CMYK": "RGB", "1": "L"}.get(mode)
-            data = iio.imread(path, plugin="pillow", index=0, rotate=True, mode=wanted)
+                frames = getattr(picture, "n_frames", 1) if picture.format == "PNG" else 1
+                shape = (*[frames] * (frames > 1), picture.height, picture.width)
+                check_claim(shape, len(picture.getbands()), path.stat().st_size, compressed=True)
+                require_memory(8 * math.prod(shape), "Reading it", "Convert it to TIFF or zarr.")
+                picture.verify()  # a PNG's checksums
+            with Image.open(path) as picture:
+                info = dict(picture.info)
+                planes, durations = _frames(picture, path, frames)
+                orientation = picture.getexif().get(ExifTags.Base.Orientation)
     except Image.DecompressionBombError as error:
         raise ValueError(
             "Its header claims more pixels than a PNG or JPEG may have here. If it is not "
             "damaged, convert it to TIFF or zarr."
         ) from error
-    scan = Scan(data, colour=data.ndim == 3)
-    if all(dpi := info.get("dpi", (0, 0))):
-        scan = replace(scan, spacing=(25.4 / float(dpi[1]), 25.4 / float(dpi[0])), unit="mm")
-    return scan.with_record(parse_record(info.get(_KEY)))
+    dpi = [finite(each) for each in info.get("dpi", (0, 0))][::-1]
+    axes = [measured(name, n and 25.4 / n, "mm") for name, n in zip("YX", dpi, strict=True)]
+    if len(planes) > 1:
+        axes.insert(0, measured("T", durations.pop() if len(durations) == 1 else None, "ms"))
+    data = np.stack(planes) if len(planes) > 1 else planes[0]
+    scan = upright(Scan(data, tuple(axes), planes[0].ndim == 3), orientation)
+    return with_record(scan, parse_record(info.get(KEY)))
+
+
+def upright(scan: Scan, orientation: Any) -> Scan:
+    """The scan as the Orientation tag of TIFF and EXIF says to show it."""
+    rows = len(scan.axes) - 2
+    if orientation in (5, 6, 7, 8):
+        y, x = scan.axes[-2:]
+        axes = (*scan.axes[:-2], x._replace(name="Y"), y._replace(name="X"))
+        scan = replace(scan, data=scan.data.swapaxes(rows, rows + 1), axes=axes)
+    down, across = (-1 if orientation in each else 1 for each in ((3, 4, 7, 8), (2, 3, 6, 7)))
+    if down == across == 1:
+        return scan
+    flips = (*[slice(None)] * rows, slice(None, None, down), slice(None, None, across))
+    return replace(scan, data=scan.data[flips])
 
 
 def record(path: Path) -> Any:
-    """The record that `write` stored."""
+    """The record that `contents` stored."""
     with Image.open(path) as picture:
-        return parse_record(picture.info.get(_KEY))
+        return parse_record(picture.info.get(KEY))
 
 
-def write(scan: Scan, path: Path, record: dict[str, Any]) -> None:
-    """Write a PNG. It cannot say that low values are white, so such a scan is inverted."""
-    dtype = scan.data.dtype
-    if len(scan.shape) > 2:
-        raise ValueError(f"A PNG holds one plane, not {scan.shape}. Write TIFF, NIfTI or zarr.")
-    if dtype != np.uint8 and (dtype != np.uint16 or scan.colour):
+def count(scan: Scan) -> int:
+    """How many files it takes."""
+    return math.prod(scan.with_space_as().shape[:-2])
+
+
+def contents(scan: Scan, record: dict[str, Any]) -> Iterator[bytes]:
+    """A PNG for each plane. It cannot say that low values are white, so such a scan is inverted."""
+    if scan.data.dtype.newbyteorder("=") not in (np.uint8, np.uint16):
         raise ValueError(
-            f"A PNG cannot hold {'colour in ' * bool(scan.colour)}{dtype.name}. Write TIFF, or add "
-            f"--set dtype={'uint8' if scan.colour else 'uint16'}."
+            f"A PNG holds one plane of uint8 or uint16, not {scan.data.dtype.name}. Write TIFF, or "
+            f"enhance it to one of those, as with --set dtype={'uint8' if scan.colour else 'uint16'}."
         )
-    data, info = np.asarray(scan.data), PngInfo()
-    settings: dict[str, Any] = {}
+    is_long = len(json.dumps(record["recipe"])) > SHORT
+    for number, index in enumerate(np.ndindex(scan.shape[:-2])):
+        plane = _plane(scan, index)
+        own = (
+            record
+            | {"geometry": geometry_of(plane)}
+            | ({"recipe": None} if is_long and number else {})
+        )
+        chunks = _chunk(b"tEXt", f"{KEY}\0{json.dumps(own)}".encode())
+        steps = [axis.to("m").step or 0 for axis in plane.axes[::-1]]
+        if plane.unit and all(step and 1 <= 1 / step < 2**31 for step in steps):
+            chunks += _chunk(b"pHYs", struct.pack(">IIB", *(round(1 / s) for s in steps), 1))
+        png = bytes(imagecodecs.png_encode(plane.data))
+        yield png[:_HEADER] + chunks + png[_HEADER:]
+
+
+def _frames(picture: Any, path: Path, frames: int) -> tuple[list[NDArray[Any]], set[Any]]:
+    """The planes, and the times that they are shown for."""
+    with path.open("rb") as file:
+        deep = picture.format == "PNG" and file.read(25)[24] == 16
+    if deep and not picture.mode.startswith("I"):  # Pillow would give 8 bits
+        if frames > 1:
+            raise ValueError("It is animated, in 16-bit colour. Save it as TIFF.")
+        pixels = imagecodecs.png_decode(path.read_bytes())
+        return [pixels[..., [0, 0, 0, 1]] if pixels.shape[-1] == 2 else pixels], set()
+    planes, durations = [], set()
+    for frame in ImageSequence.Iterator(picture) if frames > 1 else [picture]:
+        frame.info.pop("transparency", None)
+        planes.append(
+            np.array(frame.convert(_MODES[frame.mode]) if frame.mode in _MODES else frame)
+        )
+        durations.add(frame.info.get("duration"))
+    # The picture for programs that know no animation may be no part of it.
+    still = frames > 1 and picture.default_image
+    return planes[bool(still) :], durations - {None}
+
+
+def _plane(scan: Scan, index: tuple[int, ...]) -> Scan:
+    """One plane, at its own place."""
+    (data,) = load(scan.data[index])
+    data, affine = np.ascontiguousarray(data, data.dtype.newbyteorder("=")), scan.affine
     if scan.inverted:
-        data, record = ~data, record | {"geometry": record["geometry"] | {"inverted": False}}
-    info.add_text(_KEY, json.dumps(record))
-    if scan.spacing and scan.unit in _MM_PER:
-        dpi = [25.4 / (step * _MM_PER[scan.unit]) for step in scan.spacing[::-1]]
-        settings = {"dpi": dpi} if max(dpi) < 1e8 else {}
-    iio.imwrite(path, data, plugin="pillow", extension=".png", pnginfo=info, **settings)
+        data = ~data
+    if affine is not None and "Z" in scan.labels:
+        z, affine = index[scan.labels.index("Z")], affine.copy()
+        affine[:, 3] += affine[:, 2] * (scan.slices[z] if scan.slices else z)
+    axes = tuple(Axis(*axis[:4]) for axis in scan.axes[-2:])
+    return Scan(data, axes, scan.colour, affine).with_starts()
+
+
+def _chunk(kind: bytes, content: bytes) -> bytes:
+    checksum = zlib.crc32(kind + content)
+    return struct.pack(">I", len(content)) + kind + content + struct.pack(">I", checksum)

@@ -1,69 +1,182 @@
-"""Giving each input an output that harms nothing."""
+"""Finding the inputs, and giving each an output that harms nothing."""
 
 import os
+import re
 from collections import Counter
+from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
-from .formats import WRITTEN, companions, is_zarr, suffix_of
+from .._system.threads import Progress
+from . import formats
+from .formats import FORMATS, Format, companions, is_zarr, named_by, stem_of, suffix_of
+from .writing import format_for
+
+_ZARR_FILES = ("zarr.json", ".zarray", ".zgroup", ".zattrs", ".DS_Store")
 
 
-def output_paths(inputs: list[Path], output: str, suffix: str | None) -> list[Path]:
-    """`output` itself for one input, and otherwise a name of its own in that folder for each."""
+class Job(NamedTuple):
+    """One input, and where its result goes."""
+
+    source: Path
+    target: Path
+    kind: Format
+    in_folder: bool  # so each further series gets an output beside the first
+
+
+class ExistsError(FileExistsError, ValueError):
+    """An output is there already, and could be replaced if the user asked."""
+
+
+def expanded(inputs: list[Path]) -> list[Path]:
+    """The inputs, with a folder that holds no DICOM standing for the images in it."""
+    from .dicom_folders import holds_dicom
+
+    found: list[Path] = []
+    for path in inputs:
+        images = []
+        if os.path.isdir(path) and not is_zarr(path) and not holds_dicom(path):
+            images = _images_in(path)
+        found += images or [path]
+    return found
+
+
+def input_name(path: Path) -> str:
+    """The name of an input without its ending. A DICOMDIR has that of its folder."""
+    path = Path(os.path.abspath(path))
+    return path.parent.name if path.name.upper() == "DICOMDIR" else stem_of(path)
+
+
+def jobs_for(inputs: list[Path], output: str, name: str | None, *, several: bool) -> list[Job]:
+    """`output` itself for one input, and otherwise a name of its own in that folder for each.
+
+    `name` is that of a format. With `several`, an output with no ending is a folder even for one.
+    """
     target = Path(output)
-    is_folder = output.endswith(("/", os.sep)) or (target.is_dir() and not is_zarr(target))
-    if len(inputs) == 1 and (not is_folder or suffix_of(target) == ".zarr"):
-        if suffix_of(target) not in WRITTEN or suffix not in (None, suffix_of(target)):
-            raise ValueError(
-                f"{target} names no format that can be written here. End it in "
-                f"{suffix or ', '.join(WRITTEN)}, or in a slash for a folder."
-            )
-        return [target]
-    if target.is_file() or is_zarr(target) or (suffix_of(target) and not is_folder):
+    is_folder = output.endswith(("/", os.sep)) or (os.path.isdir(target) and not is_zarr(target))
+    is_folder |= several and not suffix_of(target)
+    if len(inputs) == 1 and (not is_folder or suffix_of(target).endswith(".zarr")):
+        return [Job(inputs[0], target, format_for(target, name), in_folder=False)]
+    if os.path.isfile(target) or is_zarr(target) or (suffix_of(target) and not is_folder):
         raise ValueError(f"{target} is the name of a file. For several inputs, give a folder.")
 
-    parts = [_name_parts(path, suffix) for path in inputs]
+    parts = [_name_parts(path, name) for path in inputs]
     repeats = Counter((stem + end).casefold() for _, stem, end in parts)
     names: dict[str, str] = {}  # by their folded case: many file systems ignore case
     for parent, stem, end in parts:
         base = f"{parent}_{stem}" if repeats[(stem + end).casefold()] > 1 else stem
-        name, number = base + end, 1
-        while name.casefold() in names or (name != stem + end and name.casefold() in repeats):
+        own, number = base + end, 1
+        while own.casefold() in names or (own != stem + end and own.casefold() in repeats):
             number += 1
-            name = f"{base}_{number}{end}"
-        names[name.casefold()] = name
-    return [target / name for name in names.values()]
+            own = f"{base}_{number}{end}"
+        names[own.casefold()] = own
+    return [
+        Job(source, target / own, (end and named_by(Path(own))) or FORMATS["dicom"], in_folder=True)
+        for source, own, (*_, end) in zip(inputs, names.values(), parts, strict=True)
+    ]
+
+
+def further_target(first: Path, number: int, taken: frozenset[str]) -> Path:
+    """The output of an input's series from the second on. It avoids the `taken` folded names."""
+    stem = f"{stem_of(first)}_s{number}"
+    while (stem + suffix_of(first)).casefold() in taken:
+        stem += "_"
+    return first.with_name(stem + suffix_of(first))
 
 
 class Guard:
     """Refuses outputs that would harm an input, or replace something unasked."""
 
-    def __init__(self, inputs: list[Path], *, overwrite: bool) -> None:
-        self._overwrite = overwrite
+    def __init__(
+        self, inputs: Iterable[Path], *, overwrite: bool, flag: str = "Add --overwrite"
+    ) -> None:
+        self._overwrite, self._flag = overwrite, flag
         # Each input, by every place whose replacement would change it; and the stores by theirs.
         self._inputs: dict[object, Path] = {}
+        self._stores: dict[Path, Path] = {}
         for source in inputs:
-            own = source.resolve()
+            own = _resolved(source)
             self._inputs |= dict.fromkeys((own, *own.parents, *_identity(own)), source)
-        self._stores = {source.resolve(): source for source in inputs if is_zarr(source)}
+            self._stores |= {own: source} if is_zarr(source) else {}
 
     def check(self, path: Path) -> None:
         """Raise `ValueError` if `path` must not be written."""
         for each in (path, *companions(path)):
-            own = each.resolve()
-            harmed = [
-                *map(self._inputs.get, (own, *_identity(own))),
-                *map(self._stores.get, own.parents),
-            ]
-            if source := next(filter(None, harmed), None):
-                raise ValueError(f"{each} would change the input {source}. Choose another output.")
-            if os.path.lexists(each) and not self._overwrite:
-                raise ValueError(f"{each} exists. Add --overwrite to replace it.")
-            if each.is_dir() and not (
-                suffix_of(each) == ".zarr" and (is_zarr(each) or not any(each.iterdir()))
-            ):
+            self.check_inputs(each)
+            if os.path.isdir(each) and not any(each.iterdir()):
+                if not suffix_of(each) or suffix_of(each).endswith(".zarr"):
+                    continue
+            if os.path.isdir(each) and not _is_replaceable(each):
                 raise ValueError(
-                    f"{each} is a folder with other things in it. Choose another output."
+                    f"{each} is a folder with other things in it, which no output replaces. "
+                    "Choose another output."
                 )
+            if os.path.lexists(each) and not self._overwrite:
+                raise ExistsError(f"{each} exists. {self._flag} to replace it.")
+
+    def check_inputs(self, path: Path) -> None:
+        """Raise `ValueError` if writing `path` would change an input."""
+        own = _resolved(path)
+        harmed = [
+            *map(self._inputs.get, (own, *_identity(own))),
+            *map(self._stores.get, own.parents),
+        ]
+        if source := next(filter(None, harmed), None):
+            raise ValueError(f"{path} would change the input {source}. Choose another output.")
+
+
+def _is_replaceable(folder: Path) -> bool:
+    """Whether it is a lone zarr array, or an output of ours to which nothing has been added."""
+    if is_zarr(folder):
+        return _holds_only_members(folder)
+    files = [file for file in folder.iterdir() if file.name != ".DS_Store"]
+    return not suffix_of(folder) and all(
+        re.fullmatch(r".*_\d{4,}\.(dcm|png)", file.name) and formats.stored_record(file)
+        for file in files
+    )
+
+
+def _holds_only_members(store: Path) -> bool:
+    import zarr
+
+    try:
+        node = zarr.open(str(store), mode="r")
+    except (ValueError, OSError):
+        return False
+    names = [each.name for each in store.iterdir() if each.name not in _ZARR_FILES]
+    if isinstance(node, zarr.Array):
+        return all(re.fullmatch(r"c|(c\.)?[\d.]+", name) for name in names)
+    record = formats.stored_record(store)
+    members = record.get("members") if isinstance(record, dict) else None
+    if not isinstance(members, list):
+        return False
+
+    def is_ours(folder: Path) -> bool:
+        if folder.relative_to(store).as_posix() not in members:
+            return False
+        inner = (each for each in folder.iterdir() if each.name not in _ZARR_FILES)
+        return _holds_only_members(folder) or all(map(is_ours, inner))
+
+    return all(is_ours(store / name) for name in names)
+
+
+def _images_in(folder: Path) -> list[Path]:
+    """The images right in `folder`. An image in several files counts once."""
+    images, parts = [], set()
+    for path in sorted(folder.iterdir()):
+        known = is_zarr(path) or (suffix_of(path) and not os.path.isdir(path))
+        if known and not path.name.startswith(".") and _resolved(path) not in parts:
+            images.append(path)
+            if suffix_of(path).startswith(".ome.tif"):
+                with suppress(ValueError, OSError):  # it fails in its turn
+                    found = formats.series_in(path, Progress())
+                    parts |= {_resolved(file) for series in found for file in series.files}
+    return images
+
+
+def _resolved(path: Path) -> Path:
+    return Path(os.path.realpath(path))  # Path.resolve fails on a loop of links
 
 
 def _identity(path: Path) -> list[tuple[int, int]]:
@@ -75,17 +188,14 @@ def _identity(path: Path) -> list[tuple[int, int]]:
     return [(status.st_dev, status.st_ino)] if status.st_ino else []
 
 
-def _name_parts(path: Path, suffix: str | None) -> tuple[str, str, str]:
+def _name_parts(path: Path, name: str | None) -> tuple[str, str, str]:
     """The name of the folder of `path`, its own name without an ending, and its output's ending."""
-    path = Path(os.path.abspath(path))
-    own = suffix_of(path) or (".dcm" if path.suffix.lower() == ".dcm" else "")
-    default = (
-        ".zarr"
-        if is_zarr(path)
-        else own
-        if own in WRITTEN
-        else ".png"
-        if own.startswith(".jp")
-        else ".tif"
-    )
-    return path.parent.name, path.name[: len(path.name) - len(own)], suffix or default
+    own, stem = suffix_of(path), input_name(path)
+    plain = own.removeprefix(".ome")
+    others = {".jpg": ".png", ".jpeg": ".png", ".nhdr": ".nrrd", ".dcm": ".tif", "": ".tif"}
+    end = f".{name}" if name else ".zarr" if is_zarr(path) else others.get(plain, plain)
+    if name == "dicom":
+        end = ""
+    elif own != plain and not end.startswith(".ome"):
+        stem += path.name[len(stem) : len(stem) + len(".ome")]
+    return Path(os.path.abspath(path)).parent.name, stem, end

@@ -2,6 +2,7 @@
 
 import math
 import sys
+import zlib
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._data.inputs import is_lazy
+from .._system.memory import require_memory
+
+_PIECE = 1 << 22
 
 
 @dataclass(frozen=True)
@@ -50,6 +54,27 @@ def read_lazily(array: Any, plane_axes: int = 2) -> Any:
     rows = min(array.shape[-plane_axes], max(1, (1 << 24) // math.prod(row)))
     meta = np.empty((0,) * array.ndim, array.dtype)
     return da.from_array(array, (*[1] * len(leading), rows, *row), name=False, meta=meta)
+
+
+def unpack(stream: Any, skip: int, size: int, *, keep: bool = True) -> NDArray[np.uint8]:
+    """`size` bytes of a compressed stream. It is read to its end, where the checksum is."""
+    require_memory(size * keep, "Unpacking it", "Unpack it first, so that it is read in parts.")
+    content, done = np.empty(size * keep, np.uint8), 0
+    try:
+        stream.seek(skip)
+        # Bytes beyond the pixels are harmless, but an endless run of them is not read.
+        while done < 2 * size + _PIECE and (piece := stream.read(_PIECE)):
+            room = content[done : done + len(piece)]
+            room[:] = np.frombuffer(piece, np.uint8, room.size)
+            done += len(piece)
+    except (OSError, EOFError, zlib.error) as error:
+        raise ValueError(f"It is cut off or damaged ({error}). Copy or export it again.") from error
+    if not size <= done < 2 * size + _PIECE:
+        raise ValueError(
+            f"Its header claims {size:,} bytes of pixels, but it unpacks to "
+            f"{'fewer' if done < size else 'far more'}. It is damaged: copy or export it again."
+        )
+    return content
 
 
 def store(data: Any, target: Any) -> None:

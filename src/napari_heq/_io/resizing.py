@@ -32,7 +32,7 @@ def resized(scan: Scan, size: tuple[int, int], background: Any) -> Scan:
     whole = 0 if is_lazy(data) else math.prod(shape) * dtype.itemsize
     require_memory(whole + scratch, f"Resizing to {size[0]} x {size[1]}", "Choose a smaller size.")
     options = Options(background=background, channel_axis=-1 if scan.colour else None)
-    stack = Stack(Layout.of(data, options, names=scan.names, padding_tag=scan.padding_tag), data)
+    stack = Stack(Layout.of(data, options, names=scan.labels, padding_tag=scan.padding_tag), data)
     if is_lazy(data):
         data = data.rechunk((*[1] * rows, *data.shape[rows:]), method="tasks")
         chunks, meta = (*data.chunks[:rows], *shape[rows:]), np.empty((0,) * data.ndim, dtype)
@@ -40,17 +40,15 @@ def resized(scan: Scan, size: tuple[int, int], background: Any) -> Scan:
         data = data.map_blocks(partial(_planes, stack, size), chunks=chunks, meta=meta, name=name)
     else:
         data = _planes(stack, size, data)
-    down, across = (old / new for old, new in zip(scan.shape[-2:], size, strict=True))
-    old = scan.spacing
-    # The first pixel's centre moves too.
-    zoom = np.diag([across, down, 1, 1])
-    zoom[:2, 3] = (across - 1) / 2, (down - 1) / 2
-    return replace(
-        scan,
-        data=data,
-        spacing=old and (*old[:-2], old[-2] * down, old[-1] * across),
-        affine=None if scan.affine is None else scan.affine @ zoom,
-    )
+    axes, zoom = [axis._replace(levels=()) for axis in scan.axes], np.eye(4)
+    for place, old, new in zip((-2, -1), scan.shape[-2:], size, strict=True):
+        axis, factor = axes[place], old / new
+        shift, column = (factor - 1) / 2, "XYZ".index(axis.name)  # the first centre moves too
+        zoom[column, [column, 3]] = factor, shift
+        start = None if axis.start is None else axis.start + shift * (axis.step or 1)
+        axes[place] = axis._replace(step=axis.step and axis.step * factor, start=start)
+    affine = None if scan.affine is None else scan.affine @ zoom
+    return replace(scan, data=data, axes=tuple(axes), affine=affine)
 
 
 def _planes(stack: Stack, size: tuple[int, int], data: NDArray[Any], block_id: Any = None) -> Any:

@@ -1,20 +1,43 @@
 """An image as a file gave it: its pixels, its place in space, and the limits on reading it."""
 
-import json
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .._data.layout import Layout
 from .._run.call import Call
+from .._spec.options import Options
 from .._spec.plan import Plan
+from .._system.warning import warn_caller
+from .axes import SPACE, UNITS, UNKNOWN, Axis, in_one_unit, unnamed
 
 #: A file with more bytes of pixels than this is read lazily, where its format allows.
 LAZY_BYTES = 1 << 30
 # Deflate cannot pack tighter than 1,032 to 1. Other codecs can, but only images that are blank.
 _TIGHTEST, _HARMLESS_BYTES = 1100, 1 << 26
+#: Converts positions between NIfTI's right and front, and the left and back of DICOM and ITK.
+LPS = np.diag([-1.0, -1.0, 1.0, 1.0])
+
+
+class Channel(NamedTuple):
+    """How a file shows one channel."""
+
+    name: str | None = None
+    colour: str | None = None  # RRGGBB of its highest values
+    lut: str | None = None  # 256 reds, greens and blues in hex, unless they rise evenly from black
+
+
+class Source(NamedTuple):
+    """Where a scan came from. Paths may name a patient, so this goes into no file or layer."""
+
+    files: tuple[Path, ...] = ()
+    #: For each plane of a DICOM series: its file, its number in that, and the file's UID.
+    frames: tuple[tuple[Path, int, str], ...] = ()
 
 
 @dataclass(frozen=True)
@@ -22,86 +45,140 @@ class Scan:
     """The planes lie in the last two axes, before any colour. Other fields skip the colour."""
 
     data: Any
-    colour: bool | None = None  # None where the format does not say
-    spacing: tuple[float, ...] | None = None
-    unit: str | None = None  # of the spacing in space
-    #: From (column, row, slice, 1) to a position toward the right, front and head.
+    axes: tuple[Axis, ...]  # those in space share one unit
+    colour: bool | None = False  # None where the format does not say, nor name any axis
+    #: From the indices (X, Y, Z, 1) to a position toward the right, front and head, in `unit`.
     affine: NDArray[np.float64] | None = None
-    labels: str | None = None  # a letter for each axis, such as "ZYX"
+    #: The Z at which `affine` gives each slice's true place, if their gaps are uneven.
+    slices: tuple[float, ...] | None = None
     inverted: bool = False  # low values show as white
-    transposed: bool = False  # a plane's first axis runs across the picture, as in NIfTI
-    nifti: Any = None  # the header that it came with
+    channels: tuple[Channel, ...] = ()
+    composite: bool = False  # the channels are shown together
+    window: tuple[float, float] | None = None
     padding_tag: tuple[float, float] | None = None  # the values that the file calls padding
+    modality: str | None = None
+    nifti: dict[str, Any] | None = None  # the spaces that its NIfTI header named
+    unread: tuple[str, ...] = ()  # what else the file holds, in words
+    source: Source = Source()  # noqa: RUF009
+
+    @classmethod
+    def plain(cls, data: Any) -> "Scan":
+        """An array of which nothing else is known."""
+        return cls(data, unnamed(len(data.shape)), None)
 
     @property
     def shape(self) -> tuple[int, ...]:
         """The shape without colour."""
-        return tuple(self.data.shape[:-1] if self.colour else self.data.shape)
+        return tuple(map(int, self.data.shape[:-1] if self.colour else self.data.shape))
 
     @property
-    def names(self) -> str:
-        """A letter for each axis: the file's own, or those that a place in the patient implies."""
-        ndim = len(self.shape)
-        implied = "TZYX"[-ndim:] if ndim == 2 or (ndim <= 4 and self.affine is not None) else ""
-        names = self.labels or implied
-        return names[:-2] + names[:-3:-1] if self.transposed else names
+    def labels(self) -> str:
+        """A letter for each axis, such as "ZYX"."""
+        return "".join(axis.name for axis in self.axes)
+
+    @property
+    def unit(self) -> str | None:
+        """The unit of the axes in space."""
+        return self.axis("X").unit
+
+    @property
+    def affine_in_mm(self) -> NDArray[np.float64]:
+        """`affine`, which it must have, in millimetres."""
+        assert self.affine is not None
+        return np.diag([*[UNITS[self.unit or "mm"][0]] * 3, 1]) @ self.affine
+
+    def axis(self, name: str) -> Axis:
+        """The axis of this name; if there is none, one of which nothing is known."""
+        return next((axis for axis in self.axes if axis.name == name), Axis(name))
+
+    def size(self, name: str) -> int:
+        """The length of the axis of this name, which is 1 if there is none."""
+        return self.shape[self.labels.index(name)] if name in self.labels else 1
 
     def call(self, plan: Plan, mask: Any = None, reference: Any = None) -> Call:
         """`plan` on its pixels. The file decides on colour, as a layer does."""
         if self.colour is not None:
             plan = plan.changed({"channel_axis": -1 if self.colour else None})
-        names, tag = self.names, self.padding_tag
+        names = "" if self.colour is None and len(self.axes) > 2 else self.labels
+        tag = self.padding_tag
         return Call(plan, self.data, mask, reference, names=tuple(names), padding_tag=tag)
 
-    def swapped(self) -> "Scan":
-        """The same scan with the two axes of its planes exchanged."""
-        rows, spacing = len(self.shape) - 2, self.spacing
-        return replace(
-            self,
-            data=self.data.swapaxes(rows, rows + 1),
-            spacing=spacing and (*spacing[:-2], spacing[-1], spacing[-2]),
-            affine=None if self.affine is None else self.affine[:, [1, 0, 2, 3]],
-            transposed=not self.transposed,
-        )
-
-    def geometry(self) -> dict[str, Any]:
-        """Its place, as JSON data for the record that is stored with an output."""
-        affine = None if self.affine is None else self.affine.tolist()
-        return {
-            "colour": self.colour,
-            "spacing": self.spacing and list(self.spacing),
-            "unit": self.unit,
-            "affine": affine,
-            "labels": self.labels,
-            "inverted": self.inverted,
-        }
-
-    def with_record(self, record: Any) -> "Scan":
-        """The scan with the place that our own record gives it, if that fits."""
-        try:
-            known = record["geometry"]
-            scan = replace(
-                self,
-                colour=None if known["colour"] is None else bool(known["colour"]),
-                spacing=known["spacing"] and tuple(map(float, known["spacing"])),
-                unit=known["unit"] and str(known["unit"]),
-                affine=known["affine"] and np.array(known["affine"], float).reshape(4, 4),
-                labels=known["labels"] and str(known["labels"]),
-                inverted=bool(known["inverted"]),
-            )
-        except (KeyError, TypeError, ValueError):
+    def with_colour(self, channel_axis: Any = "auto") -> "Scan":
+        """The scan with `colour` decided, as a method decides it where the file does not."""
+        if self.colour is not None or self.data.dtype.kind not in "iuf":
             return self
-        fits = all(len(each) == len(scan.shape) for each in (scan.spacing, scan.labels) if each)
-        return scan if fits else self
+        layout = Layout.of(self.data, Options(channel_axis=channel_axis, color="channels"))
+        colour = layout.channel_axis == self.data.ndim - 1 and layout.channels in (3, 4)
+        return replace(self, colour=colour, axes=unnamed(self.data.ndim - colour))
+
+    def permuted(self, order: Sequence[int]) -> "Scan":
+        """The same scan with its axes in another order."""
+        if list(order) == sorted(order):
+            return self
+        data = self.data.transpose(*order, *range(len(order), self.data.ndim))
+        return replace(self, data=data, axes=tuple(self.axes[axis] for axis in order))
+
+    def with_space_as(self, names: Sequence[str] = SPACE) -> "Scan":
+        """The same scan with its axes in space in this order. The others stay where they are."""
+        wanted = iter(self.labels.index(name) for name in names if name in self.labels)
+        return self.permuted([next(wanted) if n in SPACE else i for i, n in enumerate(self.labels)])
+
+    def with_planes_last(self) -> "Scan":
+        """A scan as a header listed its axes, made to keep this class's rules."""
+        labels = self.labels
+        if labels.count("Y") != 1 or labels.count("X") != 1:
+            labels = labels[:-2].replace("Y", UNKNOWN).replace("X", UNKNOWN) + "YX"
+        names = [name if labels.count(name) == 1 else UNKNOWN for name in labels]
+        axes = (axis._replace(name=name) for axis, name in zip(self.axes, names, strict=False))
+        order = sorted(range(len(self.axes)), key=lambda axis: "YX".find(names[axis]))
+        return replace(self, axes=in_one_unit(axes)).permuted(order)
+
+    def arranged(self, order: str) -> "Scan":
+        """The scan with its axes in `order`, which holds T, C, Z, Y and X.
+
+        Axes with no meaning are taken for Z, then T, then C. With too many, it stays as it is.
+        """
+        if len(self.axes) > len(order):
+            return self
+        strange = [axis for axis in self.axes if axis.name not in order]
+        free = [name for name in "ZTC" if name not in self.labels][: len(strange)]
+        names, axes = iter(sorted(free, key=order.index)), []
+        for axis in self.axes:
+            axes.append(axis if axis.name in order else axis._replace(name=next(names)))
+            if axis.name not in (UNKNOWN, axes[-1].name):
+                warn_caller(f"The format has no axis {axis.name}: it becomes {axes[-1].name}.")
+        places = sorted(range(len(axes)), key=lambda axis: order.index(axes[axis].name))
+        return replace(self, axes=in_one_unit(axes)).permuted(places)
+
+    def spread(self, labels: str) -> Any:
+        """The pixels, with an axis of length 1 for each of `labels` that it lacks."""
+        return self.data[tuple(slice(None) if name in self.labels else None for name in labels)]
+
+    def with_starts(self) -> "Scan":
+        """The scan with its first pixel's place in the patient on its axes, as ITK counts it."""
+        if self.affine is None:
+            return self
+        starts = dict(zip("XYZ", (LPS @ self.affine)[:3, 3].tolist(), strict=True))
+        axes = (axis._replace(start=starts.get(axis.name, axis.start)) for axis in self.axes)
+        return replace(self, axes=tuple(axes))
+
+    def grid(self) -> NDArray[np.float64]:
+        """From (X, Y, Z, 1) to a position, by the axes' steps and starts alone."""
+        axes = [self.axis(name) for name in "XYZ"]
+        matrix = np.diag([*(axis.step or 1.0 for axis in axes), 1.0])
+        matrix[:3, 3] = [axis.start or 0.0 for axis in axes]
+        return matrix
 
 
-def parse_record(text: Any) -> Any:
-    """Our record from the JSON in a file's metadata, or `None` if that is something else."""
-    try:
-        record = json.loads(text)
-    except (TypeError, ValueError, RecursionError):
+def usable_affine(matrix: Any) -> NDArray[np.float64] | None:
+    """A header's matrix as a scan's affine, or `None` if it gives the planes no extent."""
+    affine = np.array(matrix, float).reshape(4, 4)
+    if not np.isfinite(affine).all():
         return None
-    return record if isinstance(record, dict) and "recipe" in record else None
+    normal = np.cross(affine[:3, 0], affine[:3, 1])
+    if normal.any() and not affine[:3, 2].any():  # a single plane
+        affine[:3, 2] = normal / np.linalg.norm(normal)
+    return affine if np.linalg.matrix_rank(affine[:3, :3]) == 3 else None
 
 
 def check_claim(shape: Any, itemsize: int, held: int, *, compressed: bool) -> int:

@@ -2,11 +2,14 @@
 
 import errno
 import os
+import re
 import secrets
 import shutil
+import socket
 import time
+import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 
@@ -17,10 +20,15 @@ def write_whole(path: str | os.PathLike[str], content: bytes, *, overwrite: bool
 
 
 @contextmanager
-def staged(path: str | os.PathLike[str], *, overwrite: bool) -> Iterator[Path]:
+def staged(
+    path: str | os.PathLike[str], *, overwrite: bool, parents: bool = False
+) -> Iterator[Path]:
     """Yield a hidden name beside `path`. What is written there takes its place if all goes well."""
-    target = Path(path).resolve()
-    draft, old = (target.parent / f".{secrets.token_hex(8)}.{end}" for end in ("part", "old"))
+    target = Path(os.path.realpath(path))
+    if parents:
+        target.parent.mkdir(parents=True, exist_ok=True)
+    name = f".{_machine()}-{os.getpid()}-{secrets.token_hex(6)}"
+    draft, old = (target.parent / f"{name}.{end}" for end in ("part", "old"))
     try:
         yield draft
         for file in (draft, *draft.rglob("*")):
@@ -49,6 +57,21 @@ def staged(path: str | os.PathLike[str], *, overwrite: bool) -> Iterator[Path]:
         _discard(draft)
 
 
+def remove_abandoned(folder: Path) -> None:
+    """Remove the drafts that killed processes of this machine have left in `folder`."""
+    import psutil
+
+    for draft in folder.glob(f".{_machine()}-*.part*"):
+        owner = re.fullmatch(r"\.\w+-(\d{1,9})-\w{12}\.part(\.\w+)?", draft.name)
+        if owner and not psutil.pid_exists(int(owner[1])):
+            with suppress(OSError):
+                _discard(draft)
+
+
+def _machine() -> str:
+    return f"{zlib.crc32(socket.gethostname().encode()):08x}"
+
+
 def _discard(draft: Path) -> None:
     if draft.is_file():
         draft.unlink()
@@ -63,6 +86,9 @@ def _rename_unless_taken(draft: Path, target: Path) -> None:
     try:
         os.link(draft, target)  # unlike a rename, this fails if the name has been taken meanwhile
     except OSError:  # that, a folder, or a file system with no links
+        if draft.is_dir():
+            with suppress(OSError):
+                target.rmdir()  # only if it is empty
         if os.path.lexists(target):
             raise FileExistsError(errno.EEXIST, os.strerror(errno.EEXIST)) from None
         draft.rename(target)

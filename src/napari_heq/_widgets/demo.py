@@ -8,9 +8,11 @@ from PIL import Image
 from qtpy.QtCore import QEventLoop, QTimer
 
 from .._io import formats
-from .._io.dicom import read_dicom
+from .._io.series import chosen
+from .._io.settings import as_layer
 from .._methods import find_method
 from .._system.files import write_whole
+from .._system.threads import Progress
 from .widget import open_widget
 
 
@@ -49,15 +51,8 @@ def _open(viewer: napari.Viewer, file: Path | None) -> None:
         viewer.open_sample("napari-heq", "ct_phantom")
         return
     try:
-        if not (formats.suffix_of(file) or formats.is_zarr(file)):
-            data, settings = read_dicom(file)
-        else:
-            scan = formats.read(file)
-            scan = scan.swapped() if scan.transposed else scan
-            data, settings = (
-                scan.data,
-                {"name": file.name, "rgb": scan.colour, "scale": scan.spacing},
-            )
+        first = chosen(formats.series_in(file, Progress()))[0]
+        data, settings = as_layer(first.read(Progress()).with_colour().with_space_as(), file.name)
     except ValueError as error:
         raise ValueError(f"{file}: {error}") from error
     viewer.add_image(data, **settings)

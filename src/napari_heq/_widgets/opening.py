@@ -1,63 +1,68 @@
-"""The File menu's commands that open DICOM."""
+"""The File menu's commands that open an image with its geometry."""
 
-import warnings
-from concurrent.futures import Future
 from pathlib import Path
 from typing import Any
 
 import napari
-from napari.utils.notifications import show_error, show_warning
-from qtpy.QtWidgets import QApplication, QFileDialog, QProgressDialog
+from napari.layers import Image, Layer
+from qtpy.QtWidgets import QApplication, QFileDialog, QInputDialog
 
-from .._io.dicom import as_layer
+from .._io.files import existing, series_at
+from .._io.formats import FORMATS
+from .._io.series import Series, chosen, note_passed_over
+from .._layers.reader import layer_data
 from .._system.threads import Progress
-from .background import BackgroundRun
-from .base import explain
-
-_reading: dict[QProgressDialog, BackgroundRun] = {}  # no widget owns these
+from .tasks import start
 
 
 def open_dicom_folder() -> None:
-    """Ask for a series' folder, and open it."""
-    _open(QFileDialog.getExistingDirectory(QApplication.activeWindow(), "Open a DICOM series"))
+    """Ask for a folder of DICOM files, or a zarr store, and open it."""
+    _open([QFileDialog.getExistingDirectory(QApplication.activeWindow(), "Open a DICOM series")])
 
 
 def open_dicom_file() -> None:
     """Ask for a file, with any ending or none, and open it."""
-    _open(QFileDialog.getOpenFileName(QApplication.activeWindow(), "Open a DICOM file")[0])
+    _open([QFileDialog.getOpenFileName(QApplication.activeWindow(), "Open a DICOM file")[0]])
 
 
-def _open(path: str) -> None:
-    viewer = napari.current_viewer()
-    if not path or viewer is None:
+def open_image() -> None:
+    """Ask for a file of any format, or several DICOM files, and open it."""
+    endings = " ".join(f"*{ending}" for each in FORMATS.values() for ending in each.endings)
+    kinds = f"Images ({endings} DICOMDIR);;All files (*)"
+    _open(QFileDialog.getOpenFileNames(QApplication.activeWindow(), "Open an image", "", kinds)[0])
+
+
+def _open(names: list[str]) -> None:
+    viewer, window = napari.current_viewer(), QApplication.activeWindow()
+    if not any(names) or viewer is None:
         return
-    dialog = QProgressDialog(
-        "Reading DICOM\N{HORIZONTAL ELLIPSIS}", "Cancel", 0, 100, QApplication.activeWindow()
+
+    def choose(found: list[Series]) -> None:
+        real = chosen(found)
+
+        def read(progress: Progress) -> Any:
+            if len(real) == 1:
+                note_passed_over(found, real)
+            assert series
+            return layer_data(series.read(progress), Path(names[0]), viewer)
+
+        if series := real[0] if len(real) == 1 else _ask(window, found, real[0]):
+            start(window, "Reading", read, add)
+
+    def add(data: Any) -> None:
+        layer = viewer.add_layer(Layer.create(*data))
+        if isinstance(layer, Image) and "window" in layer.metadata:  # let the slider leave it
+            ends = [*layer.contrast_limits, layer.data.min(), layer.data.max()]
+            layer.contrast_limits_range = min(ends), max(ends)
+
+    start(
+        window, "Looking for images", lambda progress: series_at(existing(names), progress), choose
     )
-    dialog.setMinimumDuration(400)
 
-    def work(progress: Progress) -> tuple[Any, ...]:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", UserWarning)
-            return *as_layer(Path(path), progress), caught
 
-    def finish(future: "Future[Any]") -> None:
-        close()
-        if error := future.exception():
-            show_error(explain(error))
-            return
-        data, settings, caught = future.result()
-        viewer.add_image(data, **settings)
-        for warning in (each for each in caught if each.category is UserWarning):
-            show_warning(str(warning.message))
-
-    def advance(done: float) -> None:
-        dialog.setValue(min(99, round(100 * done)))
-
-    def close() -> None:
-        _reading.pop(dialog).cancel()
-        dialog.reset()
-        dialog.deleteLater()
-
-    _reading[dialog] = BackgroundRun(dialog, work, advance, finish)
-    dialog.canceled.connect(close)
+def _ask(window: Any, found: list[Series], first: Series) -> Series | None:
+    lines = [f"Series {each}  {each.title}".strip() for each in found]
+    line, accepted = QInputDialog.getItem(
+        window, "Choose a series", "Series to open:", lines, found.index(first), False
+    )
+    return found[lines.index(line)] if accepted else None

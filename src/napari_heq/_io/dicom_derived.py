@@ -1,0 +1,308 @@
+"""Writing DICOM: a new series of the source's study, with a file for each of the source's."""
+
+import io
+import json
+from collections import defaultdict
+from collections.abc import Iterator
+from datetime import datetime
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pydicom
+from numpy.typing import NDArray
+from pydicom.dataset import Dataset, FileMetaDataset
+from pydicom.uid import (
+    UID,
+    ExplicitVRLittleEndian,
+    JPEGBaseline8Bit,
+    JPEGExtended12Bit,
+    generate_uid,
+)
+from pydicom.valuerep import DSfloat
+
+from .._system.warning import warn_caller
+from .dicom import PRIVATE_GROUP, quietly
+from .dicom_files import numbers_in, syntax_of
+from .dicom_folders import series_number
+from .limits import limits_and_padding
+from .record import KEY
+from .scan import Scan
+
+# Tags that describe the source's values, or vouch for its bytes.
+_STALE = frozenset(
+    """
+    PixelPaddingValue PixelPaddingRangeLimit FloatPixelPaddingValue FloatPixelPaddingRangeLimit
+    DoubleFloatPixelPaddingValue DoubleFloatPixelPaddingRangeLimit SmallestImagePixelValue
+    LargestImagePixelValue SmallestPixelValueInSeries LargestPixelValueInSeries ModalityLUTSequence
+    VOILUTSequence VOILUTFunction WindowCenterWidthExplanation WindowCenter WindowWidth
+    RealWorldValueMappingSequence HistogramSequence IconImageSequence PlanarConfiguration
+    ExtendedOffsetTable ExtendedOffsetTableLengths DigitalSignaturesSequence MACParametersSequence
+    DerivationCodeSequence SourceImageSequence DerivationImageSequence SourceImageEvidenceSequence
+    InstanceCreatorUID DataSetTrailingPadding
+    """.split()  # noqa: SIM905
+)
+_SPACINGS = (
+    "PixelSpacing",
+    "ImagerPixelSpacing",
+    "ImagePlanePixelSpacing",
+    "NominalScannedPixelSpacing",
+)
+_SHORT_TEXT = 1024
+_EXPLANATION = "Contrast enhanced by napari-heq. The values are no longer calibrated."
+
+
+class _Values(NamedTuple):
+    """The result as DICOM stores it."""
+
+    planes: NDArray[Any]
+    slope: float
+    intercept: float
+    window: tuple[float, float]
+
+
+def count(scan: Scan) -> int:
+    """How many files it takes."""
+    if not scan.source.frames:
+        raise ValueError(
+            "DICOM is written only from a DICOM source that this process has read, and with its "
+            "slices. Write NIfTI, NRRD or TIFF."
+        )
+    return len({file for file, *_ in scan.source.frames})
+
+
+def contents(scan: Scan, record: dict[str, Any]) -> Iterator[bytes]:
+    """The files, in the order of the slices."""
+    files: dict[tuple[Path, str], dict[int, int]] = defaultdict(dict)
+    for plane, (file, number, instance) in enumerate(scan.source.frames):
+        files[file, instance][number] = plane
+    text = json.dumps({k: v for k, v in record.items() if k != "geometry"}, separators=(",", ":"))
+    series, now, values = generate_uid(None), datetime.now(), None
+    for index, ((file, instance), frames) in enumerate(files.items()):
+        with quietly():
+            source = _source(file, instance)
+            values = values or _stored(scan, source)
+            image, numbers = _copy(source), sorted(frames)
+            if groups := image.get("PerFrameFunctionalGroupsSequence"):
+                image.PerFrameFunctionalGroupsSequence = [groups[number] for number in numbers]
+            _set_pixels(image, scan, values, values.planes[[frames[n] for n in numbers]])
+            _resize(image, (source.Rows / image.Rows, source.Columns / image.Columns))
+            _mark_derived(image, source, numbers)
+            image.SeriesInstanceUID = series
+            image.InstanceCreationDate, image.InstanceCreationTime = f"{now:%Y%m%d %H%M%S}".split()
+            _sign(image, text if len(text) <= _SHORT_TEXT or not index else '{"recipe":null}')
+            image.file_meta = FileMetaDataset()
+            image.file_meta.TransferSyntaxUID = ExplicitVRLittleEndian
+            image.save_as(buffer := io.BytesIO(), enforce_file_format=True)
+        yield buffer.getvalue()
+
+
+def _source(file: Path, instance: str) -> Any:
+    source = file.is_file() and pydicom.dcmread(file, stop_before_pixels=True, force=True)
+    if not source or str(source.get("SOPInstanceUID")) != instance:
+        raise ValueError(
+            f"The source {file} has moved or changed since it was read. Open it again."
+        )
+    kind = UID(source.get("SOPClassUID") or "").name
+    if "Image Storage" not in kind or "Whole Slide" in kind:
+        raise ValueError(
+            f"An enhanced image cannot stand as the source's kind of DICOM ({kind or 'none'}). "
+            "Write NIfTI, NRRD or TIFF."
+        )
+    return source
+
+
+def _copy(source: Any) -> Any:
+    """The tags that still hold, at any depth."""
+    image = Dataset()
+    for tag in source.keys():  # noqa: SIM118  (iterating would parse the private ones)
+        overlay = tag.group >> 8 in (0x50, 0x60)
+        if tag.is_private or overlay or tag.element == 0 or tag.group < 8:
+            continue
+        element = source[tag]
+        if element.keyword in _STALE or "PaletteColor" in element.keyword:
+            continue
+        value = list(map(_copy, element.value)) if element.VR == "SQ" else element.value
+        image.add(pydicom.DataElement(tag, element.VR, value, already_converted=element.VR != "SQ"))
+    return image
+
+
+def _stored(scan: Scan, source: Any) -> _Values:
+    data = np.asarray(scan.data)
+    planes, window = data.reshape(-1, *data.shape[len(scan.axes) - 2 :]), scan.window
+    if scan.colour:
+        if data.dtype != np.uint8:
+            raise ValueError(f"DICOM is not written for colour in {data.dtype}. Enhance to uint8.")
+        return _Values(planes[..., :3], 1, 0, (0, 255))
+    window = window or limits_and_padding(scan)[0]
+    kind = source.SOPClassUID.name
+    free = kind.removeprefix("Enhanced ").startswith(("CT", "MR", "Secondary"))  # to rescale
+    signed = free or source.get("PixelRepresentation") == 1
+    if data.dtype == np.uint8 and source.BitsAllocated == 8:
+        return _Values(planes, 1, 0, window)
+    finite = data[np.isfinite(data)] if data.dtype.kind == "f" else data
+    low, high = (float(finite.min()), float(finite.max())) if finite.size else (0.0, 0.0)
+    if data.dtype.kind != "f" or (finite.size == data.size and not np.mod(data, 1).any()):
+        if signed and data.dtype.kind != "u" and -(2**15) <= low <= high < 2**15:
+            return _Values(planes.astype("<i2"), 1, 0, window)
+        if 0 <= low <= high < 2**16:
+            return _Values(planes.astype("<u2"), 1, 0, window)
+    slope = (high - low) / 65535 or 1.0
+    stored = np.empty(planes.shape, "<u2")
+    for own, plane in zip(stored, planes, strict=True):
+        own[:] = np.nan_to_num((plane - np.float64(low)) / slope, posinf=65535, neginf=0).round()
+    warn_caller(
+        f"DICOM holds 16 bits, so the values from {low:g} to {high:g} are stored as 0 to 65535"
+        + (", with the slope that restores them." if free else ".")
+    )
+    if free:
+        return _Values(stored, slope, low, window)
+    return _Values(stored, 1, 0, ((window[0] - low) / slope, (window[1] - low) / slope))
+
+
+def _set_pixels(image: Any, scan: Scan, values: _Values, planes: NDArray[Any]) -> None:
+    image.Rows, image.Columns = planes.shape[1:3]
+    image.BitsAllocated = image.BitsStored = 8 * planes.itemsize
+    image.HighBit, image.PixelRepresentation = image.BitsStored - 1, int(planes.dtype.kind == "i")
+    image.add_new("PixelData", "OB" if planes.itemsize == 1 else "OW", planes.tobytes())
+    if "NumberOfFrames" in image:
+        image.NumberOfFrames = len(planes)
+    if scan.colour:
+        image.update(
+            {"SamplesPerPixel": 3, "PhotometricInterpretation": "RGB", "PlanarConfiguration": 0}
+        )
+        return
+    low, high = values.window
+    window = {"WindowCenter": _decimal((low + high) / 2), "WindowWidth": _decimal(high - low or 1)}
+    if high - low < 256:  # the usual function takes 1 from the width
+        window["VOILUTFunction"] = "LINEAR_EXACT"
+    rescale = {
+        "RescaleSlope": _decimal(values.slope),
+        "RescaleIntercept": _decimal(values.intercept),
+        "RescaleType": "US",
+    }
+    if groups := _groups(image):
+        for group in groups:
+            group.pop("FrameVOILUTSequence", None)
+            group.pop("PixelValueTransformationSequence", None)
+        shared = image.SharedFunctionalGroupsSequence = image.get(
+            "SharedFunctionalGroupsSequence"
+        ) or [Dataset()]
+        shared[0].FrameVOILUTSequence = [_item(**window)]
+        shared[0].PixelValueTransformationSequence = [_item(**rescale)]
+    elif image.get("PresentationIntentType") != "FOR PROCESSING":  # which may have no window
+        image.update(window)
+    rescaled = "RescaleSlope" in image or "RescaleIntercept" in image
+    if rescaled or (not groups and (image.get("Modality") == "CT" or values[1:3] != (1, 0))):
+        image.update(rescale)
+    if "Units" in image:  # of a PET
+        image.Units = "NONE"
+
+
+def _resize(image: Any, zoom: tuple[float, float]) -> None:
+    """Give it the place and spacing of pixels that are `zoom` times as high and as wide."""
+    if zoom == (1, 1):
+        return
+
+    def items(sequence: str) -> list[Any]:
+        return [image, *(g[sequence][0] for g in _groups(image) if g.get(sequence))]
+
+    def first(sequence: str, name: str, size: int) -> Any:
+        found = (numbers_in(item, name, size) for item in items(sequence))
+        return next((values for values in found if values is not None), None)
+
+    steps = first("PixelMeasuresSequence", "PixelSpacing", 2)
+    along = first("PlaneOrientationSequence", "ImageOrientationPatient", 6)
+    for item in items("PlanePositionSequence") if steps is not None and along is not None else ():
+        if (position := numbers_in(item, "ImagePositionPatient", 3)) is not None:
+            down, across = steps * np.subtract(zoom, 1) / 2
+            moved = position + across * along[:3] + down * along[3:]
+            item.ImagePositionPatient = list(map(_decimal, moved))
+    for item in items("PixelMeasuresSequence"):
+        for name in _SPACINGS:
+            if (spacing := numbers_in(item, name, 2)) is not None:
+                setattr(item, name, list(map(_decimal, spacing * zoom)))
+    if (ratio := numbers_in(image, "PixelAspectRatio", 2)) is not None:
+        image.PixelAspectRatio = [round(1000 * each) for each in ratio * zoom / ratio.min()]
+    for element in list(image):  # these count in the source's pixels
+        if "Shutter" in element.keyword or element.keyword == "SequenceOfUltrasoundRegions":
+            del image[element.tag]
+
+
+def _mark_derived(image: Any, source: Any, numbers: list[int]) -> None:
+    groups = _groups(image)
+
+    def derived(stated: Any) -> list[str]:
+        rest = [] if isinstance(stated, str) else list(stated or ())[2:]
+        rest = rest or {"CT": ["AXIAL"], "MR": ["OTHER"]}.get(image.get("Modality"), [])
+        # The classes with functional groups, and PET, allow nothing but PRIMARY.
+        primary = groups or image.get("Modality") == "PT"
+        return ["DERIVED", "PRIMARY" if primary else "SECONDARY", *rest]
+
+    def reference(**more: Any) -> Any:
+        instance = source.get("SOPInstanceUID")
+        return _item(
+            ReferencedSOPClassUID=source.SOPClassUID, ReferencedSOPInstanceUID=instance, **more
+        )
+
+    image.ImageType, image.SOPInstanceUID = derived(image.get("ImageType")), generate_uid(None)
+    for item in [image, *(i for group in groups for e in group if e.VR == "SQ" for i in e.value)]:
+        if "FrameType" in item:
+            item.FrameType = derived(item.FrameType)
+        if "PixelPresentation" in item and image.SamplesPerPixel == 1:
+            item.PixelPresentation = "MONOCHROME"  # any added palette is gone
+    image.SeriesNumber = (series_number(source) or 0) % 10**9 + 1000
+    image.SeriesDescription = f"{str(source.get('SeriesDescription') or '')[:55]} enhanced".strip()
+    if syntax_of(source) in (JPEGBaseline8Bit, JPEGExtended12Bit):
+        image.LossyImageCompression = "01"
+    if not (frames := image.get("PerFrameFunctionalGroupsSequence")):
+        image.DerivationDescription, image.SourceImageSequence = _EXPLANATION, [reference()]
+        return
+    purpose = [_code("121322", "Source image for image processing operation")]
+    for group, number in zip(frames, numbers, strict=True):
+        own = reference(ReferencedFrameNumber=number + 1, PurposeOfReferenceCodeSequence=purpose)
+        how = [_code("113087", "Histogram equalization")]
+        group.DerivationImageSequence = [
+            _item(
+                DerivationDescription=_EXPLANATION,
+                DerivationCodeSequence=how,
+                SourceImageSequence=[own],
+            )
+        ]
+    series = _item(
+        SeriesInstanceUID=source.get("SeriesInstanceUID"), ReferencedSOPSequence=[reference()]
+    )
+    study = _item(
+        StudyInstanceUID=source.get("StudyInstanceUID"), ReferencedSeriesSequence=[series]
+    )
+    image.SourceImageEvidenceSequence = [study]
+
+
+def _sign(image: Any, record: str) -> None:
+    purpose = [_code("109102", "Processing Equipment")]
+    ours = _item(Manufacturer=KEY, PurposeOfReferenceCodeSequence=purpose)
+    if len(record) <= _SHORT_TEXT:
+        ours.ContributionDescription = record
+    else:
+        ours.private_block(PRIVATE_GROUP, KEY, create=True).add_new(0, "UT", record)
+    image.ContributingEquipmentSequence = [*image.get("ContributingEquipmentSequence", []), ours]
+
+
+def _groups(image: Any) -> list[Any]:
+    names = ("SharedFunctionalGroupsSequence", "PerFrameFunctionalGroupsSequence")
+    return [group for name in names for group in image.get(name) or ()]
+
+
+def _item(**tags: Any) -> Any:
+    item = Dataset()
+    item.update(tags)
+    return item
+
+
+def _code(value: str, meaning: str) -> Any:
+    return _item(CodeValue=value, CodingSchemeDesignator="DCM", CodeMeaning=meaning)
+
+
+def _decimal(value: float) -> Any:
+    """A number in the 16 characters that DICOM gives it."""
+    return DSfloat(float(value), auto_format=True)

@@ -1,0 +1,167 @@
+"""The public functions that read and write files."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from numpy.typing import NDArray
+
+from .._system.threads import Progress
+from . import formats, world, writing
+from .planning import Guard, input_name
+from .scan import Scan, Source
+from .series import Series, only
+from .settings import as_layer, scan_of
+
+_Path = str | os.PathLike[str]
+
+
+def read(
+    path: _Path | Sequence[_Path], *, series: int | str | None = None
+) -> tuple[Any, dict[str, Any]]:
+    """Read an image with its geometry, in any format that `napari-heq run` takes.
+
+    Parameters
+    ----------
+    path : str, path, or a list of them
+        A file, a zarr store, a DICOM folder, a DICOMDIR, or a list of DICOM files.
+    series : int or str, optional
+        A DICOM series' number or UID, or the index of a TIFF series or an OME position. Without
+        it there must be only one, besides localizers, thumbnails and screenshots.
+
+    Returns
+    -------
+    array : ndarray or dask array
+        Its last axes are rows and columns, and then any RGB. zarr and large files are lazy.
+    settings : dict
+        Keyword arguments for `viewer.add_image`, and the `like` of `write`. They hold no detail
+        of a patient.
+    """
+    paths = existing(path)
+    try:
+        scan = only(series_at(paths, Progress()), series).read(Progress())
+    except ValueError as error:
+        raise ValueError(f"{paths[0]} cannot be opened. {error}") from error
+    return as_layer(world.turned(scan.with_colour()), input_name(paths[0]))
+
+
+def read_dicom(path: _Path) -> tuple[NDArray[Any], dict[str, Any]]:
+    """Read a DICOM file, or a folder with one series.
+
+    Slices are in order of position, toward the head for an axial scan. Values are rescaled,
+    to Hounsfield units for CT. No detail of the patient is read into the result.
+
+    Parameters
+    ----------
+    path : str or path
+        The file or the folder. Files in it that are not DICOM images are passed over.
+
+    Returns
+    -------
+    array : ndarray
+        A plane, a stack of slices, or a stack for each time point.
+    settings : dict
+        Keyword arguments for `viewer.add_image`: a name, the spacing in mm, the place, a
+        colormap, and as contrast limits the header's window, or else the range without padding.
+    """
+    scan = only(formats.series_in(existing(path), Progress())).read(Progress())
+    data, settings = as_layer(scan, "DICOM")
+    if scan.labels == "TZYX" and "scale" in settings:  # time points are counted
+        settings |= {
+            "scale": (1.0, *settings["scale"][1:]),
+            "units": ("pixel", *settings["units"][1:]),
+        }
+    return data, settings
+
+
+def write(
+    path: _Path,
+    data: Any,
+    *,
+    like: Any = None,
+    format: str | None = None,
+    overwrite: bool = False,
+) -> list[Path]:
+    """Write an image with its geometry, whole or not at all.
+
+    What the format cannot hold is named in a warning.
+
+    Parameters
+    ----------
+    path : str or path
+        Its ending names the format. Several DICOM or PNG files go into a folder, which is named
+        as `path` is without that ending.
+    data : array_like or napari layer
+        A layer brings its own geometry, and the recipe that made it.
+    like : dict or napari layer, optional
+        The settings that `read` gave for an image of this shape, or a layer of it.
+    format : str, optional
+        As for `napari-heq run --format`. A folder needs it: "dicom" or "png". DICOM needs a
+        DICOM source, and keeps the patient's details.
+    overwrite : bool
+        Replace a file, a lone zarr array, or a folder that is an earlier output. The image's own
+        source is never replaced.
+
+    Returns
+    -------
+    list of path
+        The files, or the zarr store.
+    """
+    own: Mapping[str, Any] = {}
+    if is_layer := hasattr(data, "as_layer_data_tuple"):
+        data, own, _ = data.as_layer_data_tuple()
+    settings = like.as_layer_data_tuple()[1] if hasattr(like, "as_layer_data_tuple") else like
+    if settings is not None and not isinstance(settings, Mapping):
+        raise TypeError(
+            f"like is of type {type(like).__name__}. Give the settings that read returned, or a layer."
+        )
+    if settings is not None:
+        settings = {**settings, "multiscale": own.get("multiscale")}
+    scan = scan_of(data, own if settings is None else settings, is_layer=is_layer and like is None)
+    return save(scan, own, Path(path), format, overwrite=overwrite)
+
+
+def save(
+    scan: Scan, layer: Mapping[str, Any], path: Path, name: str | None, *, overwrite: bool
+) -> list[Path]:
+    """Write `scan`, with the recipe in the settings of its `layer`. `name` is a format's."""
+    target, kind = checked_target(scan, path, name, overwrite=overwrite)
+    made = (layer.get("metadata") or {}).get("heq")
+    # Not the name of the source's layer, which may be a patient's.
+    record = (
+        {k: made[k] for k in ("recipe", "version") if k in made} if isinstance(made, dict) else {}
+    )
+    return writing.write(scan, target, kind, record, overwrite=overwrite)
+
+
+def checked_target(
+    scan: Scan, path: Path, name: str | None, *, overwrite: bool
+) -> tuple[Path, formats.Format]:
+    """Where `scan` goes and in what format, if that harms nothing."""
+    kind = writing.format_for(path, name)
+    target = writing.destination(path, kind, scan)
+    Guard(scan.source.files, overwrite=overwrite, flag="Pass overwrite=True").check(target)
+    return target, kind
+
+
+def without_source(scan: Scan) -> Scan:
+    """The scan as if no file had given it, so that it may replace that file."""
+    return replace(scan, source=Source())
+
+
+def existing(path: _Path | Sequence[_Path]) -> list[Path]:
+    """The path or the paths as a list, if they all exist."""
+    paths = [Path(path)] if isinstance(path, str | os.PathLike) else list(map(Path, path))
+    if not paths:
+        raise ValueError("The list of files is empty. Check the pattern that it came from.")
+    for each in paths:
+        if not os.path.exists(each):
+            raise FileNotFoundError(f"{each} does not exist. Give a file, or a series' folder.")
+    return paths
+
+
+def series_at(paths: list[Path], progress: Progress) -> list[Series]:
+    """The series in one path of any format, or in several DICOM files."""
+    return formats.series_in(paths[0] if len(paths) == 1 else paths, progress)
