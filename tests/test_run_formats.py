@@ -83,7 +83,7 @@ def test_a_tiff_keeps_its_axes_and_its_spacing_for_fiji(tmp_path, kind):
         assert_array_equal(file.asarray(), heq.equalize(stack))
         assert (file.series[0].axes, file.pages[0].resolution) == ("ZCYX", (4, 2))
         assert (file.imagej_metadata["spacing"], file.imagej_metadata["unit"]) == (3, "um")
-        assert json.loads(file.imagej_metadata["Info"])["recipe"]["method"] == "equalize"
+        assert "equalize" in str(json.loads(file.imagej_metadata["Info"])["recipe"]["steps"])
 
 
 def test_nifti_slices_lie_on_the_last_axis(tmp_path, route):
@@ -153,12 +153,9 @@ def test_resizing_blends_no_padding_in_and_updates_the_place(tmp_path, route):
 def test_every_real_file_goes_through(tmp_path):
     real_path("ct")
     inputs = [path for path in sorted(DATA.glob("*/*")) if path.suffix != ".md"]
-    run(*inputs, "--output", tmp_path, "--method", "clahe", "--report", tmp_path / "r.csv")
-    table = pandas.read_csv(tmp_path / "r.csv")
-    assert len(table) == len(inputs) > 20
-    for _, row in table[table.status != "ok"].iterrows():
-        assert "jpeg_ls" in row.input
-        assert "pip install pyjpegls" in row.message
+    report = tmp_path / "r.csv"
+    assert run(*inputs, "--output", tmp_path, "--method", "clahe", "--report", report) == 0
+    assert len(pandas.read_csv(report)) == len(inputs) > 20
     expected = heq.clahe(real("ct/abdomen_hu.tif"))
     assert_array_equal(tifffile.imread(tmp_path / "abdomen_hu.tif"), expected)
     assert_array_equal(tifffile.imread(tmp_path / "abdomen_dicom.tif"), expected[10:30])

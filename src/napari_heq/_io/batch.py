@@ -76,11 +76,9 @@ class Batch:
         kind, target = job.kind, result.target
         own = Guard((file for each in held for file in each.files), overwrite=True)
         own.check_inputs(target)
-        self.guard.check_inputs(target)
+        self.guard.check_inputs(target, kind.name)
         if self.resuming and self._is_done(result, job):
             return
-        if kind.name == "dicom" and job.source.resolve() in target.resolve().parents:
-            raise ValueError(f"{target} would add a series to the input. Choose another output.")
         # A run that was killed may have written the record of an .npy file, and not the file.
         overwrite = self.overwrite or (self.resuming and _has_only_record(target))
         if len(held) > 1 or (held[0].plate and kind.name == "ome.zarr"):

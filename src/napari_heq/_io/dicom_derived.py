@@ -23,7 +23,7 @@ from pydicom.valuerep import DSfloat
 
 from .._system.warning import warn_caller
 from .dicom import PRIVATE_GROUP, quietly
-from .dicom_files import numbers_in, syntax_of
+from .dicom_files import SPACINGS, numbers_in, syntax_of
 from .dicom_folders import series_number
 from .limits import limits_and_padding
 from .record import KEY
@@ -42,12 +42,15 @@ _STALE = frozenset(
     InstanceCreatorUID DataSetTrailingPadding
     """.split()  # noqa: SIM905
 )
-_SPACINGS = (
-    "PixelSpacing",
-    "ImagerPixelSpacing",
-    "ImagePlanePixelSpacing",
-    "NominalScannedPixelSpacing",
-)
+# Tags that an Enhanced MR may have only while it is an original.
+_OF_ACQUISITION = """
+    PulseSequenceName MRAcquisitionType EchoPulseSequence MultipleSpinEcho MultiPlanarExcitation
+    PhaseContrast VelocityEncodingAcquisitionSequence TimeOfFlightContrast SaturationRecovery
+    ArterialSpinLabelingContrast SteadyStatePulseSequence EchoPlanarPulseSequence OversamplingPhase
+    SpectrallySelectedSuppression GeometryOfKSpaceTraversal RectilinearPhaseEncodeReordering
+    SegmentedKSpaceTraversal CoverageOfKSpace NumberOfKSpaceTrajectories BulkMotionSignalSource
+    BulkMotionCompensationTechnique
+    """.split()  # noqa: SIM905
 _SHORT_TEXT = 1024
 _EXPLANATION = "Contrast enhanced by napari-heq. The values are no longer calibrated."
 
@@ -219,7 +222,7 @@ def _resize(image: Any, zoom: tuple[float, float]) -> None:
             moved = position + across * along[:3] + down * along[3:]
             item.ImagePositionPatient = list(map(_decimal, moved))
     for item in items("PixelMeasuresSequence"):
-        for name in _SPACINGS:
+        for name in SPACINGS:
             if (spacing := numbers_in(item, name, 2)) is not None:
                 setattr(item, name, list(map(_decimal, spacing * zoom)))
     if (ratio := numbers_in(image, "PixelAspectRatio", 2)) is not None:
@@ -230,13 +233,15 @@ def _resize(image: Any, zoom: tuple[float, float]) -> None:
 
 
 def _mark_derived(image: Any, source: Any, numbers: list[int]) -> None:
-    groups = _groups(image)
+    groups, is_enhanced = _groups(image), "Enhanced" in source.SOPClassUID.name
+    for name in _OF_ACQUISITION if is_enhanced else ():
+        image.pop(name, None)
 
     def derived(stated: Any) -> list[str]:
         rest = [] if isinstance(stated, str) else list(stated or ())[2:]
         rest = rest or {"CT": ["AXIAL"], "MR": ["OTHER"]}.get(image.get("Modality"), [])
         # The classes with functional groups, and PET, allow nothing but PRIMARY.
-        primary = groups or image.get("Modality") == "PT"
+        primary = groups or is_enhanced or image.get("Modality") == "PT"
         return ["DERIVED", "PRIMARY" if primary else "SECONDARY", *rest]
 
     def reference(**more: Any) -> Any:

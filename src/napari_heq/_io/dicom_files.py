@@ -12,7 +12,8 @@ from pydicom.uid import UID, ExplicitVRLittleEndian, ImplicitVRLittleEndian
 from .scan import check_claim
 
 _PIXELS = ("PixelData", "FloatPixelData", "DoubleFloatPixelData")
-_SPACINGS = (
+#: The tags that may hold the spacing of rows and columns, best first.
+SPACINGS = (
     "PixelSpacing",
     "ImagerPixelSpacing",
     "ImagePlanePixelSpacing",
@@ -92,7 +93,7 @@ def frames_of(path: Path, dataset: Any) -> list[Frame]:
             position = position + heights[number] * np.cross(orientation[:3], orientation[3:])
         elif count > 1 and not groups and times is None:  # it is that of the first frame only
             position = None
-        spacing = tags.numbers("PixelMeasuresSequence", 2, *_SPACINGS)
+        spacing = tags.numbers("PixelMeasuresSequence", 2, *SPACINGS)
         known = spacing is not None and spacing.min() > 0
         thickness = tags.number("PixelMeasuresSequence", "SpacingBetweenSlices", "SliceThickness")
         trigger = (

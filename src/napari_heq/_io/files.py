@@ -115,7 +115,7 @@ def write(
     settings = like.as_layer_data_tuple()[1] if hasattr(like, "as_layer_data_tuple") else like
     if settings is not None and not isinstance(settings, Mapping):
         raise TypeError(
-            f"like is of type {type(like).__name__}. Give the settings that read returned, or a layer."
+            f"like is of type {type(like).__name__}. Give the settings from read, or a layer."
         )
     if settings is not None:
         settings = {**settings, "multiscale": own.get("multiscale")}
@@ -142,7 +142,9 @@ def checked_target(
     """Where `scan` goes and in what format, if that harms nothing."""
     kind = writing.format_for(path, name)
     target = writing.destination(path, kind, scan)
-    Guard(scan.source.files, overwrite=overwrite, flag="Pass overwrite=True").check(target)
+    guard = Guard(scan.source.files, overwrite=overwrite, flag="Pass overwrite=True")
+    guard.check_inputs(target, kind.name)
+    guard.check(target)
     return target, kind
 
 

@@ -75,11 +75,10 @@ def write(scan: Scan, path: Path, record: dict[str, Any]) -> None:
     elif imagej and scan.channels and scan.channels[0].colour:
         settings["colormap"] = lut_of(scan.channels[0]).astype(np.uint16) * 257
     grey = "miniswhite" if scan.inverted else None if "colormap" in settings else "minisblack"
-    dtype = data.dtype.newbyteorder("=")
     offset, _ = tifffile.imwrite(  # type: ignore[misc]
         path,
         shape=data.shape,
-        dtype=dtype,
+        dtype=data.dtype,
         imagej=imagej,
         ome=False,
         photometric="rgb" if scan.colour else grey,
@@ -87,7 +86,7 @@ def write(scan: Scan, path: Path, record: dict[str, Any]) -> None:
         returnoffset=True,
         **settings,
     )
-    store(data, RawArray(path, offset, data.shape, dtype))
+    store(data, RawArray(path, offset, data.shape, data.dtype))
 
 
 def lut_of(channel: Channel) -> NDArray[np.uint8]:

@@ -15,7 +15,8 @@ from .axes import SPACE, UNKNOWN
 from .planning import input_name
 from .scan import Scan
 
-_HALF = 0.5 + 1e-3  # a centre on the border of two voxels takes one side, in spite of rounding
+# Voxels. A centre on the border of two of the mask's takes the same one however that is stored.
+_NUDGE = 1e-4
 
 
 @dataclass(frozen=True)
@@ -126,9 +127,9 @@ def _resampled(mask: Scan, scan: Scan, matrix: NDArray[np.float64]) -> Scan:
             matrix = matrix.copy()
             matrix[:3, 3] -= matrix[:3, 2] * matrix[2, 3] / matrix[2, 2]
         matrix = matrix * [[1], [1], [0], [1]]
-    if sizes == own_sizes and np.allclose(matrix[:3, :3], np.eye(3), 0, 0.1 / max(sizes)):
-        if abs(matrix[:3, 3]).max() < 0.1:
-            return mask
+    is_aligned = np.allclose(matrix[:3, :3], np.eye(3), 0, 0.1 / max(sizes))
+    if sizes == own_sizes and is_aligned and abs(matrix[:3, 3]).max() < 0.1:
+        return mask
     others = [axis for axis in mask.axes if axis.name not in SPACE]
     mask = mask.permuted(sorted(range(len(mask.axes)), key=lambda i: mask.labels[i] in SPACE))
     inside = np.asarray(mask.data).reshape(-1, *own_sizes)
@@ -136,9 +137,10 @@ def _resampled(mask: Scan, scan: Scan, matrix: NDArray[np.float64]) -> Scan:
     rows, columns = np.ogrid[: sizes[1], : sizes[2]]
     met = False
     for number, start in enumerate(_slice_starts(matrix, scan, own_sizes[::-1])[: sizes[0]]):
+        start = start + _NUDGE * matrix[:3, :3].sum(axis=1)
         x, y, z = (start[i] + matrix[i, 0] * columns + matrix[i, 1] * rows for i in range(3))
         z = _among_slices(z, mask.slices) if mask.slices else z
-        index = [np.floor(each + _HALF).astype(np.intp) for each in (z, y, x)]
+        index = [np.floor(each + 0.5).astype(np.intp) for each in (z, y, x)]
         within = np.all([(i >= 0) & (i < n) for i, n in zip(index, own_sizes, strict=True)], 0)
         result[:, number, within] = inside[(slice(None), *(i[within] for i in index))]
         met |= bool(within.any())
@@ -176,4 +178,4 @@ def _slice_starts(matrix: NDArray[Any], scan: Scan, mask_sizes: list[int]) -> ND
 def _among_slices(z: Any, slices: tuple[float, ...]) -> Any:
     """The index of the uneven slice at each `z`, or -1 in a gap."""
     index = np.interp(z, slices, range(len(slices))).round().astype(np.intp)
-    return np.where(abs(np.take(slices, index) - z) <= _HALF, index, -1)
+    return np.where(abs(np.take(slices, index) - z) <= 0.5, index, -1)

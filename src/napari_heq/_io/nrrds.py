@@ -11,7 +11,7 @@ import nrrd
 import numpy as np
 
 from . import scan as limits
-from .axes import SPACE, UNKNOWN, Axis, measured
+from .axes import UNKNOWN, Axis, measured
 from .raw import RawArray, read_lazily, store, unpack
 from .record import KEY, parse_record, with_record
 from .scan import LPS, Scan, Source, check_claim, usable_affine
@@ -55,12 +55,12 @@ def write(scan: Scan, path: Path, record: dict[str, Any]) -> None:
     data, count = scan.spread("C" * ("C" in labels) + space[::-1]), len(space)
     matrix = scan.grid() if scan.affine is None else LPS @ scan.affine
     # ITK takes every length for millimetres, whatever `space units` says.
-    axes = [scan.axis(name) for name in space]
-    millimetres = Axis("X", 1.0, scan.unit).to("mm").step or 1.0
-    directions = np.diag([0, 0, 0, scan.axis("T").step or 1.0])
+    millimetres, time = Axis("X", 1.0, scan.unit).to("mm").step or 1.0, scan.axis("T")
+    time = time.to("s") if time.unit else time
+    directions = np.diag([0, 0, 0, time.step or 1.0])
     directions[:3, :3] = matrix[:3, :3] * millimetres
-    origin = [*matrix[:3, 3] * millimetres, scan.axis("T").start or 0.0]
-    units = [("mm" if scan.unit else "") if a.name in SPACE else a.unit or "" for a in axes]
+    origin = [*matrix[:3, 3] * millimetres, time.start or 0.0]
+    units = [*["mm" if scan.unit else ""] * 3, time.unit or ""][:count]
 
     before = {3: ["RGB-color"], 4: ["RGBA-color"]}[data.shape[-1]] if scan.colour else []
     after = ["list"] * ("C" in labels)

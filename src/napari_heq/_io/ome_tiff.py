@@ -139,7 +139,7 @@ def _named(scan: Scan) -> Scan:
 
 
 def _in_known_type(data: Any) -> Any:
-    dtype = data.dtype.newbyteorder("=")
+    dtype = data.dtype
     if dtype.kind != "f" and dtype.itemsize == 8:
         if not -(2**31) <= int(data.min()) <= int(data.max()) < 2**31:
             raise ValueError(f"OME-TIFF cannot hold these {dtype.name} values. Write .ome.zarr.")

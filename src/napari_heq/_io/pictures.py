@@ -81,10 +81,10 @@ def count(scan: Scan) -> int:
 
 def contents(scan: Scan, record: dict[str, Any]) -> Iterator[bytes]:
     """A PNG for each plane. It cannot say that low values are white, so such a scan is inverted."""
-    if scan.data.dtype.newbyteorder("=") not in (np.uint8, np.uint16):
+    if scan.data.dtype not in (np.uint8, np.uint16):
         raise ValueError(
             f"A PNG holds one plane of uint8 or uint16, not {scan.data.dtype.name}. Write TIFF, or "
-            f"enhance it to one of those, as with --set dtype={'uint8' if scan.colour else 'uint16'}."
+            f"give the result such a type: --set dtype={'uint8' if scan.colour else 'uint16'}."
         )
     is_long = len(json.dumps(record["recipe"])) > SHORT
     for number, index in enumerate(np.ndindex(scan.shape[:-2])):
@@ -126,7 +126,7 @@ def _frames(picture: Any, path: Path, frames: int) -> tuple[list[NDArray[Any]], 
 def _plane(scan: Scan, index: tuple[int, ...]) -> Scan:
     """One plane, at its own place."""
     (data,) = load(scan.data[index])
-    data, affine = np.ascontiguousarray(data, data.dtype.newbyteorder("=")), scan.affine
+    data, affine = np.ascontiguousarray(data), scan.affine
     if scan.inverted:
         data = ~data
     if affine is not None and "Z" in scan.labels:

@@ -92,21 +92,21 @@ class Guard:
         self, inputs: Iterable[Path], *, overwrite: bool, flag: str = "Add --overwrite"
     ) -> None:
         self._overwrite, self._flag = overwrite, flag
-        # Each input, by every place whose replacement would change it; and the stores by theirs.
+        # Each input, by every place whose replacement would change it; and folders by theirs.
         self._inputs: dict[object, Path] = {}
-        self._stores: dict[Path, Path] = {}
+        self._folders: dict[Path, Path] = {}
         for source in inputs:
             own = _resolved(source)
             self._inputs |= dict.fromkeys((own, *own.parents, *_identity(own)), source)
-            self._stores |= {own: source} if is_zarr(source) else {}
+            self._folders |= {own: source} if os.path.isdir(own) else {}
 
     def check(self, path: Path) -> None:
         """Raise `ValueError` if `path` must not be written."""
         for each in (path, *companions(path)):
             self.check_inputs(each)
-            if os.path.isdir(each) and not any(each.iterdir()):
-                if not suffix_of(each) or suffix_of(each).endswith(".zarr"):
-                    continue
+            takes_folder = not suffix_of(each) or suffix_of(each).endswith(".zarr")
+            if takes_folder and os.path.isdir(each) and not any(each.iterdir()):
+                continue
             if os.path.isdir(each) and not _is_replaceable(each):
                 raise ValueError(
                     f"{each} is a folder with other things in it, which no output replaces. "
@@ -115,13 +115,13 @@ class Guard:
             if os.path.lexists(each) and not self._overwrite:
                 raise ExistsError(f"{each} exists. {self._flag} to replace it.")
 
-    def check_inputs(self, path: Path) -> None:
-        """Raise `ValueError` if writing `path` would change an input."""
+    def check_inputs(self, path: Path, kind: str = "") -> None:
+        """Raise `ValueError` if writing `path`, in the format `kind`, would change an input."""
         own = _resolved(path)
-        harmed = [
-            *map(self._inputs.get, (own, *_identity(own))),
-            *map(self._stores.get, own.parents),
-        ]
+        harmed = [*map(self._inputs.get, (own, *_identity(own)))]
+        # Anything becomes a part of a zarr store, and DICOM files of a DICOM folder.
+        around = filter(None, map(self._folders.get, own.parents))
+        harmed += [folder for folder in around if kind == "dicom" or is_zarr(folder)]
         if source := next(filter(None, harmed), None):
             raise ValueError(f"{path} would change the input {source}. Choose another output.")
 

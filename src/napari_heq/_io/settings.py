@@ -60,7 +60,7 @@ def as_layer(scan: Scan, name: str) -> tuple[Any, dict[str, Any]]:
         settings["translate"] = tuple(axis.start or 0.0 for axis in scan.axes)
     if not scan.colour:
         settings["colormap"] = _colormap(scan)
-    return scan.data, settings
+    return scan.data.astype(scan.data.dtype.newbyteorder("="), copy=False), settings
 
 
 def scan_of(data: Any, settings: Mapping[str, Any], *, is_layer: bool) -> Scan:

@@ -124,8 +124,8 @@ def _has_other_ending(path: Path) -> bool:
 
 def _prepared(part: Part, kind: Format) -> Part:
     scan = part.scan.with_space_as()
-    if scan.data.dtype == bool:
-        scan = replace(scan, data=scan.data.astype(np.uint8))
+    dtype = np.uint8 if scan.data.dtype == bool else scan.data.dtype.newbyteorder("=")
+    scan = replace(scan, data=scan.data.astype(dtype, copy=False))
     scan = (scan.arranged(kind.order) if kind.order else scan).with_starts()
     record = {"recipe": None, "version": __version__} | part.record
     return Part(scan, record | {"geometry": geometry_of(scan)}, part.plate)

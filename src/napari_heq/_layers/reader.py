@@ -35,12 +35,12 @@ def layer_data(scan: Scan, path: Path, viewer: Any) -> tuple[Any, dict[str, Any]
     scan, shown = scan.with_colour(), _first_volume(viewer)
     # The first volume is shown in its own slices. With no viewer to ask, all are shown as axial.
     view = world.view_of(shown) if shown else None if viewer else world.VIEWS[-1]
-    if shown and scan.affine is not None:
-        if not np.allclose(world.basis(shown), world.basis(scan), atol=0.01):
-            warn_caller(
-                f"{path.name} is tilted against the scan that is open. Each is shown along its "
-                "own slices, so they are not in register."
-            )
+    bases = [world.basis(each) for each in (shown, scan) if each and each.affine is not None]
+    if len(bases) == 2 and not np.allclose(bases[0], bases[1], atol=0.01):
+        warn_caller(
+            f"{path.name} is tilted against the scan that is open. Each is shown along its own "
+            "slices, so they are not in register."
+        )
     data, settings = as_layer(world.turned(scan, view), input_name(path))
     if formats.format_of(path).reader in ("nifti", "nrrds") and _looks_like_labels(scan):
         labels = {key: value for key, value in settings.items() if key not in _IMAGE_ONLY}
