@@ -37,11 +37,13 @@ def run(*command: object, **settings: object) -> None:
         sys.exit(status)
 
 
-def missing_debian_packages() -> list[str]:
-    """What Qt, Xvfb and venv need from Debian or Ubuntu, and is not installed."""
+def missing_debian_packages(task: str) -> list[str]:
+    """What Qt, Xvfb, venv and the tests need from Debian or Ubuntu, and is not installed."""
     if not (shutil.which("dpkg-query") and shutil.which("apt-get")):
         return []
     wanted = QT_PACKAGES.split() + (["xvfb", "xauth"] if HEADLESS else [])
+    if task == "test" and os.geteuid() == 0:  # without it, the checks of DICOM output are skipped
+        wanted.append("dicom3tools")
     if subprocess.call([sys.executable, "-c", "import ensurepip"], stderr=subprocess.DEVNULL):
         wanted.append(f"python3.{sys.version_info.minor}-venv")
     listing = subprocess.check_output(
@@ -52,9 +54,9 @@ def missing_debian_packages() -> list[str]:
     return [name for name in wanted if f"installed {name}" not in installed]
 
 
-def install_system_packages() -> None:
+def install_system_packages(task: str) -> None:
     """Install what is missing if we are root, and otherwise say how."""
-    if missing := missing_debian_packages():
+    if missing := missing_debian_packages(task):
         install = ["apt-get", "install", "-y", "--no-install-recommends", *missing]
         if os.geteuid() != 0:
             sys.exit(
@@ -94,7 +96,7 @@ def main() -> None:
     args = parser.parse_args()
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit("napari-heq needs Python 3.11 or later. Run this script with a newer Python.")
-    install_system_packages()
+    install_system_packages(args.task)
     install_project(EXTRAS[args.task])
 
     if args.task == "demo":

@@ -109,9 +109,13 @@ def test_an_ome_tiff_in_several_files(tmp_path, elsewhere):
     for number in range(3):
         assert_array_equal(pixels(f"{number}.ome.tif", series=0), STACK[:4].reshape(2, 2, 16, 24))
         assert_array_equal(pixels(f"{number}.ome.tif", series=1), STACK[4:6])
-    (tmp_path / "1.ome.tif").unlink()
+    (tmp_path / "1.ome.tif").rename("away")
     with pytest.raises(ValueError, match="a file of its set is missing"):
         pixels("0.ome.tif", series=0)
+    (tmp_path / "away").rename("1.ome.tif")
+    (tmp_path / "2.ome.tif").unlink()
+    with pytest.warns(UserWarning, match="Only 1 of the 2 series"):
+        assert pixels("0.ome.tif").shape == (2, 2, 16, 24)
 
 
 def test_palettes(model):

@@ -83,7 +83,7 @@ def test_a_tiff_keeps_its_axes_and_its_spacing_for_fiji(tmp_path, kind):
         assert_array_equal(file.asarray(), heq.equalize(stack))
         assert (file.series[0].axes, file.pages[0].resolution) == ("ZCYX", (4, 2))
         assert (file.imagej_metadata["spacing"], file.imagej_metadata["unit"]) == (3, "um")
-        assert "equalize" in str(json.loads(file.imagej_metadata["Info"])["recipe"]["steps"])
+        assert json.loads(file.imagej_metadata["Info"])["recipe"]["method"] == "equalize"
 
 
 def test_nifti_slices_lie_on_the_last_axis(tmp_path, route):

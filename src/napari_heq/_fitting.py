@@ -105,7 +105,8 @@ class _Stacks(Sequence[Stack]):
         try:
             if isinstance(mask, MaskFile):
                 own = scan or Scan.plain(as_array(image, "image"))
-                mask = mask.on(own.with_colour(plan.options.channel_axis), scan and Path(image))
+                source = Path(image) if scan else None
+                mask = mask.on(own.with_colour(plan.options.channel_axis), source)
             if scan is None:
                 return Call(plan, image, mask, self._reference)
             return scan.call(plan, mask, self._reference)

@@ -53,7 +53,7 @@ def read_settings(args: argparse.Namespace) -> Settings:
         (shared if key in Shared.__annotations__ else steps[-1][1])[key] = value
 
     inputs, mask = expanded(args.inputs), shared.get("mask")
-    if mask is not None and (mask != "subject" or os.path.lexists(mask)):
+    if mask is not None and (mask != "subject" or os.path.isfile(mask)):
         mask, shared["mask"] = MaskFile(mask, label), True
         inputs, masks = _with_masks(inputs, args.inputs, mask)
         files += masks

@@ -60,6 +60,10 @@ class Axis(NamedTuple):
     start: float | None = None  # where the first pixel's centre lies
     levels: tuple[Level, ...] = ()
 
+    def renamed(self, name: str) -> "Axis":
+        """The axis with another meaning. It keeps its unit if that suits."""
+        return measured(name, self.step, self.unit, self.start)._replace(levels=self.levels)
+
     def to(self, unit: str | None) -> "Axis":
         """The axis in another unit of the same kind."""
         if self.unit is None or unit is None or unit == self.unit:

@@ -12,7 +12,7 @@ from .. import __version__
 from .._mappings.output import fixed_range
 from .._measures.figures import SINGLE
 from .._measures.measure import figures
-from .._recipe import as_data
+from .._recipe import as_data, from_data
 from .._run.driver import run
 from .._spec.plan import Plan
 from .._system.threads import Progress
@@ -43,7 +43,8 @@ class Batch:
 
     def run(self, job: Job) -> list[Result]:
         """Enhance one input. A failure is a result too, so that the others go on."""
-        first, outputs = Result(job.source, job.target), []
+        first = Result(job.source, job.target)
+        outputs: list[tuple[Path, list[Series]]] = []
         with _noting(first):
             job, outputs = self._outputs(job)
         results = [first, *(Result(job.source, target) for target, _ in outputs[1:])]
@@ -101,15 +102,14 @@ class Batch:
 
     def _is_done(self, result: Result, job: Job) -> bool:
         """Whether the output exists. Then `result` tells of it."""
-        folder = writing.folder_for(result.target, job.kind) if job.kind.numbered else result.target
-        record = None
         if not _has_content(result.target):
-            if (record := formats.stored_record(folder)) is None or not os.path.isdir(folder):
+            folder = writing.folder_for(result.target, job.kind)
+            if not (job.kind.numbered and folder.is_dir() and formats.stored_record(folder)):
                 return False
             result.target = folder
-        record = record or formats.stored_record(result.target)
+        record = formats.stored_record(result.target)
         result.skipped, record = True, record if isinstance(record, dict) else {}
-        if not _same_recipe(record.get("recipe"), as_data(self.plan)):
+        if not _same_recipe(record, self.plan):
             result.notes.append(f"{result.target} is kept, though this recipe did not make it.")
         elif record.get("out_range"):
             result.out_range = tuple(record["out_range"])
@@ -162,9 +162,10 @@ def _has_only_record(path: Path) -> bool:
     return bool(companions(path) and not os.path.lexists(path) and formats.stored_record(path))
 
 
-def _same_recipe(stored: Any, wanted: dict[str, Any]) -> bool:
+def _same_recipe(record: dict[str, Any], plan: Plan) -> bool:
     """A file decides on its colour axis, so that may differ."""
-    if not isinstance(stored, dict) or not isinstance(stored.get("options"), dict):
+    try:
+        stored = from_data(record).changed({"channel_axis": plan.options.channel_axis})
+    except (ValueError, TypeError):
         return False
-    options = stored["options"] | {"channel_axis": wanted["options"]["channel_axis"]}
-    return stored | {"options": options} == wanted
+    return as_data(stored) == as_data(plan)

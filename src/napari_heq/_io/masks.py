@@ -70,10 +70,19 @@ def _laid_on(mask: Scan, scan: Scan) -> Any:
     upright = scan.with_space_as()
     if (matrix := _to_mask(mask, upright)) is not None:
         mask = _resampled(mask, upright, matrix)
-    elif mask.shape[-2:] != upright.shape[-2:] and mask.shape[-2:] == upright.shape[:-3:-1]:
+    elif mask.affine is not None:
+        warn_caller(
+            "The image has no place in the patient, so the mask is laid on it pixel for pixel, "
+            "whatever its orientation. Check that both are stored the same way round."
+        )
+    if (
+        matrix is None
+        and mask.shape[-2:] != upright.shape[-2:]
+        and mask.shape[-2:] == upright.shape[:-3:-1]
+    ):
         if scan.labels.endswith("XY"):  # an array in the order that NIfTI's planes have
             return mask.data
-        if mask.nifti and scan.affine is None and not scan.unit:  # and the other way round
+        if mask.nifti and not scan.unit:  # and the other way round
             return mask.data.swapaxes(-1, -2)
     data = _by_name(mask, upright)
     return data.swapaxes(-1, -2) if scan.labels.endswith("XY") and data.ndim > 1 else data
@@ -93,7 +102,7 @@ def _by_name(mask: Scan, scan: Scan) -> Any:
     return mask.permuted(order).spread(scan.labels)
 
 
-def _to_mask(mask: Scan, scan: Scan) -> NDArray[np.float64] | None:
+def _to_mask(mask: Scan, scan: Scan) -> NDArray[Any] | None:
     """From the scan's (X, Y, Z, 1) to the mask's, if both have a place."""
     if mask.affine is not None and scan.affine is not None:
         return np.linalg.solve(mask.affine_in_mm, scan.affine_in_mm)

@@ -14,6 +14,7 @@ from xml.etree.ElementTree import Element, SubElement
 import numpy as np
 import tifffile
 
+from .._system.warning import warn_caller
 from .axes import SPACE, UNKNOWN, measured
 from .imagej import CLASSIC_BYTES
 from .raw import RawArray, store
@@ -31,6 +32,22 @@ def images(file: Any) -> list[Element]:
     """The XML of each image whose pixels are in TIFF files."""
     found = _parsed(file.ome_metadata).findall("{*}Image") if file.is_ome else []
     return [image for image in found if image.find("{*}Pixels/{*}TiffData") is not None]
+
+
+def at_hand(file: Any, listed: list[Element]) -> list[Element]:
+    """The images that have a file in the folder. One may have been copied out of a larger set."""
+    own, folder = _parsed(file.ome_metadata).get("UUID"), Path(file.filehandle.dirname)
+
+    def is_there(image: Element) -> bool:
+        files = image.findall("{*}Pixels/{*}TiffData/{*}UUID")
+        found = (
+            each.text == own or (folder / each.get("FileName", "")).is_file() for each in files
+        )
+        return not files or any(found)
+
+    if len(there := list(filter(is_there, listed))) < len(listed):
+        warn_caller(f"Only {len(there)} of the {len(listed)} series of its set are in its folder.")
+    return there
 
 
 def xml_elsewhere(file: Any) -> str | None:

@@ -124,7 +124,8 @@ def write_several(parts: Iterable[Part], path: Path) -> None:
     """Write a plate's fields as a plate, and other series as bioformats2raw numbers them."""
     images: list[str] = []
     wells: dict[str, list[Any]] = {}
-    plate, first = None, {}
+    first: dict[str, Any] = {}
+    plate = None
     for scan, record, plate in parts:
         images.append(plate["path"] if plate else str(len(images)))
         write(scan, path / images[-1], record)

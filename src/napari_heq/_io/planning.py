@@ -31,7 +31,7 @@ class ExistsError(FileExistsError, ValueError):
 
 def expanded(inputs: list[Path]) -> list[Path]:
     """The inputs, with a folder that holds no DICOM standing for the images in it."""
-    from .dicom_folders import holds_dicom
+    from .dicom.folders import holds_dicom
 
     found: list[Path] = []
     for path in inputs:

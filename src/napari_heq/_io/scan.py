@@ -106,7 +106,7 @@ class Scan:
     def with_colour(self, channel_axis: Any = "auto") -> "Scan":
         """The scan with `colour` decided, as a method decides it where the file does not."""
         if self.colour is not None or self.data.dtype.kind not in "iuf":
-            return self
+            return replace(self, colour=bool(self.colour))
         layout = Layout.of(self.data, Options(channel_axis=channel_axis, color="channels"))
         colour = layout.channel_axis == self.data.ndim - 1 and layout.channels in (3, 4)
         return replace(self, colour=colour, axes=unnamed(self.data.ndim - colour))
@@ -144,7 +144,7 @@ class Scan:
         free = [name for name in "ZTC" if name not in self.labels][: len(strange)]
         names, axes = iter(sorted(free, key=order.index)), []
         for axis in self.axes:
-            axes.append(axis if axis.name in order else axis._replace(name=next(names)))
+            axes.append(axis if axis.name in order else axis.renamed(next(names)))
             if axis.name not in (UNKNOWN, axes[-1].name):
                 warn_caller(f"The format has no axis {axis.name}: it becomes {axes[-1].name}.")
         places = sorted(range(len(axes)), key=lambda axis: order.index(axes[axis].name))

@@ -21,7 +21,8 @@ class Series(NamedTuple):
     plate: dict[str, Any] | None = None  # its plate's layout, and its own `path` in that
 
     def __str__(self) -> str:
-        return f"{self.names[0]} ({', '.join(filter(None, (self.summary, self.aside)))})"
+        words = ", ".join(filter(None, (self.summary, self.aside)))
+        return f"{self.names[0]} ({words})" if words else self.names[0]
 
 
 def chosen(found: list[Series], wanted: object = None) -> list[Series]:

@@ -10,7 +10,7 @@ import numpy as np
 from .._data.inputs import as_array, axis_names, is_lazy
 from .._system.warning import warn_caller
 from . import world
-from .axes import SPACE, UNKNOWN, Axis, Level, in_one_unit, measured, name_of
+from .axes import SPACE, TIMES, UNKNOWN, Axis, Level, in_one_unit, measured, name_of, unit_of
 from .imagej import lut_of
 from .limits import limits_and_padding
 from .record import from_geometry, geometry_of
@@ -105,7 +105,7 @@ def _colormap(scan: Scan) -> Any:
     if not channel.lut and channel.colour in named:
         return named[channel.colour]
     lut = lut_of(channel)
-    return {"name": f"LUT {hashlib.sha256(lut).hexdigest()[:6]}", "colors": lut.T / 255}
+    return {"name": f"LUT {hashlib.sha256(lut.tobytes()).hexdigest()[:6]}", "colors": lut.T / 255}
 
 
 def _plain(array: Any, settings: Mapping[str, Any], names: tuple[Any, ...]) -> Scan:
@@ -137,9 +137,9 @@ def _as_placed(scan: Scan, settings: Mapping[str, Any]) -> Scan:
     scale, translate = np.array(stated("scale", 1.0), float), stated("translate", 0.0)
     matrix = np.diag([*scale, 1.0])
     matrix[:-1, -1] = translate
-    if np.shape(affine := settings.get("affine")) == matrix.shape:
+    if np.shape(affine := settings.get("affine", 1)) == matrix.shape:
         matrix = np.array(affine) @ matrix
-    rotate = settings.get("rotate")
+    rotate = settings.get("rotate", 0)
     is_turned = np.ndim(rotate) == 2 and not np.allclose(np.array(rotate), np.eye(ndim))
     is_turned |= any(stated("shear", 0.0))
     steps = np.linalg.norm(matrix[:-1, :-1], axis=0)
@@ -155,6 +155,8 @@ def _as_placed(scan: Scan, settings: Mapping[str, Any]) -> Scan:
     for axis, step, unit, start in zip(
         scan.axes, steps, stated("units", None), matrix[:-1, -1], strict=True
     ):
+        if axis.name == UNKNOWN and unit_of(unit) in TIMES and "T" not in scan.labels:
+            axis = axis._replace(name="T")
         name = "Z" if axis.name == UNKNOWN else axis.name  # as a format takes it
         own = measured(name, step, unit, start or (None if axis.start is None else 0.0))
         is_fixed = scan.affine is not None and axis.name in SPACE

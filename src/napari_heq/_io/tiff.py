@@ -41,10 +41,12 @@ def series(path: Path, progress: Progress) -> list[Series]:
     with _open(path) as file:
         _check_chain(file)
         images, ours = ome_tiff.images(file), _record(file)
-        if images and [each.kind for each in file.series] != ["ome"] * len(images):
-            if file.series[0].kind == "ome":
+        if images and file.series[0].kind != "ome":  # tifffile has a reader for this maker's files
+            images = images[:1] * len(file.series)
+        elif images:
+            images = ome_tiff.at_hand(file, images)
+            if len(images) != len(file.series):
                 raise _cut_off()
-            images = []  # tifffile has a better reader for this maker's files
         appended = _is_appended(file)
         for index, each in enumerate(file.series[:1] if appended else file.series):
             progress.check()
@@ -62,12 +64,13 @@ def series(path: Path, progress: Progress) -> list[Series]:
                     size_in_words(stored.shape),
                     str(each.name or ""),
                     "a thumbnail" if small else "",
-                    tuple(dict.fromkeys(file for file, _ in stored.pages)),
+                    tuple(file.resolve() for file in dict(stored.pages)),
                 )
             )
     if not found:
         raise _cut_off()
-    return found
+    # Of a set of files, the one that was given has its own series first.
+    return sorted(found, key=lambda each: bool(each.files) and path.resolve() not in each.files)
 
 
 def record(path: Path) -> Any:

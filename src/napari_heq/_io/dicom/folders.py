@@ -10,9 +10,9 @@ import numpy as np
 import pydicom
 from pydicom.uid import UID
 
-from .._system.threads import Progress
-from .dicom_files import Frame, is_inverted, read_header
-from .formats import WRITTEN, is_zarr
+from ..._system.threads import Progress
+from ..formats import WRITTEN, is_zarr
+from .tags import Frame, is_inverted, read_header
 
 _IDENTITY = ("SeriesInstanceUID", "SOPInstanceUID", "InstanceNumber", "ImagePositionPatient")
 _ASIDE = {

@@ -9,7 +9,7 @@ import pydicom
 from numpy.typing import NDArray
 from pydicom.uid import UID, ExplicitVRLittleEndian, ImplicitVRLittleEndian
 
-from .scan import check_claim
+from ..scan import check_claim
 
 _PIXELS = ("PixelData", "FloatPixelData", "DoubleFloatPixelData")
 #: The tags that may hold the spacing of rows and columns, best first.

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._system.warning import warn_caller
-from .dicom_files import Frame, numbers_in
-from .scan import LPS, usable_affine
+from ..._system.warning import warn_caller
+from ..scan import LPS, usable_affine
+from .tags import Frame, numbers_in
 
 _SAME_PLACE = 1e-3  # mm
 

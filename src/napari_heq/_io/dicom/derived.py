@@ -6,11 +6,10 @@ from collections import defaultdict
 from collections.abc import Iterator
 from datetime import datetime
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pydicom
-from numpy.typing import NDArray
 from pydicom.dataset import Dataset, FileMetaDataset
 from pydicom.uid import (
     UID,
@@ -19,15 +18,14 @@ from pydicom.uid import (
     JPEGExtended12Bit,
     generate_uid,
 )
-from pydicom.valuerep import DSfloat
 
-from .._system.warning import warn_caller
-from .dicom import PRIVATE_GROUP, quietly
-from .dicom_files import SPACINGS, numbers_in, syntax_of
-from .dicom_folders import series_number
-from .limits import limits_and_padding
-from .record import KEY
-from .scan import Scan
+from ..record import KEY
+from ..scan import Scan
+from .folders import series_number
+from .items import code_of, decimal, groups_of, item_of
+from .reading import PRIVATE_GROUP, quietly
+from .tags import SPACINGS, numbers_in, syntax_of
+from .values import set_pixels, stored_values
 
 # Tags that describe the source's values, or vouch for its bytes.
 _STALE = frozenset(
@@ -55,15 +53,6 @@ _SHORT_TEXT = 1024
 _EXPLANATION = "Contrast enhanced by napari-heq. The values are no longer calibrated."
 
 
-class _Values(NamedTuple):
-    """The result as DICOM stores it."""
-
-    planes: NDArray[Any]
-    slope: float
-    intercept: float
-    window: tuple[float, float]
-
-
 def count(scan: Scan) -> int:
     """How many files it takes."""
     if not scan.source.frames:
@@ -84,11 +73,11 @@ def contents(scan: Scan, record: dict[str, Any]) -> Iterator[bytes]:
     for index, ((file, instance), frames) in enumerate(files.items()):
         with quietly():
             source = _source(file, instance)
-            values = values or _stored(scan, source)
+            values = values or stored_values(scan, source)
             image, numbers = _copy(source), sorted(frames)
             if groups := image.get("PerFrameFunctionalGroupsSequence"):
                 image.PerFrameFunctionalGroupsSequence = [groups[number] for number in numbers]
-            _set_pixels(image, scan, values, values.planes[[frames[n] for n in numbers]])
+            set_pixels(image, scan, values, values.planes[[frames[n] for n in numbers]])
             _resize(image, (source.Rows / image.Rows, source.Columns / image.Columns))
             _mark_derived(image, source, numbers)
             image.SeriesInstanceUID = series
@@ -130,85 +119,13 @@ def _copy(source: Any) -> Any:
     return image
 
 
-def _stored(scan: Scan, source: Any) -> _Values:
-    data = np.asarray(scan.data)
-    planes, window = data.reshape(-1, *data.shape[len(scan.axes) - 2 :]), scan.window
-    if scan.colour:
-        if data.dtype != np.uint8:
-            raise ValueError(f"DICOM is not written for colour in {data.dtype}. Enhance to uint8.")
-        return _Values(planes[..., :3], 1, 0, (0, 255))
-    window = window or limits_and_padding(scan)[0]
-    kind = source.SOPClassUID.name
-    free = kind.removeprefix("Enhanced ").startswith(("CT", "MR", "Secondary"))  # to rescale
-    signed = free or source.get("PixelRepresentation") == 1
-    if data.dtype == np.uint8 and source.BitsAllocated == 8:
-        return _Values(planes, 1, 0, window)
-    finite = data[np.isfinite(data)] if data.dtype.kind == "f" else data
-    low, high = (float(finite.min()), float(finite.max())) if finite.size else (0.0, 0.0)
-    if data.dtype.kind != "f" or (finite.size == data.size and not np.mod(data, 1).any()):
-        if signed and data.dtype.kind != "u" and -(2**15) <= low <= high < 2**15:
-            return _Values(planes.astype("<i2"), 1, 0, window)
-        if 0 <= low <= high < 2**16:
-            return _Values(planes.astype("<u2"), 1, 0, window)
-    slope = (high - low) / 65535 or 1.0
-    stored = np.empty(planes.shape, "<u2")
-    for own, plane in zip(stored, planes, strict=True):
-        own[:] = np.nan_to_num((plane - np.float64(low)) / slope, posinf=65535, neginf=0).round()
-    warn_caller(
-        f"DICOM holds 16 bits, so the values from {low:g} to {high:g} are stored as 0 to 65535"
-        + (", with the slope that restores them." if free else ".")
-    )
-    if free:
-        return _Values(stored, slope, low, window)
-    return _Values(stored, 1, 0, ((window[0] - low) / slope, (window[1] - low) / slope))
-
-
-def _set_pixels(image: Any, scan: Scan, values: _Values, planes: NDArray[Any]) -> None:
-    image.Rows, image.Columns = planes.shape[1:3]
-    image.BitsAllocated = image.BitsStored = 8 * planes.itemsize
-    image.HighBit, image.PixelRepresentation = image.BitsStored - 1, int(planes.dtype.kind == "i")
-    image.add_new("PixelData", "OB" if planes.itemsize == 1 else "OW", planes.tobytes())
-    if "NumberOfFrames" in image:
-        image.NumberOfFrames = len(planes)
-    if scan.colour:
-        image.update(
-            {"SamplesPerPixel": 3, "PhotometricInterpretation": "RGB", "PlanarConfiguration": 0}
-        )
-        return
-    low, high = values.window
-    window = {"WindowCenter": _decimal((low + high) / 2), "WindowWidth": _decimal(high - low or 1)}
-    if high - low < 256:  # the usual function takes 1 from the width
-        window["VOILUTFunction"] = "LINEAR_EXACT"
-    rescale = {
-        "RescaleSlope": _decimal(values.slope),
-        "RescaleIntercept": _decimal(values.intercept),
-        "RescaleType": "US",
-    }
-    if groups := _groups(image):
-        for group in groups:
-            group.pop("FrameVOILUTSequence", None)
-            group.pop("PixelValueTransformationSequence", None)
-        shared = image.SharedFunctionalGroupsSequence = image.get(
-            "SharedFunctionalGroupsSequence"
-        ) or [Dataset()]
-        shared[0].FrameVOILUTSequence = [_item(**window)]
-        shared[0].PixelValueTransformationSequence = [_item(**rescale)]
-    elif image.get("PresentationIntentType") != "FOR PROCESSING":  # which may have no window
-        image.update(window)
-    rescaled = "RescaleSlope" in image or "RescaleIntercept" in image
-    if rescaled or (not groups and (image.get("Modality") == "CT" or values[1:3] != (1, 0))):
-        image.update(rescale)
-    if "Units" in image:  # of a PET
-        image.Units = "NONE"
-
-
 def _resize(image: Any, zoom: tuple[float, float]) -> None:
     """Give it the place and spacing of pixels that are `zoom` times as high and as wide."""
     if zoom == (1, 1):
         return
 
     def items(sequence: str) -> list[Any]:
-        return [image, *(g[sequence][0] for g in _groups(image) if g.get(sequence))]
+        return [image, *(g[sequence][0] for g in groups_of(image) if g.get(sequence))]
 
     def first(sequence: str, name: str, size: int) -> Any:
         found = (numbers_in(item, name, size) for item in items(sequence))
@@ -220,11 +137,11 @@ def _resize(image: Any, zoom: tuple[float, float]) -> None:
         if (position := numbers_in(item, "ImagePositionPatient", 3)) is not None:
             down, across = steps * np.subtract(zoom, 1) / 2
             moved = position + across * along[:3] + down * along[3:]
-            item.ImagePositionPatient = list(map(_decimal, moved))
+            item.ImagePositionPatient = list(map(decimal, moved))
     for item in items("PixelMeasuresSequence"):
         for name in SPACINGS:
             if (spacing := numbers_in(item, name, 2)) is not None:
-                setattr(item, name, list(map(_decimal, spacing * zoom)))
+                setattr(item, name, list(map(decimal, spacing * zoom)))
     if (ratio := numbers_in(image, "PixelAspectRatio", 2)) is not None:
         image.PixelAspectRatio = [round(1000 * each) for each in ratio * zoom / ratio.min()]
     for element in list(image):  # these count in the source's pixels
@@ -233,7 +150,7 @@ def _resize(image: Any, zoom: tuple[float, float]) -> None:
 
 
 def _mark_derived(image: Any, source: Any, numbers: list[int]) -> None:
-    groups, is_enhanced = _groups(image), "Enhanced" in source.SOPClassUID.name
+    groups, is_enhanced = groups_of(image), "Enhanced" in source.SOPClassUID.name
     for name in _OF_ACQUISITION if is_enhanced else ():
         image.pop(name, None)
 
@@ -246,7 +163,7 @@ def _mark_derived(image: Any, source: Any, numbers: list[int]) -> None:
 
     def reference(**more: Any) -> Any:
         instance = source.get("SOPInstanceUID")
-        return _item(
+        return item_of(
             ReferencedSOPClassUID=source.SOPClassUID, ReferencedSOPInstanceUID=instance, **more
         )
 
@@ -263,51 +180,31 @@ def _mark_derived(image: Any, source: Any, numbers: list[int]) -> None:
     if not (frames := image.get("PerFrameFunctionalGroupsSequence")):
         image.DerivationDescription, image.SourceImageSequence = _EXPLANATION, [reference()]
         return
-    purpose = [_code("121322", "Source image for image processing operation")]
+    purpose = [code_of("121322", "Source image for image processing operation")]
     for group, number in zip(frames, numbers, strict=True):
         own = reference(ReferencedFrameNumber=number + 1, PurposeOfReferenceCodeSequence=purpose)
-        how = [_code("113087", "Histogram equalization")]
+        how = [code_of("113087", "Histogram equalization")]
         group.DerivationImageSequence = [
-            _item(
+            item_of(
                 DerivationDescription=_EXPLANATION,
                 DerivationCodeSequence=how,
                 SourceImageSequence=[own],
             )
         ]
-    series = _item(
+    series = item_of(
         SeriesInstanceUID=source.get("SeriesInstanceUID"), ReferencedSOPSequence=[reference()]
     )
-    study = _item(
+    study = item_of(
         StudyInstanceUID=source.get("StudyInstanceUID"), ReferencedSeriesSequence=[series]
     )
     image.SourceImageEvidenceSequence = [study]
 
 
 def _sign(image: Any, record: str) -> None:
-    purpose = [_code("109102", "Processing Equipment")]
-    ours = _item(Manufacturer=KEY, PurposeOfReferenceCodeSequence=purpose)
+    purpose = [code_of("109102", "Processing Equipment")]
+    ours = item_of(Manufacturer=KEY, PurposeOfReferenceCodeSequence=purpose)
     if len(record) <= _SHORT_TEXT:
         ours.ContributionDescription = record
     else:
         ours.private_block(PRIVATE_GROUP, KEY, create=True).add_new(0, "UT", record)
     image.ContributingEquipmentSequence = [*image.get("ContributingEquipmentSequence", []), ours]
-
-
-def _groups(image: Any) -> list[Any]:
-    names = ("SharedFunctionalGroupsSequence", "PerFrameFunctionalGroupsSequence")
-    return [group for name in names for group in image.get(name) or ()]
-
-
-def _item(**tags: Any) -> Any:
-    item = Dataset()
-    item.update(tags)
-    return item
-
-
-def _code(value: str, meaning: str) -> Any:
-    return _item(CodeValue=value, CodingSchemeDesignator="DCM", CodeMeaning=meaning)
-
-
-def _decimal(value: float) -> Any:
-    """A number in the 16 characters that DICOM gives it."""
-    return DSfloat(float(value), auto_format=True)

@@ -12,7 +12,7 @@ from pydicom import uid
 from pydicom.pixels.decoders.base import Decoder, get_decoder
 from pydicom.pixels.processing import apply_color_lut, apply_modality_lut
 
-from .dicom_files import cut_off, syntax_of
+from .tags import cut_off, syntax_of
 
 _SYNTAXES = (*uid.JPEGTransferSyntaxes, *uid.JPEGLSTransferSyntaxes, *uid.JPEG2000TransferSyntaxes)
 DECODER_DEPENDENCIES = dict.fromkeys(_SYNTAXES, ("imagecodecs",))
@@ -53,7 +53,7 @@ def decode_frame(stream: bytes, runner: Any) -> bytes:
     if _END_OF_IMAGE not in stream[-64:] and not stream.rstrip(b"\0").endswith(_END_OF_IMAGE):
         raise ValueError("the frame has no end")  # the codecs would fill in the rest
     # With room given, a stream that claims more than the header is refused and not allocated.
-    room = bytearray(4 * runner.rows * runner.columns * runner.samples_per_pixel)
+    room: Any = bytearray(4 * runner.rows * runner.columns * runner.samples_per_pixel)
     if syntax in uid.JPEG2000TransferSyntaxes:
         width, height, left, top = struct.unpack_from(">4I", stream, stream.index(_SIZE_MARKER) + 8)
         if (height - top, width - left) != shape:
@@ -76,7 +76,7 @@ def decode_frame(stream: bytes, runner: Any) -> bytes:
     return pixels.tobytes()
 
 
-def _jpeg(stream: bytes, runner: Any, room: bytearray) -> Any:
+def _jpeg(stream: bytes, runner: Any, room: Any) -> Any:
     """The samples as they are stored: pydicom converts the colours."""
     space = None
     if runner.samples_per_pixel > 1:

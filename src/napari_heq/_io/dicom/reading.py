@@ -12,16 +12,16 @@ import numpy as np
 import pydicom
 from numpy.typing import NDArray
 
-from .._system.memory import require_memory
-from .._system.threads import Progress
-from .axes import Axis, measured
-from .dicom_files import Frame, frames_of, is_inverted, numbers_in
-from .dicom_folders import aside, headers_by_series, series_number, stacks_of
-from .dicom_pixels import read_pixels
-from .dicom_series import affine_of, frame_interval, in_order, slice_gap
-from .record import KEY, parse_record
-from .scan import Scan, Source
-from .series import Series, size_in_words
+from ..._system.memory import require_memory
+from ..._system.threads import Progress
+from ..axes import Axis, measured
+from ..record import KEY, parse_record
+from ..scan import Scan, Source
+from ..series import Series, size_in_words
+from .folders import aside, headers_by_series, series_number, stacks_of
+from .order import affine_of, frame_interval, in_order, slice_gap
+from .pixels import read_pixels
+from .tags import Frame, frames_of, is_inverted, numbers_in
 
 _MODALITIES = ("CT", "MR", "CR", "DX", "MG", "PT", "NM", "US", "XA", "RF")
 #: The private group that holds a record too long for any standard tag.

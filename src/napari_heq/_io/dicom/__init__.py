@@ -1,0 +1,1 @@
+"""DICOM. `reading` and `derived` are the modules that the table of formats names."""
