@@ -135,7 +135,8 @@ contributions:
       display_name: Compare methods
   readers:
     - command: napari-heq.read_dicom
-      filename_patterns: ["*.dcm", "*DICOMDIR"]
+      # npe2 puts patterns in lower case, so the last one, eight capitals, stands for DICOMDIR.
+      filename_patterns: ["*.dcm", "dicomdir", "[@-^][@-^][@-^][@-^][@-^][@-^][@-^][@-^]"]
       accepts_directories: false
     - command: napari-heq.read_volume
       filename_patterns: ["*.nii.gz", "*.nii", "*.nrrd", "*.nhdr"]

@@ -202,7 +202,9 @@ def test_run_takes_every_real_series_that_the_output_can_hold(tmp_path, capsys, 
     write_study(tmp_path / "p")
     first, second = heq.equalize(CT), heq.equalize(CT[:3] // 2)
     assert run("p", "--output", "out/", "--method", "equalize") == 0
-    assert "a screenshot) were passed over" in capsys.readouterr().err
+    notes = capsys.readouterr().err
+    assert "a screenshot) were passed over" in notes
+    assert "Series 10 (CT, 3 x 48 x 48) goes to p_s2.tif" in notes
     assert sorted(path.name for path in (tmp_path / "out").iterdir()) == ["p.tif", "p_s2.tif"]
     assert run("p", "--output", "one.tif", "--method", "equalize") == 0
     assert "the output takes the first" in capsys.readouterr().err
@@ -338,7 +340,7 @@ def test_our_reader_is_offered_where_napari_has_none_that_works(tmp_path):
     manager = PluginManager()
     manager.discover()
     (tmp_path / "a.zarr").mkdir()
-    ours = dict.fromkeys(("a.dcm", "a.nii", "a.b.nii.gz", "a.nrrd"), True)
+    ours = dict.fromkeys(("a.dcm", "DICOMDIR", "a.nii", "a.b.nii.gz", "a.nrrd"), True)
     for name, offered in (ours | dict.fromkeys(("a.zarr", "a.tif", "a"), False)).items():
         readers = manager.iter_compatible_readers(str(tmp_path / name))
         assert ("napari-heq" in {reader.plugin_name for reader in readers}) == offered

@@ -45,6 +45,14 @@ def test_a_folder_of_images_with_a_mask_for_each(tmp_path, capsys):
         assert (table.out_low[row], table.out_high[row]) == (image[CT > -3024].min(), image.max())
 
 
+def test_the_subject_and_a_curve_are_names():
+    assert run("in/a.npy", "--output", "a.npy", *EQUALIZE, "--set", "mask=subject") == 0
+    assert_array_equal(np.load("a.npy"), heq.equalize(CT, mask="subject"))
+    flags = ("--method", "apply_curve", "--set", "curve=ct_body")
+    assert run("in/a.npy", "--output", "b.npy", *flags) == 0
+    assert_array_equal(np.load("b.npy"), heq.apply_curve(CT, curve="ct_body"))
+
+
 def test_two_patients_never_share_a_mask_by_accident(capsys):
     os.mkdir("other")
     np.save("other/a.npy", CT)

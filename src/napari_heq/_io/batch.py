@@ -50,6 +50,8 @@ class Batch:
         results = [first, *(Result(job.source, target) for target, _ in outputs[1:])]
         for result, (_, held) in zip(results, outputs, strict=False):
             with _noting(result):
+                if len(outputs) > 1:
+                    result.notes.append(f"Series {held[0]} goes to {result.target.name}.")
                 self._write(job, held, result)
         return results
 

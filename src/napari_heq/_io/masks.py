@@ -75,11 +75,8 @@ def _laid_on(mask: Scan, scan: Scan) -> Any:
             "The image has no place in the patient, so the mask is laid on it pixel for pixel, "
             "whatever its orientation. Check that both are stored the same way round."
         )
-    if (
-        matrix is None
-        and mask.shape[-2:] != upright.shape[-2:]
-        and mask.shape[-2:] == upright.shape[:-3:-1]
-    ):
+    fits_swapped = upright.shape[-2:] != mask.shape[-2:] == upright.shape[:-3:-1]
+    if matrix is None and fits_swapped:
         if scan.labels.endswith("XY"):  # an array in the order that NIfTI's planes have
             return mask.data
         if mask.nifti and not scan.unit:  # and the other way round

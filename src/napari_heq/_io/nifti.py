@@ -28,7 +28,8 @@ def read(path: Path) -> Scan:
     image: Any = nib.load(path, mmap=False)
     header, data = image.header, _pixels(path, image.dataobj)
     codes = [int(header["qform_code"]), int(header["sform_code"])]
-    affine, spaces = usable_affine(image.affine) if any(codes) else None, None
+    affine = usable_affine(image.affine) if any(codes) else None
+    spaces = {"codes": [0, 0], "qform": np.eye(4).tolist()}
     steps = list(header.get_zooms())
     if affine is not None:
         # The qform may lead to another space than the sform does, and is kept as it relates to it.

@@ -40,10 +40,8 @@ def at_hand(file: Any, listed: list[Element]) -> list[Element]:
 
     def is_there(image: Element) -> bool:
         files = image.findall("{*}Pixels/{*}TiffData/{*}UUID")
-        found = (
-            each.text == own or (folder / each.get("FileName", "")).is_file() for each in files
-        )
-        return not files or any(found)
+        paths = (folder / each.get("FileName", "") for each in files)
+        return not files or own in (each.text for each in files) or any(map(Path.is_file, paths))
 
     if len(there := list(filter(is_there, listed))) < len(listed):
         warn_caller(f"Only {len(there)} of the {len(listed)} series of its set are in its folder.")
