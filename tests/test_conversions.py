@@ -320,6 +320,12 @@ def test_polarity_survives_a_chain(tmp_path, between):
         assert_array_equal(png, 255 - plane)
 
 
+@pytest.mark.parametrize("between", ["nii", "nrrd", "tif", "ome.tif", "ome.zarr"])
+def test_an_image_with_no_unit_gains_none(tmp_path, between):
+    heq.write(tmp_path / f"a.{between}", CT)
+    assert set(heq.read(tmp_path / f"a.{between}")[1].get("units", ())) <= {"pixel"}
+
+
 def test_what_a_format_drops_is_named(tmp_path):
     write_ome_zarr(tmp_path / "a.zarr")
     with pytest.warns(UserWarning, match="names, the channels' colours or the pyramid's"):

@@ -38,13 +38,14 @@ def read(path: Path) -> Scan:
         lengths = np.linalg.norm(affine[:3, :3], axis=0)
         for axis, length in enumerate(lengths[: data.ndim]):
             steps[axis] = steps[axis] if np.isclose(steps[axis], length, 1e-4, 0) else length
-    length, time = header.get_xyzt_units()
-    length = "mm" if length == "unknown" else length
+    (length, time), found = header.get_xyzt_units(), _record(header)
+    if length == "unknown" and not found:  # we leave out the unit only if there is none
+        length = "mm"
     axes = (
         measured(name, None if name == "C" else str(step), length if name in SPACE else time)
         for name, step in zip((UNKNOWN * 2 + _AXES)[-data.ndim :], steps[::-1], strict=True)
     )
-    scan = with_record(Scan(data, tuple(axes), affine=affine, nifti=spaces), _record(header))
+    scan = with_record(Scan(data, tuple(axes), affine=affine, nifti=spaces), found)
     # The planes keep the file's own order of axes, so that a method sees what axes=(0, 1) would.
     return scan.with_space_as("ZXY")
 

@@ -52,7 +52,7 @@ def _open(names: list[str]) -> None:
     def add(data: Any) -> None:
         layer = viewer.add_layer(Layer.create(*data))
         if isinstance(layer, Image) and "window" in layer.metadata:  # let the slider leave it
-            ends = [*layer.contrast_limits, layer.data.min(), layer.data.max()]
+            ends = [*layer.contrast_limits, float(layer.data.min()), float(layer.data.max())]
             layer.contrast_limits_range = min(ends), max(ends)
 
     start(
