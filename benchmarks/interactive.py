@@ -11,8 +11,10 @@ import numpy as np
 from napari.components import ViewerModel
 
 import napari_heq as heq
-from napari_heq._layers.preview import PreviewLayers, SliceEnhancer
+from napari_heq._layers.frames import SliceEnhancer
+from napari_heq._layers.preview import PreviewLayers
 from napari_heq._layers.request import Request
+from napari_heq._layers.wipe import Wipe
 from napari_heq._system.threads import Progress
 
 from .inputs import ct
@@ -46,20 +48,42 @@ print(time.perf_counter() - start)
             yield _slowest(f"First result, cache {state}, any method", first, most)
 
 
-def _preview_frame(viewer: ViewerModel, name: str, layers: PreviewLayers) -> None:
+def _preview_frame(
+    viewer: ViewerModel, name: str, layers: PreviewLayers, wipe: Wipe | None
+) -> None:
     request = Request(viewer, viewer.layers[0], name, {})
     layers.show(SliceEnhancer().frame(request, Progress()))
+    if wipe:
+        wipe.show({request.source: None}, 0.5)
 
 
 def row_18() -> Iterator[Line]:
     """On a viewer with no window: all our work, and napari's slicing, but no drawing."""
-    viewer, previews = ViewerModel(), {}
+    viewer = ViewerModel()
     viewer.add_image(ct())
-    for name in heq.METHODS:
-        layers = PreviewLayers(viewer)
-        (previews[name],) = medians(partial(_preview_frame, viewer, name, layers), rounds=15)
-        layers.remove()
-    yield _slowest("Preview, plots and status of a CT slice, any method", previews, 0.05)
+    wipe = Wipe(viewer)
+    for work, on in (
+        ("Preview, plots and status of a CT slice", None),
+        ("The same with the wipe", wipe),
+    ):
+        previews = {}
+        for name in heq.METHODS:
+            layers = PreviewLayers(viewer)
+            (previews[name],) = medians(
+                partial(_preview_frame, viewer, name, layers, on), rounds=15
+            )
+            layers.remove()
+        yield _slowest(f"{work}, any method", previews, 0.05)
+
+    def redraw() -> None:
+        wipe.forget()
+        wipe.show({viewer.layers[0]: None}, 0.5)
+
+    (drawn,) = medians(redraw, rounds=41)
+    yield Line(
+        "The wipe, after a slice change", ms(drawn), "", ms(drawn), "under 25 ms", drawn < 0.025
+    )
+    wipe.remove()
 
     steps = itertools.cycle(range(len(ct())))
     bare = ViewerModel()

@@ -29,8 +29,8 @@ def test_the_copied_python_repeats_the_run(viewer, qtbot, notices, name):
     click(qtbot, widget.copy)
     exec(QApplication.clipboard().text(), {"viewer": viewer})
     assert len(viewer.layers) == 11
-    assert_array_equal(viewer.layers[7].data, viewer.layers[3].data, strict=True)
-    assert (viewer.layers[7].data != source.data).any(axis=(1, 2)).all()
+    assert_array_equal(viewer.layers[2].data, viewer.layers[3].data, strict=True)
+    assert (viewer.layers[2].data != source.data).any(axis=(1, 2)).all()
 
 
 @pytest.mark.parametrize(

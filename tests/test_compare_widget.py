@@ -32,8 +32,17 @@ def test_the_table_is_compares_and_sorts_and_saves(qtbot, widget, monkeypatch, t
     widget.shared.window.value = "Lung"
     compare(qtbot, widget)
     expected = heq.compare(small_ct()[1], in_range=(-1350, 150))
-    widget.table.sortByColumn(2, Qt.SortOrder.DescendingOrder)
-    contrasts = [float(widget.table.item(row, 2).text()) for row in range(len(heq.METHODS))]
+    assert widget.table.verticalHeaderItem(0).text() == "Plain window"
+    assert [widget.table.horizontalHeaderItem(i).text() for i in (1, 2)] == ["Visibility", "Grain"]
+    table, bar = widget.table, widget.table.horizontalScrollBar()
+    for place in range(bar.maximum() + 1):
+        bar.setValue(place)
+        for column in range(1, table.columnCount()):
+            left, width = table.columnViewportPosition(column), table.columnWidth(column)
+            assert width >= table.sizeHintForColumn(column)
+            assert not left + 4 < table.viewport().width() < left + width  # cut by the edge
+    widget.table.sortByColumn(4, Qt.SortOrder.DescendingOrder)
+    contrasts = [float(widget.table.item(row, 4).text()) for row in range(len(heq.METHODS))]
     assert contrasts == pytest.approx(sorted(expected.contrast, reverse=True), rel=1e-3)
     answer_dialogs(monkeypatch, tmp_path / "out.csv")
     click(qtbot, widget.save_table)
@@ -73,8 +82,27 @@ def test_choosing_a_row_opens_the_method_on_the_same_layer_and_options(viewer, q
     opened = dock(viewer, "power_law")
     settle(qtbot, opened)
     expected = heq.power_law(source.data[1], mask=labels.data[1], in_range=(-160, 240))
-    assert_array_equal(viewer.layers["ct preview"].data[1], expected)
+    assert_array_equal(viewer.layers["ct preview (not HU)"].data[1], expected)
     assert opened.shared.window.value == "Soft tissue"
+
+
+def test_the_part_in_view_can_be_compared_again_and_opened(viewer, qtbot, widget):
+    camera = viewer.scene.camera
+    camera.center, camera.zoom = (0, 0.7 * 24, 0.7 * 20), max(viewer.canvas.size) / (0.7 * 20.4)
+    view, widget.in_view.value = (camera.zoom, camera.center), True
+    halves = np.divide(viewer.canvas.size, 2 * 0.7 * camera.zoom)
+    rows, columns = (
+        abs(np.arange(48) - m) < h + 0.499 for m, h in zip((24, 20), halves, strict=True)
+    )
+    expected = heq.measure(heq.equalize(small_ct()[1][np.ix_(rows, columns)]), background=None)
+    tick_only(qtbot, widget, "equalize")
+    for _ in range(2):
+        compare(qtbot, widget)
+        assert float(widget.table.item(0, 3).text()) == pytest.approx(expected["entropy"], abs=1e-3)
+    widget.table.setCurrentCell(0, 1)
+    click(qtbot, widget.open)
+    settle(qtbot, dock(viewer, "equalize"))
+    assert (camera.zoom, camera.center) == view
 
 
 def test_what_cannot_be_done_is_said(viewer, qtbot, widget, notices):

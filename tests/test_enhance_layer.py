@@ -133,3 +133,50 @@ def test_a_refusal_adds_no_layer(model, layer, options, error, message):
 def test_a_layer_passed_for_an_array_points_to_enhance_layer(model):
     with pytest.raises(TypeError, match="Pass its data, or use enhance_layer"):
         heq.equalize(add_ct(model))
+
+
+def test_a_composite_stays_a_composite(model):
+    channels = model.add_image(small_ct(3), channel_axis=0, name=list("abc"), gamma=[1, 0.5, 2])
+    channels[1].opacity, channels[1].metadata["heq_scan"] = 0.6, "its file"
+    heq.enhance_layer(model, channels[0], "stretch", plots=False)
+    added = heq.enhance_layer(model, ["c", "a", channels[1]], "equalize")
+    assert [layer.name for layer in added[:4]] == [
+        *(f"{n} equalize" for n in "cab"),
+        "c equalize before",
+    ]
+    assert [layer.visible for layer in added[3:]] == [True] * 3 + [False] * 6
+    shown = [layer for layer in model.layers if layer.visible][:-3]
+    assert shown == [model.layers[model.layers.index(each) + 1] for each in channels]
+    for source, result in zip(channels, shown, strict=True):
+        assert_array_equal(result.data, heq.equalize(source.data))
+        for name in ("colormap", "blending", "gamma", "opacity"):
+            assert getattr(result, name) == getattr(source, name)
+    assert shown[1].metadata["heq_scan"] == "its file"
+    for name in ("a stretch", "a equalize", "b equalize"):
+        model.layers.remove(name)
+    assert [layer.name for layer in model.layers if layer.visible][:3] == ["a", "b", "c equalize"]
+
+
+def test_a_refusal_of_one_layer_adds_none(model):
+    layers = [add_ct(model), model.add_image(small_ct().astype("u1"))]
+    with pytest.raises(ValueError, match="does not fit dtype uint8"):
+        heq.enhance_layer(model, layers, "equalize", out_range=(0, 999))
+    with pytest.raises(ValueError, match="list of layers is empty"):
+        heq.enhance_layer(model, [], "equalize")
+    assert list(model.layers) == layers
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+@pytest.mark.parametrize("level", [1, "auto"])
+def test_a_coarse_level_can_give_the_statistics(model, monkeypatch, level, lazy):
+    monkeypatch.setattr("napari_heq._layers.request._MOST_FITTED", 128 * 128)
+    finest = data.camera()[:256, :256]
+    levels = [finest, finest[::2, ::2] // 2 * 2, finest[::4, ::4]]
+    source = model.add_image([da.from_array(each) for each in levels] if lazy else levels)
+    result = heq.enhance_layer(model, source, "equalize", fit_level=level, full_range=False)[0]
+    ranks = np.sort(levels[1], axis=None)
+    for own, enhanced in zip(levels, result.data, strict=True):
+        expected = 255 * ranks.searchsorted(own, "right") / ranks.size
+        assert abs(np.asarray(enhanced) - expected)[own % 2 == 0].max() <= 0.5
+    with pytest.raises(ValueError, match=r"fit_level cannot be 3.* from 0 to 2"):
+        heq.enhance_layer(model, source, "equalize", fit_level=3)

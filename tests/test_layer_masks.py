@@ -76,3 +76,27 @@ def test_masks_that_cannot_serve(model):
     flat = model.add_image(small_ct()[0], units=("mm",) * 2)
     with pytest.raises(ValueError, match=r"has 3 dimensions .* add a new Labels or Shapes"):
         selected(model, flat, slanted)
+
+
+@pytest.mark.parametrize("kind", ["same grid", "other grid", "array"])
+def test_one_label(model, kind):
+    source, wanted = add_ct(model), box(*np.s_[:, 10:30, 12:20])
+    mask = wanted * 2 + box(*np.s_[:, 32:40]) * 7
+    if kind != "array":
+        step = 1 + (kind == "other grid")
+        scale, shift = (2.5, 0.7 * step, 0.7), (0, 0.35 * (step - 1), 0)
+        mask = model.add_labels(mask[:, ::step], scale=scale, translate=shift, **MM)
+    assert_array_equal(selected(model, source, mask, mask_label=2), wanted)
+    with pytest.raises(ValueError, match="mask selects no pixel"):
+        selected(model, source, mask, mask_label=3)
+    with pytest.raises(ValueError, match="mask_label needs a Labels layer"):
+        selected(model, source, None, mask_label=2)
+
+
+def test_the_subject_unless_a_layer_has_its_name(model):
+    source, mask = add_ct(model, name="subject"), box(*np.s_[:, 10:30, 12:20])
+    result = heq.enhance_layer(model, source, "equalize", mask="subject", plots=False)[0]
+    assert_array_equal(result.data, heq.equalize(small_ct(), mask="subject"))
+    source.name = "ct"
+    model.add_labels(mask, scale=source.scale, name="subject", **MM)
+    assert_array_equal(selected(model, source, "subject"), mask)

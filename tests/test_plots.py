@@ -1,3 +1,4 @@
+import copy
 import gc
 import itertools
 import weakref
@@ -9,6 +10,7 @@ from images import add_ct, small_ct
 from numpy.testing import assert_allclose, assert_array_equal
 
 import napari_heq as heq
+from napari_heq._layers.camera import look_at
 from napari_heq._layers.drawing import needs_log_scale
 from napari_heq._layers.ticks import linear_ticks, log_count_ticks
 
@@ -106,15 +108,71 @@ def test_odd_images_get_plots(model, image):
     assert sum(numbers(before).get("counts", [])) == np.isfinite(image).sum()
 
 
-def test_a_second_run_stands_beside_the_first(any_viewer):
+def test_one_results_plots_show_at_a_time_and_follow_it(any_viewer):
+    def shown():
+        return [layer for layer in any_viewer.layers if layer.visible and layer is not source]
+
     source = add_ct(any_viewer)
-    first, second = (heq.enhance_layer(any_viewer, source, name) for name in ("clahe", "clahe"))
+    first = heq.enhance_layer(any_viewer, source, "clahe")
+    view = any_viewer.scene.camera.zoom, any_viewer.scene.camera.center
+    second = heq.enhance_layer(any_viewer, source, "clahe")
     assert len({layer.name for layer in any_viewer.layers}) == 9
-    assert_apart([source, *first[1:], *second[1:]])
-    place = first[1].translate
-    for plot in first[1:]:
-        any_viewer.layers.remove(plot)
-    assert_allclose(second[1].translate, place)
+    assert shown() == second
+    assert_apart([source, *second[1:]])
+    assert (any_viewer.scene.camera.zoom, any_viewer.scene.camera.center) == view
+    any_viewer.dims.set_current_step(0, 3)
+    assert_shows(first[1], small_ct()[3][small_ct()[3] != -3024])  # hidden, but never stale
+    assert copy.deepcopy(first[1].metadata) == second[1].metadata
+    second[0].visible = False
+    assert shown() == []
+    first[2].visible = True
+    assert shown() == first[1:]
+    second[0].visible = True
+    assert shown() == second
+    any_viewer.layers.remove(second[0])
+    assert list(any_viewer.layers) == [source, *first] == [source, *shown()]
+
+
+def test_a_result_can_be_deleted_along_with_some_of_its_plots(any_viewer):
+    source = add_ct(any_viewer)
+    for chosen in ([0], [0, 2], [3, 0, 1]):  # napari takes them in no fixed order
+        added = heq.enhance_layer(any_viewer, source, "equalize")
+        any_viewer.layers.selection = {added[i] for i in chosen}
+        any_viewer.layers.remove_selected()
+        assert list(any_viewer.layers) == [source]
+
+
+def test_a_plot_can_be_deleted_while_it_is_parked(model):
+    source = add_ct(model)
+    model.dims.ndisplay = 3
+    _, before, after, transfer = heq.enhance_layer(model, source, "equalize")
+    model.layers.remove(before)
+    model.dims.ndisplay = 2
+    model.dims.set_current_step(0, 3)
+    assert (after.visible, transfer.visible) == (True, True)
+    assert_shows(after, heq.equalize(small_ct())[3][small_ct()[3] != -3024])
+
+
+def test_a_histogram_keeps_one_scale_through_the_stack(model, rng):
+    stack = rng.integers(0, 200, (3, 64, 64), np.uint8)
+    stack[2, 8:56, 8:56] = 99
+    before = heq.enhance_layer(model, model.add_image(stack), "equalize")[1]
+    model.dims.set_current_step(0, 2)
+    assert needs_log_scale(np.array(numbers(before)["counts"]))
+    assert not numbers(before)["log"]
+    assert numbers(heq.enhance_layer(model, model.layers[0], "equalize")[1])["log"]
+
+
+@pytest.mark.parametrize("change", ["zoom", "pan"])
+def test_the_camera_moves_only_if_the_whole_image_was_in_view(any_viewer, change):
+    source, camera = add_ct(any_viewer), any_viewer.scene.camera
+    if change == "zoom":
+        camera.zoom *= 6
+    else:
+        camera.center = (0, 30, 16)
+    view = camera.zoom, camera.center
+    heq.enhance_layer(any_viewer, source, "equalize")
+    assert (camera.zoom, camera.center) == view
 
 
 def test_transposing_and_flipping_keep_the_text_upright(any_viewer):
@@ -185,8 +243,8 @@ def test_in_grid_mode_each_plot_fills_its_cell(any_viewer):
 def test_what_a_method_chose_is_shown_for_each_slice(model, lazy):
     ct = small_ct()
     source = add_ct(model, da.from_array(ct) if lazy else ct)
-    before = heq.enhance_layer(model, source, "bi_histogram")[1]
     transfer = heq.enhance_layer(model, source, "power_law")[3]
+    before = heq.enhance_layer(model, source, "bi_histogram")[1]
     for index in (0, 3):
         model.dims.set_current_step(0, index)
         body = ct[index][ct[index] != -3024]
@@ -203,6 +261,7 @@ def test_what_a_method_chose_is_shown_for_each_slice(model, lazy):
 def test_a_flat_image_beside_a_stack_comes_into_view_with_its_plots(any_viewer):
     add_ct(any_viewer)
     flat = any_viewer.add_image(small_ct()[0], translate=(500, 900), units=("mm", "mm"))
+    look_at(any_viewer, [flat])
     added = heq.enhance_layer(any_viewer, flat, "equalize")
     ends = np.concatenate([layer.extent.world for layer in added])
     assert_allclose(any_viewer.scene.camera.center[1:], (ends.min(0) + ends.max(0)) / 2, atol=1)
@@ -225,9 +284,10 @@ def test_plots_move_with_the_result(model):
 def test_any_layer_can_be_removed(any_viewer, first):
     layers = [add_ct(any_viewer), *heq.enhance_layer(any_viewer, "ct", "equalize")]
     for step, layer in enumerate(layers[first:] + layers[:first]):
-        any_viewer.layers.remove(layer)
+        if layer in any_viewer.layers:  # plots go with their result
+            any_viewer.layers.remove(layer)
         any_viewer.dims.set_current_step(0, step % 4)
-        if step == 0 and first != 2:
+        if step == 0 and first not in (1, 2):
             assert_shows(layers[2], small_ct()[0][small_ct()[0] != -3024])
         for _ in range(any_viewer.dims.ndim):
             any_viewer.dims.roll()

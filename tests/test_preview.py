@@ -10,10 +10,13 @@ from skimage import data
 from widgets import apply, click, dock, listeners, preview, settle, workers
 
 import napari_heq as heq
-from napari_heq._layers import preview as previewing
-from napari_heq._layers.preview import SliceEnhancer
+from napari_heq._layers import frames as previewing
+from napari_heq._layers.frames import SliceEnhancer
 from napari_heq._layers.request import Request
+from napari_heq._run import driver
 from napari_heq._system.threads import Progress
+
+MASKED = "ct preview (not HU)"
 
 
 def shown(viewer, name="ct preview"):
@@ -109,9 +112,9 @@ def test_the_preview_follows_painting_and_its_undo(viewer, qtbot, scope):
     widget = preview(qtbot, viewer, "equalize")
     widget.shared.mask.value, widget.shared.axes.value = labels, scope
     settle(qtbot, widget)
-    assert_array_equal(shown(viewer), source.data[1])
+    assert_array_equal(shown(viewer, MASKED), source.data[1])
     assert "no pixel in the mask" in widget.status
-    assert viewer.layers.index("ct preview") < viewer.layers.index(labels)
+    assert viewer.layers.index(MASKED) < viewer.layers.index(labels)
     for step in (
         lambda: labels.paint((1, 20, 20), 1),
         lambda: labels.paint((1, 30, 30), 1),
@@ -120,7 +123,9 @@ def test_the_preview_follows_painting_and_its_undo(viewer, qtbot, scope):
         step()
         settle(qtbot, widget)
         axes = (0, 1, 2) if scope == "volume" else None
-        assert_array_equal(shown(viewer), heq.equalize(source.data, mask=labels.data, axes=axes)[1])
+        assert_array_equal(
+            shown(viewer, MASKED), heq.equalize(source.data, mask=labels.data, axes=axes)[1]
+        )
 
 
 def test_a_shape_on_one_slice_can_serve_all(viewer, qtbot):
@@ -132,9 +137,9 @@ def test_a_shape_on_one_slice_can_serve_all(viewer, qtbot):
     shapes.add_rectangles([[(0, 10, 10), (0, 10, 30), (0, 20, 30), (0, 20, 10)]])
     settle(qtbot, widget)
     expected = heq.equalize(source.data, mask=np.pad(np.ones((11, 21)), ((10, 27), (10, 17))))
-    assert_array_equal(shown(viewer), expected[1])
+    assert_array_equal(shown(viewer, MASKED), expected[1])
     apply(qtbot, widget)
-    assert_array_equal(viewer.layers["ct equalize"].data, expected)
+    assert_array_equal(viewer.layers["ct equalize (not HU)"].data, expected)
 
 
 def test_the_preview_follows_a_roll_and_rests_in_3d(viewer, qtbot):
@@ -208,6 +213,8 @@ def test_nothing_is_left_when_a_run_loses_its_ground(
     fits = calls_of(monkeypatch, "fit", delay=0.2)
     widget.tiles.value = 3
     if applying:
+        fit = driver.fit
+        monkeypatch.setattr(driver, "fit", lambda *args: time.sleep(0.2) or fit(*args))
         click(qtbot, widget.apply)
     qtbot.waitUntil(lambda: bool(fits))
     {

@@ -21,7 +21,8 @@ def test_a_click_gives_the_functions_values(viewer, qtbot, method, stack):
     widget = dock(viewer, method.__name__)
     apply(qtbot, widget)
     _, result, *plots = viewer.layers
-    assert_array_equal(result.data, method(ct), strict=True)
+    axes = (0, 1, 2) if find_method(method).pools else None
+    assert_array_equal(result.data, method(ct, axes=axes), strict=True)
     assert_array_equal(result.data == -3024, ct == -3024)
     assert_allclose(result.extent.world, source.extent.world)
     assert [plot.extent.world[0, -1] > source.extent.world[1, -1] for plot in plots] == [True] * 3

@@ -2,6 +2,7 @@
 
 import threading
 
+import numpy as np
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QApplication, QFileDialog
 
@@ -55,3 +56,10 @@ def answer_dialogs(monkeypatch, path):
 def apply(qtbot, widget):
     click(qtbot, widget.apply)
     qtbot.waitUntil(lambda: not widget.running, timeout=60_000)
+
+
+def on_screen(layer, values):
+    """The RGB that a grey layer gives `values`, from 0 to 1."""
+    low, high = layer.contrast_limits
+    shares = np.clip((np.asarray(values, float) - low) / (high - low), 0, 1) ** layer.gamma
+    return layer.colormap.map(shares.ravel())[:, :3].reshape(*shares.shape, 3)

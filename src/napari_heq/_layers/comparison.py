@@ -1,7 +1,8 @@
 """Several methods on the current slice: their figures, and a contact sheet."""
 
 import math
-from typing import TYPE_CHECKING, Any, NamedTuple
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from napari.layers import Image
@@ -10,112 +11,126 @@ from PIL import Image as Picture
 
 from .._data.inputs import load, unmasked
 from .._measures.measure import as_table, figures
+from .._measures.visibility import visibility_and_grain
+from .._recipe import with_step
+from .._run.call import Call
+from .._run.driver import run
+from .._spec.plan import Plan
+from .._system.memo import Memo
 from .._system.threads import Progress
 from . import drawing
 from .board import add_panels
-from .geometry import look_at
-from .panels import PanelGroup, View
-from .preview import SliceEnhancer
+from .camera import look_at, part_in_view
+from .family import selection_kept
+from .panels import PanelGroup
+from .pictures import as_bytes, coloured, pixel_size, shown_axes, upright
+from .reports import name_slice
 from .request import Request
 from .results import contrast_limits
-from .slices import Counts
+from .slices import Counts, SliceReader
 
 if TYPE_CHECKING:
     import pandas
 
+#: With a window and no curve, this method is the plain window that the others must beat.
+WINDOW = "apply_curve"
 _TILE = 512  # pixels along a tile's longer side
-
-
-class _Look(NamedTuple):
-    """How the viewer shows a slice of the source."""
-
-    colours: NDArray[np.uint8]
-    limits: tuple[float, float]
-    size: tuple[int, int]  # of a tile: across and down
-    steps: tuple[int, int]  # -1 along an axis that runs backward
-    transposed: bool
-
-    @classmethod
-    def of(cls, request: Request) -> "_Look":
-        source, view = request.source, View.of(request.viewer)
-        transposed = view.displayed[-2] > view.displayed[-1]
-        axes = request.plane[:: -1 if transposed else 1]
-        height, width = (abs(source.scale[axis]) * request.data.shape[axis] for axis in axes)
-        across, down = (
-            max(32, round(_TILE * side / max(height, width))) for side in (width, height)
-        )
-        down_step, across_step = (
-            -1 if (source.scale[axis] < 0) != flipped else 1
-            for axis, flipped in zip(axes, (view.upward, view.leftward), strict=True)
-        )
-        colours = (source.colormap.map(np.linspace(0, 1, 256))[:, :3] * 255).round().astype("u1")
-        limits = request.plan.options.in_range or source.contrast_limits
-        return cls(colours, limits, (across, down), (down_step, across_step), transposed)
-
-    def tile(self, plane: NDArray[Any], limits: tuple[float, float]) -> Picture.Image:
-        plane = (plane.swapaxes(0, 1) if self.transposed else plane)[
-            :: self.steps[0], :: self.steps[1]
-        ]
-        shades = np.nan_to_num((plane.astype(float) - limits[0]) / (limits[1] - limits[0]))
-        shades = (255 * shades.clip(0, 1) + 0.5).astype(np.uint8)
-        pixels = shades[..., :3] if plane.ndim == 3 else self.colours[shades]
-        return Picture.fromarray(pixels).resize(self.size, Picture.Resampling.BILINEAR)
 
 
 class Comparison:
     """Only `compute` may be called off the viewer's thread."""
 
-    def __init__(self, requests: list[Request]) -> None:
-        """The requests differ in their method alone."""
-        self._requests, self._look = requests, _Look.of(requests[0])
-        self._source_limits = requests[0].source.contrast_limits
-        self._palette = drawing.Palette.of(requests[0].viewer.theme)
+    def __init__(self, request: Request, names: list[str], *, in_view: bool) -> None:
+        """Run the methods `names` with the request's options, on its slice or the part in view."""
+        request.require_slice()
+        viewer, source = request.viewer, request.source
+        self._request, self._names = request, sorted(names, key=lambda name: name != WINDOW)
+        part = [range(request.shape[axis]) for axis in request.plane]
+        if in_view and not all(part := list(part_in_view(viewer, source))):
+            raise ValueError(f"{source.name!r} is out of view. Move to the part to compare on.")
+        self._where: list[Any] = list(request.level_index)
+        for axis, own in zip(request.plane, part, strict=True):
+            ratio = request.data.shape[axis] / request.shape[axis]
+            self._where[axis] = slice(math.floor(own.start * ratio), math.ceil(own.stop * ratio))
+        sides = [
+            len(part[request.plane.index(axis)]) * pixel_size(source, axis)
+            for axis in shown_axes(viewer, source)
+        ]
+        self._down, self._across = (max(32, round(_TILE * side / max(sides))) for side in sides)
+        self._palette = drawing.Palette.of(viewer.theme)
+        self.window = request.plan.options.in_range or request.look.limits
+        self.place = name_slice(request, request.index, request.plane)
         self.histograms: dict[str, Counts] = {}
         self.status = ""
 
     def compute(self, progress: Progress) -> "pandas.DataFrame":
-        """Run every method on the slice, and return the table of `compare`."""
-        tiles: dict[str, Picture.Image] = {}
-        rows = []
-        for request in self._requests:
-            reader = SliceEnhancer().enhance(request, progress)
-            call, key = reader.call, reader.key(request.index)
-            summary = reader.summarize(key, progress)
+        """Run every method, and return the table of `compare`."""
+        request, where = self._request, tuple(self._where)
+        whole = request.call(slice_only=True)
+        mask = whole.mask
+        mask = mask if mask is None else load(np.broadcast_to(mask, whole.layout.shape)[where])[0]
+        (before,) = load(unmasked(request.data)[where])
+        self._tiles = {"Original": self._tile(before, self.window)}
+        rows, memo = [], Memo()
+        for name in self._names:
+            options = {"axes": None} | ({"in_range": self.window} if name == WINDOW else {})
+            plan: Plan = with_step(replace(request.plan, steps=()), name, options)
+            call = Call(plan, before, mask, padding_tag=request.padding_tag, memo=memo)
+            summary = None
+            if mask is None or mask.any():
+                after = run(call, _Part(progress))
+                reader = SliceReader(call, after, (0, 1), call.layout.shape)
+                summary = reader.summarize((None, None), progress)
             if summary is None:
                 raise ValueError(
                     "This slice has no pixel in the mask and the window. Move to another slice, "
                     "or change them."
                 )
-            where = tuple(slice(None) if i is None else slice(i, i + 1) for i in key)
-            mask = call.mask
-            mask = mask if mask is None else np.broadcast_to(mask, call.layout.shape)[where]
-            before, after = load(unmasked(request.data)[where], reader.result[where])
-            rows.append(figures(before, after, mask, call.layout.for_part(after), progress))
-            plane = tuple(slice(None) if i is None else 0 for i in key)
-            if not tiles:
-                tiles["Original"] = self._look.tile(before[plane], self._look.limits)
-                self.histograms["original"] = summary.before
-                self.status = call.findings.describe()
-            limits = contrast_limits(self._source_limits, call, call.findings.out_range)
-            tiles[request.plan.title] = self._look.tile(after[plane], limits)
-            self.histograms[request.plan.name] = summary.after
-            progress.advance(1 / len(self._requests))
-        self._columns = math.ceil(math.sqrt(len(tiles) * self._look.size[1] / self._look.size[0]))
-        self._columns = min(self._columns, len(tiles))
-        self._sheet = drawing.draw_contact_sheet(tiles, self._columns, self._palette)
-        return as_table([request.plan.name for request in self._requests], rows)
+            rows.append(figures(before, after, call.mask, call.layout, progress))
+            rows[-1] |= visibility_and_grain(call, _Part(progress))
+            if name != WINDOW or len(self._names) == 1:  # the window is the first tile
+                self.histograms.setdefault("original", summary.before)
+                self.status = self.status or call.findings.describe()
+                limits = contrast_limits(request.look.limits, call, call.findings.out_range)
+                self._tiles[plan.title] = self._tile(after, limits)
+            self.histograms[name] = summary.after
+            progress.advance(1 / len(self._names))
+        return as_table(self._names, rows)
 
     def add_sheet(self) -> Image:
         """Add the contact sheet beside the image, and turn the camera to it."""
-        request = self._requests[0]
-        viewer, (height, width) = request.viewer, self._sheet.shape[:2]
-        selected = set(viewer.layers.selection)
-        group = PanelGroup(
-            request.source, request.plane, ("comparison",), (height, width), height / _TILE
-        )
-        group.pixels["comparison"] = self._sheet
-        add_panels(viewer, group)
-        viewer.layers.selection = selected
+        request, count = self._request, len(self._tiles)
+        viewer, size = request.viewer, (self._across, self._down)
+        tiles = {
+            title: Picture.fromarray(upright(viewer, request.source, pixels)).resize(
+                size, Picture.Resampling.BILINEAR
+            )
+            for title, pixels in self._tiles.items()
+        }
+        columns = min(count, math.ceil(math.sqrt(count * self._down / self._across)))
+        pixels = drawing.draw_contact_sheet(tiles, columns, self._palette)
+        height, width = pixels.shape[:2]
+        kinds = ("comparison",)
+        group = PanelGroup(request.source, request.plane, kinds, (height, width), height / _TILE)
+        group.pixels["comparison"] = pixels
+        with selection_kept(viewer):
+            add_panels(viewer, group)
         sheet = group.layers["comparison"]
         look_at(viewer, [sheet])
         return sheet
+
+    def _tile(self, plane: NDArray[Any], limits: tuple[float, float]) -> NDArray[np.uint8]:
+        step = max(1, max(plane.shape[:2]) // (2 * _TILE))
+        colours = coloured(plane[::step, ::step], self._request.look._replace(limits=limits))
+        return as_bytes(colours)
+
+
+class _Part(Progress):
+    """A run that can be cancelled with a larger one, but does not count toward it."""
+
+    def __init__(self, whole: Progress) -> None:
+        super().__init__()
+        self._whole = whole
+
+    def check(self) -> None:
+        self._whole.check()

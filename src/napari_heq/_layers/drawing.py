@@ -12,13 +12,21 @@ from PIL import Image, ImageColor, ImageDraw, ImageFont
 from .slices import Counts, SliceSummary
 from .ticks import Ticks, count_ticks, linear_ticks, log_count_ticks
 
-WIDTH, HEIGHT = 440, 240
-_TOP, _BOTTOM, _RIGHT = 38, HEIGHT - 32, WIDTH - 16
+WIDTH, HEIGHT = 460, 262
+_TOP, _BOTTOM, _RIGHT = 38, HEIGHT - 54, WIDTH - 16
 _TEXT, _TITLE = 18, 20
 _PEAK = 8  # a bin this many times the median bin would hide the rest
 _SMOOTH = 3  # curves are drawn this much larger, then shrunk
 
 Pixels = NDArray[np.uint8]
+
+
+class Titles(NamedTuple):
+    """Of a plot, and of its two axes."""
+
+    top: str
+    across: str
+    up: str
 
 
 class Palette(NamedTuple):
@@ -47,19 +55,26 @@ def needs_log_scale(counts: NDArray[np.int64]) -> bool:
 
 
 def draw_histogram(
-    title: str, histogram: Counts, cuts: list[float], colour: str, palette: Palette
+    titles: Titles,
+    histogram: Counts,
+    cuts: list[float],
+    colour: str,
+    palette: Palette,
+    *,
+    log: bool,
 ) -> Pixels:
-    """A histogram, on a log scale if it needs one, with a dashed line at each of `cuts`."""
-    edges, counts = histogram
+    """A histogram, with a dashed line at each of `cuts`."""
+    (edges, counts), title = histogram, titles.top
     if cuts:
         places = " and ".join(f"{cut:.4g}" for cut in cuts)
         title += f", cut at {places}" if len(cuts) <= 2 else f", with {len(cuts)} cuts"
     top = 1.05 * float(counts.max())
-    if needs_log_scale(counts):
+    titles = Titles(title, titles.across, f"{titles.up} (log)" if log else titles.up)
+    if log:
         # The axis starts at half a pixel, so that a bin of one shows.
-        chart = _Chart(title, "log", palette, edges, log_count_ticks(top, 5), 0.5, top, _log)
+        chart = _Chart(titles, palette, edges, log_count_ticks(top, 5), 0.5, top, _log)
     else:
-        chart = _Chart(title, "", palette, edges, count_ticks(top, 5), 0, top)
+        chart = _Chart(titles, palette, edges, count_ticks(top, 5), 0, top)
     x, y = np.round(chart.x(edges)), np.round(chart.y(counts))
     for i in np.flatnonzero(counts):
         chart.draw.rectangle((x[i], y[i], max(x[i], x[i + 1] - 1), _BOTTOM), colour)
@@ -69,12 +84,15 @@ def draw_histogram(
     return chart.pixels()
 
 
-def draw_transfer(title: str, summary: SliceSummary, palette: Palette) -> Pixels:
+def draw_transfer(titles: Titles, summary: SliceSummary, palette: Palette) -> Pixels:
     """Output against input: its mean as a line, and its whole spread as a band."""
     edges, (low, high) = summary.before.edges, summary.after.edges[[0, -1]]
+    title = titles.top
     if summary.chosen:
-        title += ", " + ", ".join(f"{name} {value:.3g}" for name, value in summary.chosen.items())
-    chart = _Chart(title, "", palette, edges, linear_ticks(low, high, 5), low, high)
+        title += ", " + ", ".join(f"{name}: {value:.3g}" for name, value in summary.chosen.items())
+    chart = _Chart(
+        titles._replace(top=title), palette, edges, linear_ticks(low, high, 5), low, high
+    )
     used = np.flatnonzero(summary.before.counts)
     x = chart.x(edges) * _SMOOTH
     lowest, mean, highest = (
@@ -129,8 +147,7 @@ class _Chart:
 
     def __init__(
         self,
-        title: str,
-        note: str,
+        titles: Titles,
         palette: Palette,
         edges: NDArray[np.float64],
         y_ticks: Ticks,
@@ -138,13 +155,15 @@ class _Chart:
         high: float,
         warp: Callable[[Any], Any] = np.asarray,
     ) -> None:
-        self.image = _sheet(title, palette)
+        self.image = _sheet(titles.top, palette)
         self.draw = ImageDraw.Draw(self.image)
         self._ink, self._warp = palette.ink, warp
         self._x_range, self._y_range = edges[[0, -1]], warp(np.array([low, high]))
-        self._left = min(WIDTH // 2, max([66, *(_width(label) + 16 for _, label in y_ticks)]))
-        if note:
-            _write(self.image, (WIDTH - 8, 18), note, palette.ink, "rm", _TEXT - 2)
+        self._left = min(WIDTH // 2, max([76, *(_width(label) + 40 for _, label in y_ticks)]))
+        _write(self.image, ((self._left + _RIGHT) / 2, HEIGHT - 14), titles.across, self._ink, "mm")
+        upright = _lettering(titles.up, "mm", _TEXT)[0].transpose(Image.Transpose.ROTATE_90)
+        corner = 6, (_TOP + _BOTTOM - upright.height) // 2
+        self.image.paste(ImageColor.getrgb(self._ink), corner, upright)
         for value, label in y_ticks:
             y = round(self.y(value))
             self.draw.line((self._left - 4, y, _RIGHT, y), palette.grid)
@@ -183,7 +202,7 @@ def _fraction(value: Any, low: float, high: float) -> Any:
 
 def _sheet(title: str, palette: Palette) -> Image.Image:
     image = Image.new("RGB", (WIDTH, HEIGHT), palette.paper)
-    _write(image, (12, 18), title, palette.ink, "lm", _fitting_size(title, WIDTH - 52, _TITLE))
+    _write(image, (12, 18), title, palette.ink, "lm", _fitting_size(title, WIDTH - 24, _TITLE))
     return image
 
 

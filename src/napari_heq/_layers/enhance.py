@@ -1,7 +1,10 @@
-"""Enhancing a layer, in steps, so that a widget can run the long one on another thread."""
+"""Enhancing layers, in steps, so that a widget can run the long one on another thread."""
 
-from collections.abc import Callable
-from typing import Any
+import weakref
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any, Literal
 
 from napari.components import ViewerModel
 from napari.layers import Image
@@ -10,24 +13,32 @@ from .. import __version__
 from .._recipe import Recipe, as_data
 from .._run.driver import run
 from .._run.findings import Findings
-from .._run.pyramid import call_for_level
 from .._system.threads import Progress
-from .board import add_panels
-from .geometry import look_at
+from .board import add_panels, put_in_front
+from .camera import look_unless_zoomed
+from .display import Shades, show_shades
+from .family import add_above, bring_forward
+from .frames import Frame, SliceEnhancer, frame_of
+from .geometry import unwrap
 from .plots import PlotGroup
+from .removal import remove_layers
 from .request import Request
-from .results import contrast_limits, layer_like, show_limits
-from .slices import SliceReader, SliceSummary
+from .results import contrast_limits, layer_like, result_name, show_limits
+from .slices import SliceReader
 
 _PLOTTED_PIXELS = 1 << 22  # a pyramid is plotted from its finest level with planes this small
+_CARRIED = ("heq_scan",)  # of the source's metadata: what saving the result needs
 
 
 def enhance_layer(
     viewer: ViewerModel,
-    layer: Image | str,
+    layer: Image | str | Sequence[Image | str],
     method: str | Callable[..., Any] | Recipe,
     *,
     plots: bool = True,
+    display_only: bool = False,
+    mask_label: int | None = None,
+    fit_level: int | Literal["auto"] | None = None,
     **options: Any,
 ) -> list[Image]:
     """Enhance an image layer, and add the result and its plots to the viewer.
@@ -36,72 +47,146 @@ def enhance_layer(
     ----------
     viewer : napari.Viewer or ViewerModel
         The viewer to add to. It needs no display.
-    layer : napari.layers.Image or str
-        The layer, or its name. It is never changed.
+    layer : napari.layers.Image or str, or a list of them
+        The layer, or its name. Each of a list is enhanced by itself. Its data is never changed.
     method : str, function or Recipe
         A name or a function from `METHODS`, or a recipe, which may have several steps.
     plots : bool
         Also add the histograms before and after, and the transfer curve.
+    display_only : bool
+        Add no image, but make the curve of the whole layer its colormap and contrast limits.
+        It is for global methods, and `reset_display` undoes it.
+    mask_label : int, optional
+        Of a Labels mask, use only this label.
+    fit_level : int or "auto", optional
+        The level of a pyramid that gives the statistics. The default is the finest, and "auto"
+        is the finest with at most 16 million pixels in a plane.
     **options
         The method's parameters and shared options, which override a recipe's. `axes` may
-        name the layer's axis labels. `mask` may be a Labels or Shapes layer, or its name; with
-        `mask_all_slices=True`, what it marks on any slice serves them all. `reference` may be
-        an Image layer.
+        name the layer's axis labels. `mask` may be "subject", or a Labels or Shapes layer or its
+        name; with `mask_all_slices=True`, what that marks on any slice serves them all.
+        `reference` may be an Image layer.
 
     Returns
     -------
     list of napari.layers.Image
-        The new layers: the enhanced image, and then the plots.
+        The enhanced images in order, and then the plots of each. With `display_only`, the
+        given layers stand for the enhanced ones.
     """
-    job = LayerJob(Request(viewer, layer, method, options), plots=plots)
-    job.compute(Progress()).warn()
-    return job.add_layers()
+    layer = unwrap(layer)
+    is_list = isinstance(layer, Sequence | set) and not isinstance(layer, str)
+    layers: list[Any] = list(layer) if is_list else [layer]
+    if not layers:
+        raise ValueError("The list of layers is empty. Give one Image layer or more.")
+    options |= {"display_only": display_only, "mask_label": mask_label, "fit_level": fit_level}
+    jobs = [LayerJob(Request(viewer, each, method, options), plots=plots) for each in layers]
+    for job in jobs:
+        job.compute(Progress()).warn()
+    return show_jobs(jobs)
+
+
+def show_jobs(jobs: Sequence["LayerJob"], front: Image | None = None) -> list[Image]:
+    """Add what the jobs have computed. The plots of the source `front`, or the first, show."""
+    viewer = jobs[0].request.viewer
+    results = [job.show_result() for job in jobs]
+    plots = [job.show_plots() for job in jobs]
+    sources = [job.request.source for job in jobs]
+    first = sources.index(front) if front in sources else 0
+    put_in_front(viewer, results[first])
+    look_unless_zoomed(viewer, results[first], plots[first])
+    # A new Labels layer copies the geometry of the selected one, which must not be a plot.
+    viewer.layers.selection = {each for each in sources if each in viewer.layers} or {results[0]}
+    return [*results, *(plot for own in plots for plot in own)]
 
 
 class LayerJob:
-    """One run on a layer. Only `compute` may be called off the viewer's thread."""
+    """One run on a layer. Only `compute` and `frame` may be called off the viewer's thread."""
+
+    #: What shows the result: a new layer, or the source.
+    layer: Image
 
     def __init__(self, request: Request, *, plots: bool) -> None:
-        self._request, self._plots = request, plots
-        self.summary: SliceSummary | None = None
+        self.request, self._plots = request, plots
+        self._own_plots: list[weakref.ref[Image]] = []
 
     def compute(self, progress: Progress) -> Findings:
         """Enhance the data. Of a lazy layer only the current slice is computed, for its plots."""
-        request = self._request
-        self._call = finest = request.call()
-        calls = [finest, *(call_for_level(finest, level) for level in request.levels[1:])]
-        self._results = [run(call, progress) for call in calls]
+        request = self.request
+        self.reader = (self._fit_curve if request.display_only else self._enhance)(progress)
+        key = self.reader.key(request.index)
+        if self._plots:
+            self.reader.summarize(key, progress)
+        self.findings = self._call.findings
+        self._used = self.findings.out_range
+        if self._used is None and self._call.takes_units:
+            self._used = Findings.total(self.reader.findings(key, progress)).out_range
+        self._name = result_name(request, self._call, request.plan.name)
+        return self.findings
 
+    def frame(self, index: tuple[int, ...], plane: tuple[int, int], progress: Progress) -> Frame:
+        """Report on the slice at `index`."""
+        reader = self.reader if plane == self.reader.plane else replace(self.reader, plane=plane)
+        frame = frame_of(self.request, reader, index, progress)
+        notes = [frame.status]
+        if len(self._call.found) > 1 and (concerns := self.findings.describe_concerns()):
+            notes.append(f"In all slices: {concerns}")
+        if self.request.display_only and (greys := round(255 * self._shades.error)) > 2:
+            notes.append(
+                f"A colormap follows this curve only within {greys} of 255 greys. An input "
+                "window narrows that, and a new layer is exact."
+            )
+        return frame._replace(status="\n".join(notes))
+
+    def show_result(self) -> Image:
+        """Add the result, or change the source's colormap."""
+        request, call = self.request, self._call
+        viewer, source = request.viewer, request.source
+        if request.display_only:
+            self.layer = source
+            # The layer holds this call, which must not hold the layer or its viewer in turn.
+            remove = partial(_remove_plots, weakref.ref(viewer), self._own_plots)
+            show_shades(source, self._shades, remove)
+            bring_forward(viewer, source)
+            return source
+        data = self._results if source.multiscale else self._results[0]
+        limits = contrast_limits(request.look.limits, call, self._used)
+        record = {"recipe": as_data(request.plan), "source": source.name, "version": __version__}
+        record |= {"fit_level": request.level} if request.level else {}
+        metadata = {key: source.metadata[key] for key in _CARRIED if key in source.metadata}
+        self.layer = layer_like(source, data, self._name, limits, metadata | {"heq": record})
+        show_limits(self.layer, source, call, limits)
+        add_above(viewer, source, self.layer)
+        return self.layer
+
+    def show_plots(self) -> list[Image]:
+        """Add the plots of the result, if they are wanted."""
+        if not self._plots:
+            return []
+        group = PlotGroup(self.layer, self.request)
+        group.show(self.request, self.reader, follow=True)
+        add_panels(self.request.viewer, group)
+        if self.request.display_only:
+            self._own_plots += map(weakref.ref, group.layers.values())
+        return list(group.layers.values())
+
+    def _enhance(self, progress: Progress) -> SliceReader:
+        request, calls = self.request, self.request.calls()
+        self._call = calls[request.level]
+        self._results = [run(call, progress) for call in calls]
         rows, columns = request.plane
-        for call, result in zip(calls, self._results, strict=True):
-            self.reader = SliceReader(call, result, request.plane, finest.layout.shape)
+        for call, result in zip(calls, self._results, strict=True):  # noqa: B007
             if result.shape[rows] * result.shape[columns] <= _PLOTTED_PIXELS:
                 break
-        self.key = self.reader.key(request.index)
-        self._used = finest.findings.out_range
-        if self._plots:
-            self.summary = self.reader.summarize(self.key, progress)
-        if self._used is None and finest.takes_units:
-            self._used = Findings.total(self.reader.findings(self.key, progress)).out_range
-        return finest.findings
+        return SliceReader(call, result, request.plane, request.shape)
 
-    def add_layers(self) -> list[Image]:
-        """Add what `compute` made, and return the new layers."""
-        request, finest = self._request, self._call
-        viewer, source, plan = request.viewer, request.source, request.plan
-        data = self._results if source.multiscale else self._results[0]
-        limits = contrast_limits(source.contrast_limits, finest, self._used)
-        record = {"recipe": as_data(plan), "source": source.name, "version": __version__}
-        result = layer_like(source, data, f"{source.name} {plan.name}", limits, {"heq": record})
-        show_limits(result, source, finest, limits)
-        viewer.add_layer(result)
-        added = [result]
-        if self._plots:
-            group = PlotGroup(result, request.plane, plan)
-            group.show(self.reader, self.key, self.summary, follow=True)
-            add_panels(viewer, group)
-            added += group.layers.values()
-            look_at(viewer, added)
-        # A new Labels layer copies the geometry of the selected one, which must not be a plot.
-        viewer.layers.selection.active = source if source in viewer.layers else result
-        return added
+    def _fit_curve(self, progress: Progress) -> SliceReader:
+        request = self.request
+        self._call, curve = SliceEnhancer().curve(request, progress)
+        windowed = request.plan.options.in_range is not None
+        self._shades = Shades.of(curve, self._call.findings.padding, windowed=windowed)
+        return SliceReader(self._call, curve, request.plane, request.shape)
+
+
+def _remove_plots(viewer: "weakref.ref[ViewerModel]", plots: list["weakref.ref[Image]"]) -> None:
+    if (alive := viewer()) is not None:
+        remove_layers(alive, [plot() for plot in plots])

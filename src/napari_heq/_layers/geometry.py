@@ -1,5 +1,6 @@
 """Where a layer lies in the world. Layers of fewer dimensions share the last axes."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -7,6 +8,8 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Layer
 from numpy.typing import NDArray
+
+from .._data.inputs import axis_names
 
 
 def unwrap(item: Any) -> Any:
@@ -54,17 +57,13 @@ def current_index(viewer: ViewerModel, layer: Layer) -> tuple[int, ...]:
     return tuple(round(float(place)) for place in layer.world_to_data(own))
 
 
-def look_at(viewer: ViewerModel, layers: Sequence[Layer]) -> None:
-    """Fit the view to `layers`, which napari cannot if they have fewer axes than the viewer."""
-    ndim, units = viewer.dims.ndim, viewer.dims.units
-    if viewer.dims.ndisplay == 3 or viewer.canvas.grid.enabled:
-        viewer.fit_to_view()
-        return
-    corners = np.full((len(layers), 2, ndim), np.nan)
-    for own, layer in zip(corners, layers, strict=True):
-        own[:, -layer.ndim :] = layer.extent.world * unit_factors(layer.units, units)
-    low, high = np.nan_to_num([np.fmin.reduce(corners[:, 0]), np.fmax.reduce(corners[:, 1])])
-    shown = list(viewer.dims.displayed)
-    viewer.scene.camera.center = tuple((low + high)[shown] / 2)
-    size = np.where(high > low, high - low, 1)[shown]
-    viewer.scene.camera.zoom = 0.96 * float(np.min(np.divide(viewer.canvas.size, size)))
+def labels_of(layer: Layer) -> tuple[str, ...]:
+    """The layer's axis labels; or its DataArray's names, if those labels are only numbers."""
+    numbered = all(map(is_numbered, layer.axis_labels))
+    own = axis_names(levels_of(layer)[0])[: layer.ndim] if numbered else layer.axis_labels
+    return tuple(map(str, own))
+
+
+def is_numbered(label: str) -> bool:
+    """Whether an axis label is one that napari has made up."""
+    return re.fullmatch(r"(axis )?-?\d+", label) is not None

@@ -16,9 +16,18 @@ class LayerMask:
     """A region layer as it lies now. Once made, it can be read on any thread."""
 
     def __init__(
-        self, region: Layer, image: Image, plane: tuple[int, int], *, all_slices: bool
+        self,
+        region: Layer,
+        image: Image,
+        plane: tuple[int, int],
+        *,
+        all_slices: bool,
+        label: int | None = None,
     ) -> None:
-        """With `all_slices`, what is marked on any slice in `plane` is marked on all."""
+        """With `all_slices`, what is marked on any slice in `plane` is marked on all.
+
+        With a `label`, the other labels mark nothing.
+        """
         if not isinstance(region, Labels | Shapes):
             raise TypeError(
                 f"The mask {region.name!r} is of type {type(region).__name__}. Choose a Labels "
@@ -31,7 +40,7 @@ class LayerMask:
                 f"only {image.ndim}. Select the image, and add a new Labels or Shapes layer for it."
             )
         self._shape: tuple[int, ...] = tuple(levels_of(image)[0].shape[: image.ndim])
-        self._plane, self._all_slices = plane, all_slices
+        self._plane, self._all_slices, self._label = plane, all_slices, label
         self._whole: NDArray[np.bool_] | None = None
         image_to_world = to_world(image, image.units)[-ndim - 1 :, -ndim - 1 :]
         region_to_world = to_world(region, image.units)
@@ -49,10 +58,11 @@ class LayerMask:
     def whole(self) -> NDArray[np.bool_]:
         """The mask, in the image's shape."""
         if self._whole is None:
+            mask: Any
             lacking = len(self._shape) - self._labels.ndim
             others = tuple(axis for axis in range(len(self._shape)) if axis not in self._plane)
             if self._same_grid:
-                mask = (np.asarray(self._labels) != 0)[(None,) * lacking]
+                mask = self._marked(np.asarray(self._labels))[(None,) * lacking]
             else:  # slice by slice, exactly as a preview sees it
                 sizes = [1 if a < lacking and a in others else n for a, n in enumerate(self._shape)]
                 mask = np.empty(sizes, bool)
@@ -67,11 +77,14 @@ class LayerMask:
         if self._all_slices:
             return self.whole()
         if self._same_grid:
-            plane = np.broadcast_to(self._array(), self._shape)[self._where(index)] != 0
+            plane = self._marked(np.broadcast_to(self._array(), self._shape)[self._where(index)])
         else:
             plane = self._resampled(index)
         spread = (slice(None) if axis in self._plane else None for axis in range(len(index)))
         return np.broadcast_to(plane[tuple(spread)], self._shape)
+
+    def _marked(self, labels: NDArray[Any]) -> NDArray[np.bool_]:
+        return labels != 0 if self._label is None else labels == self._label
 
     def _array(self) -> NDArray[Any]:
         self._labels = np.asarray(self._labels)
@@ -91,7 +104,7 @@ class LayerMask:
             order=0,
             mode="grid-constant",  # the default would lose the border pixels
         )
-        return labels != 0
+        return self._marked(labels)
 
 
 def _draw_shapes(

@@ -50,6 +50,9 @@ class PanelGroup:
     with its step, because even a hidden layer counts toward the sliders' range and step.
     """
 
+    #: Whether it is one of those groups of which only one shows at a time.
+    takes_turns = False
+
     def __init__(
         self,
         anchor: Image,
@@ -65,23 +68,34 @@ class PanelGroup:
         self._ndim = -min(self._plane)
         self.pixels: dict[str, NDArray[np.uint8]] = {}
         self._shown: dict[str, tuple[_Place, Any]] = {}
-        self._was_visible: dict[str, bool] = {}
+        self._was_visible: dict[str, bool] = {}  # of the layers that we have hidden
         self.layers = {kind: self._new_layer(kind) for kind in kinds}
 
     def draw(self, viewer: ViewerModel) -> None:
         """Put new arrays in `pixels` if the pictures must change."""
 
-    def update(self, viewer: ViewerModel, view: View, taken: list[Any]) -> None:
+    def rest(self, viewer: ViewerModel) -> None:
+        """Take note that the pictures are hidden, and need not be drawn."""
+
+    def update(self, viewer: ViewerModel, view: View, taken: list[Any], *, shown: bool) -> None:
         """Bring the layers up to date. `taken` lists the columns that other groups fill."""
         places = self._places(view, taken, viewer.dims.units)
-        if places[0].view:
-            self.draw(viewer)
+        shown = shown and places[0].view is not None
+        (self.draw if shown else self.rest)(viewer)
         for kind, place in zip(self._kinds, places, strict=True):
+            if (layer := self.layers.get(kind)) is None:
+                continue
+            if not shown:
+                self._was_visible.setdefault(kind, layer.visible)
+                if layer.visible:
+                    layer.visible = False
             was_place, was_pixels = self._shown.get(kind, (None, None))
-            pixels = self.pixels[kind] if place.view else None
-            if kind in self.layers and (place != was_place or pixels is not was_pixels):
-                self._show(kind, place, moved=place != was_place)
+            pixels = self.pixels.get(kind) if place.view else None
+            if place != was_place or pixels is not was_pixels:
+                self._show(layer, place, pixels, moved=place != was_place)
                 self._shown[kind] = place, pixels
+            if shown and self._was_visible.pop(kind, False):
+                layer.visible = True
 
     def _blank(self) -> NDArray[np.uint8]:
         return np.zeros((1,) * self._ndim + (4,), np.uint8)
@@ -134,18 +148,13 @@ class PanelGroup:
             places.append(_Place(tuple(scale), tuple(translate), view))
         return places
 
-    def _show(self, kind: str, place: _Place, *, moved: bool) -> None:
-        layer = self.layers[kind]
-        if place.view is None:
-            self._was_visible.setdefault(kind, layer.visible)
-            layer.visible = False
+    def _show(self, layer: Image, place: _Place, pixels: Any, *, moved: bool) -> None:
+        if pixels is None:
             layer.data = self._blank()
         if moved:
             layer.scale, layer.translate = place.scale, place.translate
-        if place.view is not None:
-            layer.data = self._oriented(self.pixels[kind], place.view)
-            if kind in self._was_visible:
-                layer.visible = self._was_visible.pop(kind)
+        if pixels is not None and place.view is not None:
+            layer.data = self._oriented(pixels, place.view)
 
     def _oriented(self, pixels: NDArray[np.uint8], view: View) -> NDArray[np.uint8]:
         """Undo what the view does to the pixels, and repeat them along the image's sliders."""

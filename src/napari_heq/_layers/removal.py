@@ -1,7 +1,21 @@
 """Removing layers without a crash."""
 
 import sys
+from collections.abc import Iterable
 from contextlib import suppress
+
+from napari.components import ViewerModel
+from napari.layers import Layer
+
+
+def remove_layers(viewer: ViewerModel, layers: Iterable[Layer | None]) -> None:
+    """Remove those of `layers` that are still in the viewer."""
+    if present := [layer for layer in layers if layer is not None and layer in viewer.layers]:
+        make_canvas_current()
+        with viewer.layers.batched_update():  # napari then collects garbage only once
+            for layer in present:
+                if layer in viewer.layers:  # it may have followed an earlier one
+                    viewer.layers.remove(layer)
 
 
 def make_canvas_current() -> None:

@@ -4,16 +4,52 @@ import csv
 import io
 import math
 
+from .._mappings.output import keeps_units
+from .._run.findings import Findings
 from .._system.threads import Progress
+from .geometry import is_numbered
+from .request import Request
 from .slices import Counts, Key, SliceReader, SliceSummary
 
 
-def describe_gain(
-    reader: SliceReader, key: Key, summary: SliceSummary | None, progress: Progress
+def name_slice(request: Request, index: tuple[int, ...], plane: tuple[int, int]) -> str:
+    """Such as "19", or "t 2, z 19"; or nothing, if the layer has one slice."""
+    axes = [axis for axis, size in enumerate(request.shape) if axis not in plane and size > 1]
+    named = len(axes) > 1 and request.names and not any(map(is_numbered, request.names))
+    return ", ".join(f"{request.names[a]} {index[a]}" if named else str(index[a]) for a in axes)
+
+
+def axis_titles(request: Request) -> tuple[str, str]:
+    """What the input's and the output's values are called on an axis."""
+    return "Input (HU)" if request.is_ct else "Input value", "Output value"
+
+
+def describe_slice(
+    request: Request, reader: SliceReader, key: Key, place: str, progress: Progress
 ) -> str:
+    """What was found in the slice named `place`, and how it changed."""
+    if not reader.holds(key):
+        return "The slider is beyond the slices of this layer."
+    call, found = reader.call, reader.findings(key, progress)
+    words = (found[0] if len(found) == 1 else Findings.total(found)).describe() if found else ""
+    lines = [f"Slice {place}. {words}".strip() if place else words]
+    if keeps_units(call.layout, masked=call.mask is not None):
+        units = "HU" if request.is_ct else "in the input's units"
+        lines.append(f"Inside the mask the values are not {units}: measure on the original.")
+    if (summary := reader.summarize(key, progress)) is None:
+        return "\n".join([*lines, "This slice has no pixel in the mask and the window."])
+    lines += _describe_gain(reader, key, summary, progress)
+    plan = request.plan
+    narrowed = plan.options.in_range or plan.subject or plan.reads_subject or call.mask is not None
+    if request.is_ct and not (narrowed or plan.is_fixed):
+        lines.append("For soft tissue in CT, choose an input window.")
+    return "\n".join(lines)
+
+
+def _describe_gain(
+    reader: SliceReader, key: Key, summary: SliceSummary, progress: Progress
+) -> list[str]:
     """Entropy, contrast and mean of a slice, before and after, a line each."""
-    if summary is None:
-        return "This slice has no pixel in the mask and the window."
     figures = reader.figures(key, progress)
     ends = [histogram.edges[[0, -1]] for histogram in (summary.before, summary.after)]
     lines = [
@@ -34,17 +70,17 @@ def describe_gain(
             lines.append(
                 f"{name.capitalize()} {arrow.join(numbers)} ({arrow.join(shares)} of range)"
             )
-    if not reader.call.layout.options.in_range and -1100 < ends[0][0] < -900:  # air, in HU
-        lines.append("For soft tissue in CT, choose an input window below.")
-    return "\n".join(lines)
+    return lines
 
 
-def counts_as_csv(histograms: dict[str, Counts]) -> str:
-    """Named histograms, with a row for each bin."""
+def counts_as_csv(histograms: dict[str, Counts], place: str) -> str:
+    """Named histograms, with a row for each bin. In a stack, a last column names the slice."""
     text = io.StringIO()
     writer = csv.writer(text)
-    writer.writerow(["histogram", "bin_low", "bin_high", "count"])
+    # An axis label comes first in `place`, and a spreadsheet would run one such as "=A1".
+    last = [place if place[0].isalnum() else f"'{place}"] if place else []
+    writer.writerow(["histogram", "bin_low", "bin_high", "count", *["slice"] * len(last)])
     for name, (edges, counts) in histograms.items():
         columns = (edges[:-1].tolist(), edges[1:].tolist(), counts.tolist())
-        writer.writerows((name, *row) for row in zip(*columns, strict=True))
+        writer.writerows((name, *row, *last) for row in zip(*columns, strict=True))
     return text.getvalue()

@@ -1,19 +1,27 @@
 """What a user asks of a layer, resolved at one moment, so that another thread can do it."""
 
-import re
+from functools import cached_property
 from typing import Any
 
+import numpy as np
 from napari.components import ViewerModel
-from napari.layers import Image, Layer
+from napari.layers import Image, Labels, Layer, Shapes
 
-from .._data.inputs import as_array, axis_names
-from .._data.layout import axis_numbers
+from .._data.inputs import as_array, load, unmasked
+from .._data.layout import axis_numbers, nearest
 from .._recipe import plan_of
 from .._run.call import Call
+from .._run.pyramid import call_for_level
+from .._spec.options import WINDOWS
 from .._spec.parameters import as_number
+from .._spec.plan import Plan
 from .._system.memo import Memo
-from .geometry import current_index, displayed_plane, levels_of, unwrap
+from .display import own_look
+from .geometry import current_index, displayed_plane, labels_of, levels_of, unwrap
 from .masks import LayerMask
+
+SUBJECT = "subject"
+_MOST_FITTED = 16_000_000  # pixels in a plane of the level that "auto" chooses
 
 
 class Request:
@@ -26,63 +34,163 @@ class Request:
         self.viewer = viewer = unwrap(viewer)
         self.source = source = _image_layer(_find_layer(viewer, layer), "layer")
         self.levels = [as_array(level, "image") for level in levels_of(source)]
-        self.data, self.stored = self.levels[0], source.data  # the latter tells if it is replaced
+        self.stored = source.data  # tells if the data is replaced
+        self.shape: tuple[int, ...] = tuple(self.levels[0].shape[: source.ndim])
         self.plane, self.index = displayed_plane(viewer, source), current_index(viewer, source)
+        self.look = own_look(source)
+        self.names, self.padding_tag = labels_of(source), _padding_tag(source)
 
         options = dict(options)
-        all_slices = options.pop("mask_all_slices", False)
-        channel_axis = -1 if source.rgb else None
-        agreeing = ("auto", channel_axis, source.ndim if source.rgb else None)
-        if options.get("channel_axis", "auto") not in agreeing:
-            raise ValueError(
-                f"channel_axis cannot be {options['channel_axis']!r}, because {source.name!r} has "
-                f"rgb={source.rgb}. Leave it out: a layer's rgb setting decides."
-            )
-        options["channel_axis"] = channel_axis
-        if isinstance(unwrap(options.get("reference")), Layer):
-            options["reference"] = levels_of(
-                _image_layer(unwrap(options["reference"]), "reference")
-            )[0]
+        all_slices, label = options.pop("mask_all_slices", False), options.pop("mask_label", None)
+        self.display_only, level = (
+            options.pop("display_only", False),
+            options.pop("fit_level", None),
+        )
+        options["channel_axis"] = _channel_axis(source, options.get("channel_axis", "auto"))
+        if "mask" in options:
+            options["mask"] = _find_mask(viewer, options["mask"])
+        if isinstance(reference := unwrap(options.get("reference")), Layer):
+            options["reference"] = levels_of(_image_layer(reference, "reference"))[0]
         self.reference = options.get("reference")
-        self.plan = plan_of(method, options)
-        self._names, self._padding_tag = _axis_names(source), _padding_tag(source)
+        if hasattr(self.reference, "shape") and "reference" in plan_of(method).needs:
+            # It is for the step that asks for one, which may be a later one.
+            del options["reference"]
+        self.plan, mask = plan_of(method, options), options.get("mask")
+        #: The mask in words, for a caption.
+        self.mask_name = "the subject" if self.plan.subject else ""
+        if isinstance(mask, Layer):
+            self.mask_name = f"{mask.name}, label {label}" if label else mask.name
+        self.mask = self._laid_over(mask, all_slices, label)
+        if self.display_only:
+            self.plan = self._for_display(self.plan)
+        #: The level that gives the statistics, and that a preview shows; and its array.
+        self.level = self._fit_level(level)
+        self.data = self.levels[self.level]
 
-        self.mask = _find_layer(viewer, options.get("mask"))
-        if isinstance(self.mask, Layer):
-            shape = self.data.shape[: source.ndim]
-            axes = axis_numbers(self.plan.options.axes or (-2, -1), shape, self._names)
-            rows, columns = sorted(axes[-2:])
-            self.mask = LayerMask(self.mask, source, (rows, columns), all_slices=all_slices)
-        elif all_slices:
-            raise ValueError(
-                "mask_all_slices needs a Labels or Shapes layer as mask. An array of one plane "
-                "serves every slice by itself."
-            )
+    @property
+    def level_index(self) -> tuple[int, ...]:
+        """Where `index` lies in `data`."""
+        return tuple(map(nearest, self.index, self.shape, self.data.shape))
 
     def call(self, *, slice_only: bool = False, memo: Memo | None = None) -> Call:
-        """The call on the finest level. With `slice_only`, its mask fits this slice alone."""
-        mask = self.mask
+        """The call on `data`. With `slice_only`, its mask fits this slice alone."""
+        plan, mask = self.plan, self.mask
         if isinstance(mask, LayerMask):
             mask = mask.around(self.index) if slice_only else mask.whole()
-        names, tag = self._names, self._padding_tag
-        return Call(
-            self.plan, self.data, mask, self.reference, names=names, padding_tag=tag, memo=memo
-        )
+        known: dict[str, Any] = {"names": self.names, "padding_tag": self.padding_tag}
+        if self.level:
+            coarse = call_for_level(self._finest(mask), self.data)
+            plan, mask = coarse.plan, coarse.mask
+        return Call(plan, self.data, mask, self.reference, memo=memo, **known)
+
+    def calls(self) -> list[Call]:
+        """A call for each level. All take their mappings from the one on `data`."""
+        fitted = self.call()
+        mask = self.mask.whole() if isinstance(self.mask, LayerMask) else self.mask
+        finest, calls = self._finest(mask) if self.level else fitted, []
+        for number, level in enumerate(self.levels):
+            calls.append(fitted if number == self.level else call_for_level(finest, level))
+            calls[-1].finest = None if number == self.level else fitted
+        return calls
 
     def require_slice(self) -> None:
         """Refuse to work on the current slice if the sliders are beyond the layer."""
-        for axis, (index, size) in enumerate(zip(self.index, self.data.shape, strict=False)):
+        for axis, (index, size) in enumerate(zip(self.index, self.shape, strict=True)):
             if axis not in self.plane and not 0 <= index < size:
                 raise ValueError(
                     f"The slider is beyond the slices of {self.source.name!r}. Move it to one."
                 )
 
+    @cached_property
+    def is_ct(self) -> bool:
+        """Whether the values seem to be Hounsfield units: whole, and reaching down to air."""
+        if self.source.rgb or "heq" in self.source.metadata or self.data.dtype.kind == "u":
+            return False
+        if self.plan.options.in_range in WINDOWS.values() and self.data.dtype.kind == "i":
+            return True
+        places = enumerate(np.clip(self.level_index, 0, np.subtract(self.data.shape, 1)))
+        where = tuple(slice(None, None, 4) if a in self.plane else int(i) for a, i in places)
+        (values,) = load(unmasked(self.data)[where])
+        values = values[np.isfinite(values)]
+        return bool(values.size and -4000 < values.min() < -900 and not (values % 1).any())
 
-def _axis_names(layer: Image) -> tuple[str, ...]:
-    """The layer's axis labels; or its DataArray's names, if those labels are only numbers."""
-    numbered = all(re.fullmatch(r"(axis )?-?\d+", label) for label in layer.axis_labels)
-    own = axis_names(levels_of(layer)[0])[: layer.ndim] if numbered else layer.axis_labels
-    return tuple(map(str, own))
+    def _finest(self, mask: Any) -> Call:
+        names, tag = self.names, self.padding_tag
+        return Call(self.plan, self.levels[0], mask, self.reference, names=names, padding_tag=tag)
+
+    def _laid_over(self, mask: Any, all_slices: bool, label: Any) -> Any:
+        """The mask as an array or a `LayerMask`. The subject is in the plan instead."""
+        if label is not None:
+            if not isinstance(number := as_number(label), int) or number == 0:
+                raise ValueError(
+                    f"mask_label cannot be {label!r}. Give a label's number, or None for all."
+                )
+            if mask is None or isinstance(mask, str | Shapes):
+                raise ValueError("mask_label needs a Labels layer or an array of labels as mask.")
+            if not isinstance(mask, Layer):
+                mask = as_array(mask, "mask") == label
+        if isinstance(mask, Layer):
+            axes = axis_numbers(self.plan.options.axes or (-2, -1), self.shape, self.names)
+            rows, columns = sorted(axes[-2:])
+            return LayerMask(mask, self.source, (rows, columns), all_slices=all_slices, label=label)
+        if all_slices:
+            raise ValueError(
+                "mask_all_slices needs a Labels or Shapes layer as mask. An array of one plane "
+                "serves every slice by itself."
+            )
+        return None if isinstance(mask, str) else mask
+
+    def _for_display(self, plan: Plan) -> Plan:
+        """The plan that gives all of the layer one curve, from 0 to 1."""
+        if self.source.rgb:
+            raise ValueError(
+                f"{self.source.name!r} is RGB, so it has no colormap that could show a curve. "
+                "Make a new layer instead of display only."
+            )
+        require_one_curve(plan, "Make a new layer instead of display only")
+        others = (axis for axis in range(len(self.shape)) if axis not in self.plane)
+        output = {"outside": "apply", "dtype": "float32", "out_range": (0, 1), "fill": None}
+        return plan.changed(output | {"axes": (*others, *self.plane)})
+
+    def _fit_level(self, given: Any) -> int:
+        last = len(self.levels) - 1
+        # A reference's index counts the finest level's slices.
+        indexed = any(
+            isinstance(s.parameters.get("reference"), int | dict) for s in self.plan.steps
+        )
+        while indexed and self.levels[last].shape[: len(self.shape) - 2] != self.shape[:-2]:
+            last -= 1
+        if isinstance(given, str) and given == "auto":
+            rows, columns = self.plane
+            sizes = (level.shape[rows] * level.shape[columns] for level in self.levels[:last])
+            return next((i for i, size in enumerate(sizes) if size <= _MOST_FITTED), last)
+        level = 0 if given is None else as_number(given)
+        if not isinstance(level, int) or not 0 <= level <= last:
+            raise ValueError(
+                f"fit_level cannot be {given!r} for {self.source.name!r}. Give 'auto', None, or a "
+                f"level from 0 to {last}."
+            )
+        return level
+
+
+def require_one_curve(plan: Plan, remedy: str) -> None:
+    """Refuse a plan with a local step."""
+    for step in plan.steps:
+        if not step.method.is_global:
+            raise ValueError(
+                f"{step.method.name} maps each pixel by its surroundings, so it has no one curve. "
+                f"{remedy}, or choose a global method such as equalize."
+            )
+
+
+def _channel_axis(layer: Image, given: Any) -> int | None:
+    axis = -1 if layer.rgb else None
+    if given not in ("auto", axis, layer.ndim if layer.rgb else None):
+        raise ValueError(
+            f"channel_axis cannot be {given!r}, because {layer.name!r} has rgb={layer.rgb}. "
+            "Leave it out: a layer's rgb setting decides."
+        )
+    return axis
 
 
 def _padding_tag(layer: Image) -> tuple[float, float] | None:
@@ -99,6 +207,17 @@ def _image_layer(layer: Any, role: str) -> Image:
             f"{what} is of type {type(layer).__name__}. Choose an Image layer as {role}."
         )
     return layer
+
+
+def has_subject_layer(viewer: ViewerModel) -> bool:
+    """Whether the word "subject" as a mask names a layer, and not what the methods find."""
+    return any(each.name == SUBJECT and isinstance(each, Labels | Shapes) for each in viewer.layers)
+
+
+def _find_mask(viewer: ViewerModel, mask: Any) -> Any:
+    if isinstance(mask, str) and mask == SUBJECT and not has_subject_layer(viewer):
+        return mask
+    return _find_layer(viewer, mask)
 
 
 def _find_layer(viewer: ViewerModel, layer: Any) -> Any:

@@ -7,11 +7,23 @@ from napari.layers import Image
 
 from .._mappings.output import fixed_range, keeps_units
 from .._run.call import Call
+from .display import own_look
+from .request import Request
 
-_INHERITED = (
-    *("scale", "translate", "rotate", "shear", "affine", "units", "axis_labels"),
-    *("colormap", "blending", "interpolation2d"),
-)
+_PLACE = ("scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")
+
+
+def result_name(request: Request, call: Call, what: str) -> str:
+    """The source's name and `what`, with a warning where values could pass for CT numbers."""
+    passes = request.is_ct and keeps_units(call.layout, masked=call.mask is not None)
+    return f"{request.source.name} {what}{' (not HU)' * passes}"
+
+
+def look_of(source: Image) -> dict[str, Any]:
+    """The settings that make a result blend in as `source` does."""
+    own = own_look(source)
+    names = ("blending", "opacity", "interpolation2d")
+    return {"colormap": own.colormap, "gamma": own.gamma} | {n: getattr(source, n) for n in names}
 
 
 def layer_like(source: Image, data: Any, name: str, limits: Any, metadata: dict[str, Any]) -> Image:
@@ -24,7 +36,8 @@ def layer_like(source: Image, data: Any, name: str, limits: Any, metadata: dict[
         multiscale=isinstance(data, list),
         contrast_limits=limits,
         metadata=metadata,
-        **{key: state[key] for key in _INHERITED},
+        **{key: state[key] for key in _PLACE},
+        **look_of(source),
     )
 
 

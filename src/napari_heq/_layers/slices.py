@@ -1,13 +1,15 @@
 """The numbers behind the plots and the status line: one slice's region, before and after."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .._curve.curve import Curve
 from .._data.block import Block
+from .._data.inputs import load, unmasked
 from .._data.layout import nearest
 from .._data.region import Region
 from .._data.stack import Stack
@@ -19,6 +21,7 @@ from .._measures.figures import image_figures, measured_values
 from .._run.call import Call
 from .._run.driver import fit_image
 from .._run.findings import Findings
+from .._system.memo import Memo
 from .._system.threads import Progress
 
 _MOST_BINS = 128
@@ -51,9 +54,10 @@ class SliceReader:
     """Summarizes any slice of a run. Of lazy arrays it reads that slice alone."""
 
     call: Call
-    result: Any
+    result: Any  # an array, or the `Curve` that gives it
     plane: tuple[int, int]
     full_shape: tuple[int, ...]  # the layer's, if the call is on a coarser level
+    _summaries: Memo = field(default_factory=Memo, init=False)  # for the plots and the status
 
     def key(self, index: tuple[int, ...]) -> Key:
         """The slice that holds the layer's pixel at `index`."""
@@ -61,8 +65,13 @@ class SliceReader:
         return tuple(None if axis in self.plane else i for axis, i in enumerate(places))
 
     def findings(self, key: Key, progress: Progress) -> list[Findings]:
-        """Those of the images that hold the slice: one, or one for each channel."""
+        """Those of the images that hold the slice: one, or one for each channel.
+
+        A slice that cuts across the images has none.
+        """
         layout = self.call.layout
+        if not set(self.plane) <= set(layout.axes):
+            return []
         index = tuple(min(max(i or 0, 0), n - 1) for i, n in zip(key, layout.shape, strict=True))
         found = self.call.found  # of a lazy result, none until the image is fitted
         return [
@@ -77,9 +86,18 @@ class SliceReader:
 
     def summarize(self, key: Key, progress: Progress) -> SliceSummary | None:
         """The summary of a slice, or `None` if it has no pixel of the region."""
-        layout = self.call.layout
-        if any(i is not None and not 0 <= i < n for i, n in zip(key, layout.shape, strict=True)):
+        if not self.holds(key):
             return None
+        return self._summaries.get(key, lambda: self._summarize(key, progress))
+
+    def holds(self, key: Key) -> bool:
+        """Whether the array has such a slice."""
+        return all(
+            i is None or 0 <= i < n for i, n in zip(key, self.call.layout.shape, strict=True)
+        )
+
+    def _summarize(self, key: Key, progress: Progress) -> SliceSummary | None:
+        layout = self.call.layout
         region = Region.of(self._slice(key), progress)
 
         def output(block: Block) -> NDArray[np.float64]:
@@ -88,8 +106,7 @@ class SliceReader:
         low, high = region.span(lambda block: block.remember(output))
         if low > high:
             return None
-        # Findings are by image, so a slice that cuts across the images has none.
-        found = self.findings(key, progress) if set(self.plane) <= set(layout.axes) else []
+        found = self.findings(key, progress)
         used = Findings.total(found).out_range or fixed_range(layout, masked=region.survey.masked)
         low, high = (min(low, used[0]), max(high, used[1])) if used else (low, high)
         up = _edges(low, high, whole=layout.out_dtype.kind != "f")
@@ -115,9 +132,11 @@ class SliceReader:
         call, layout = self.call, self.call.layout.with_options(color="luma")
         own = layout.axes[-2:]
         layout = replace(layout, axes=own if set(own) == set(self.plane) else self.plane)
-        stack = Stack(
-            layout, call.array, call.mask, other=self.result, reach=1, memo=call.stack.memo
-        )
+        if isinstance(result := self.result, Curve):
+            where = tuple(slice(None) if i is None else slice(i, i + 1) for i in key)
+            plane = result(*load(unmasked(call.array)[where])).astype(layout.out_dtype)
+            result = np.broadcast_to(plane, layout.shape)
+        stack = Stack(layout, call.array, call.mask, other=result, reach=1, memo=call.stack.memo)
         return stack.at(tuple(key[axis] or 0 for axis in layout.order[:-2]))
 
 

@@ -1,7 +1,7 @@
 """The widgets that the manifest names: `napari_heq._widgets:<method>` for every method."""
 
 from .._methods import METHODS, find_method
-from .widget import MethodWidget
+from .method import MethodWidget
 
 globals().update(
     {

@@ -6,81 +6,67 @@ from concurrent.futures import Future
 from pathlib import Path
 from typing import Any
 
-from magicgui.widgets import ComboBox, Container, ProgressBar, PushButton
+from magicgui.widgets import Container, ProgressBar, PushButton
 from napari.components import ViewerModel
 from napari.layers import Image
 from napari.utils.notifications import show_error
-from qtpy.QtCore import QEvent, QSize, Qt
-from qtpy.QtWidgets import QFileDialog, QHBoxLayout, QLabel, QScrollArea, QSizePolicy, QWidget
-from superqt import QCollapsible
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import (
+    QDockWidget,
+    QFileDialog,
+    QHBoxLayout,
+    QLabel,
+    QMessageBox,
+    QSizePolicy,
+    QVBoxLayout,
+    QWidget,
+)
 
 from .._layers.geometry import unwrap
+from .._layers.outline import Outline
 from .._layers.panels import is_input
 from .._system.files import write_whole
 from .._system.threads import Progress
 from .background import BackgroundRun
 from .connections import Connections
-from .controls import align_labels, describe, keep_narrow
+from .controls import Choice, describe, keep_narrow
+from .docking import Scrolling, join_tabs
 from .options import SharedOptions
 
 _log = logging.getLogger(__name__)
 
 
-class _Scrolling(QScrollArea):
-    """As tall as its content where there is room, so that the dock fits a small screen."""
-
-    def __init__(self, content: QWidget) -> None:
-        super().__init__()
-        self._content = content
-        self.setWidget(content)
-        self.setWidgetResizable(True)
-        self.setFrameShape(QScrollArea.Shape.NoFrame)
-        self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Maximum)
-
-    def sizeHint(self) -> QSize:
-        return self._content.sizeHint() + QSize(0, 2 * self.frameWidth() + 8)
-
-    def minimumSizeHint(self) -> QSize:
-        return QSize(self._content.minimumSizeHint().width() + 16, 60)
-
-    def event(self, event: QEvent | None) -> bool:
-        if event is not None and event.type() == QEvent.Type.LayoutRequest:
-            self.updateGeometry()  # a control was shown or hidden
-        return super().event(event)
-
-
 class LayerWidget(Container[Any]):
-    """A widget that works on one image layer, off the GUI thread."""
+    """A widget that works on one image layer, off the GUI thread.
+
+    A subclass adds its rows, and then calls `_on_started`.
+    """
 
     def __init__(self, viewer: ViewerModel, *, pooling: bool) -> None:
         self._viewer = viewer = unwrap(viewer)
         self._run: BackgroundRun | None = None
-        self._running_on: Image | None = None
+        self._running_on: list[Image] = []
         super().__init__()
         self._to_viewer, self._to_layer = Connections(self.native), Connections(self.native)
-        layer = ComboBox(choices=lambda _: [(each.name, each) for each in self._images()])
+        layer = Choice(lambda: [(each.name, each) for each in self._images()])
         self.append(describe(keep_narrow(layer), "layer", "Image", "The layer to enhance."))
         if viewer.layers.selection.active in layer.choices:
             layer.value = viewer.layers.selection.active
 
         self.shared = SharedOptions(viewer, lambda: layer.value, pooling=pooling)
-        self.fold = QCollapsible("Window, mask and output")
-        self.fold.setDuration(0)
-        self.fold.addWidget(_Scrolling(self.shared.native))
-        for layout in filter(None, (self.fold.layout(), self.fold.content().layout())):
-            layout.setContentsMargins(0, 2, 0, 0)
+        self.fold, self._outline = self.shared.fold, Outline()
         self.cancel = self._button("Cancel", "Stop the run.", self._cancel)
         self.progress = ProgressBar(max=100)
         self._status = QLabel()
         self._status.setWordWrap(True)
+        self._status.setAlignment(Qt.AlignmentFlag.AlignTop)
         self._status.setTextFormat(Qt.TextFormat.PlainText)
         self._status.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
         self._status.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Minimum)
 
         layer.changed.connect(self._on_layer_chosen)
         self.native_parent_changed.connect(self._on_parent_changed)
-        self._connect()
+        self.shared["mask"].changed.connect(self._on_mask)
 
     @property
     def status(self) -> str:
@@ -91,6 +77,10 @@ class LayerWidget(Container[Any]):
     def running(self) -> bool:
         """Whether a run is under way."""
         return self._run is not None
+
+    def say(self, status: str) -> None:
+        """Show `status`."""
+        self._status.setText(status)
 
     def _images(self) -> list[Image]:
         return [layer for layer in self._viewer.layers if is_input(layer)]
@@ -105,47 +95,62 @@ class LayerWidget(Container[Any]):
         button.clicked.connect(lambda: self._guarded(action))
         return button
 
-    def _add_row(self, *widgets: Any) -> None:
+    def _add_row(self, *widgets: Any) -> QHBoxLayout:
         """Add a row of the full width, with no label."""
         row = QHBoxLayout()
         for widget in widgets:
             row.addWidget(getattr(widget, "native", widget))
         self.native.layout().addLayout(row)
+        return row
 
-    def _add_run_rows(self) -> None:
+    def _add_settings(self) -> None:
+        """Add the part that scrolls on a small screen: `_settings`, then the shared options."""
+        content = QWidget()
+        self._settings = QVBoxLayout(content)
+        self._settings.setContentsMargins(0, 0, 0, 0)
+        self._settings.addWidget(self.shared.native)
+        self._settings.addStretch()
+        self._add_row(Scrolling(content))
+
+    def _add_run_rows(self, lines: int) -> None:
         self._add_row(self.progress, self.cancel)
-        self._add_row(self._status)
+        status = Scrolling(self._status)  # of one height, so that the buttons stay where they are
+        status.setFixedHeight(round(1.3 * lines * self._status.fontMetrics().lineSpacing()))
+        self._add_row(status)
         self._set_run(None)
-        align_labels(self, self.shared)
 
     def _guarded(self, action: Callable[[], object]) -> None:
         """Do `action`, and show its error as a plain notification."""
         try:
             action()
         except Exception as error:
-            self._status.setText(explain(error))
+            self.say(explain(error))
             show_error(self.status)
 
-    def _start(self, work: Callable[[Progress], Any], finish: Callable[[Any], None]) -> None:
+    def _start(
+        self, work: Callable[[Progress], Any], finish: Callable[[Any], None], on: list[Image]
+    ) -> None:
+        """Do `work`, which advances by 1 for each layer that it is `on`, and then `finish`."""
+
         def on_end(future: "Future[Any]") -> None:
             self._set_run(None)
             self._guarded(lambda: finish(future.result()))
 
         self._set_run(BackgroundRun(self.native, work, self._advance, on_end))
-        self._running_on = self._source()
-        self._status.setText("Working. A first run also compiles, which takes a few seconds.")
+        self._running_on = on
+        self.say("Working. A first run also compiles, which takes a few seconds.")
 
     def _advance(self, done: float) -> None:
-        self.progress.value = min(100, round(100 * done))
+        self.progress.value = min(100, round(100 * done / len(self._running_on)))
 
     def _cancel(self) -> None:
         if self._run is not None:
             self._run.cancel()
             self._set_run(None)
-            self._status.setText("Cancelled.")
+            self.say("Cancelled.")
 
     def _set_run(self, run: BackgroundRun | None) -> None:
-        self._run, self._running_on = run, None
+        self._run, self._running_on = run, []
         self.progress.value = 0
         self.cancel.visible = self.progress.visible = self.running
 
@@ -156,36 +161,56 @@ class LayerWidget(Container[Any]):
     def _ask_where_to_save(self, title: str, name: str) -> str:
         return QFileDialog.getSaveFileName(self.native, title, name, f"*{Path(name).suffix}")[0]
 
-    def _connect(self) -> None:
+    def _may_replace(self, path: str) -> bool:
+        question = f"{Path(path).name} already exists. Replace it?"
+        return not Path(path).exists() or (
+            QMessageBox.question(self.native, "Replace", question) == QMessageBox.StandardButton.Yes
+        )
+
+    def _on_started(self) -> None:
+        """Connect to the viewer: at first, and again if it is docked after it was closed."""
         self._to_viewer.clear()
         self._to_viewer.add(self._viewer.layers.events, "inserted removed renamed", self._on_layers)
+        self._to_viewer.add(self._viewer.dims.events, "order axis_labels", self.shared.follow_layer)
         self._follow_layer()
+        self._on_mask()
+
+    def _on_mask(self) -> None:
+        self._outline.move_to(self.shared["mask"].value)
+
+    def _on_tab(self, in_front: bool) -> None:
+        """The dock has come to the front, or has been hidden."""
 
     def _follow_layer(self) -> None:
         self._to_layer.clear()
         if (layer := self["layer"].value) is not None:
             self._to_layer.add(layer.events, "contrast_limits", self.shared.refresh)
-        self.shared.refresh()
+            self._to_layer.add(layer.events, "axis_labels", self.shared.follow_layer)
+        self.shared.follow_layer()
 
     def _on_layer_chosen(self) -> None:
         self._follow_layer()
 
     def _on_layers(self) -> None:
-        if self.running and self._running_on not in self._viewer.layers:
+        if any(layer not in self._viewer.layers for layer in self._running_on):
             self._cancel()
         self.reset_choices()
         self.shared.reset_choices()
 
     def _on_parent_changed(self) -> None:
-        if self.native.parent() is None:
+        if (parent := self.native.parent()) is None:
             self._on_close()
-        else:
-            self._connect()
+            return
+        self._on_started()
+        if isinstance(parent, QDockWidget):
+            join_tabs(parent)
+            parent.visibilityChanged.connect(self._on_tab)
 
     def _on_close(self) -> None:
         self._cancel()
         self._to_viewer.clear()
         self._to_layer.clear()
+        self._outline.move_to(None)
 
 
 def explain(error: BaseException) -> str:

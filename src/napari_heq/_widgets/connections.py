@@ -3,7 +3,19 @@
 from collections.abc import Callable
 from typing import Any
 
-from qtpy.QtCore import QObject
+from qtpy.QtCore import QObject, QTimer
+
+
+def later(owner: QObject, action: Callable[[], None], milliseconds: int = 0) -> QTimer:
+    """A timer that does `action` once, however often it was started.
+
+    Events come in the middle of napari's own changes, where layers must not be touched.
+    """
+    timer = QTimer(owner)
+    timer.setSingleShot(True)
+    timer.setInterval(milliseconds)
+    timer.timeout.connect(action)
+    return timer
 
 
 class Connections:

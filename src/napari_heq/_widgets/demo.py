@@ -1,4 +1,4 @@
-"""The demo: a viewer with an image enhanced through the CLAHE widget."""
+"""The demo: a viewer with an image enhanced by Enhance contrast, as it starts."""
 
 import io
 from pathlib import Path
@@ -10,10 +10,10 @@ from qtpy.QtCore import QEventLoop, QTimer
 from .._io import formats
 from .._io.series import chosen
 from .._io.settings import as_layer
-from .._methods import find_method
 from .._system.files import write_whole
 from .._system.threads import Progress
-from .widget import open_widget
+from .docking import open_widget
+from .enhance import TITLE
 
 
 def run_demo(file: Path | None, screenshot: Path | None) -> None:
@@ -21,10 +21,7 @@ def run_demo(file: Path | None, screenshot: Path | None) -> None:
     viewer = napari.Viewer(title="napari-heq demo")
     try:
         _open(viewer, file)
-        widget = open_widget(viewer, find_method("clahe"))
-        if file is None:
-            widget.shared["window"].value = "Soft tissue"
-        widget.fold.expand(animate=False)
+        widget = open_widget(viewer, TITLE)
         layers = len(viewer.layers)
         widget.apply.native.click()
         if screenshot is None:

@@ -3,23 +3,30 @@
 from collections.abc import Callable
 from typing import Any
 
-from magicgui.widgets import CheckBox, ComboBox, Container
+from magicgui.widgets import CheckBox, ComboBox, Container, SpinBox
 from napari.components import ViewerModel
-from napari.layers import Labels, Shapes
+from napari.layers import Labels, Layer, Shapes
+from superqt import QCollapsible
 
-from .._layers.geometry import displayed_plane
-from .._spec.options import WINDOWS
-from .controls import describe, in_words, keep_narrow
+from .._layers.display import own_look
+from .._layers.request import SUBJECT
+from .._recipe import with_step
+from .._spec.options import WINDOWS, Options
+from .._spec.plan import Plan
+from .axes import evident_depth, plane_of, sliders_of
+from .controls import Choice, describe, in_words, keep_narrow, row_of
 from .numbers import NumberOrName, RangeEdit
 
 CT_WINDOWS = {in_words(name): ends for name, ends in WINDOWS.items()}
-AUTOMATIC, LIMITS, TYPED = "Automatic", "Layer's contrast limits", "Typed"
+AUTOMATIC, LIMITS, TYPED, FILE = "Automatic", "Layer's contrast limits", "Typed", "From the file"
 _SCOPES = [("Each slice", "slice"), ("Whole volume", "volume")]
 _TYPES = [
     ("Same as input", None),
     *((name, name) for name in ("uint8", "uint16", "int16", "float32")),
 ]
 _PLAIN = ("in_range", "outside", "background", "color", "out_range", "dtype", "fill")
+_OF_LAYERS = ("mask_all_slices", "mask_label", "fit_level")  # no recipe stores these
+_FOLDED = ("background", "color", "out_range", "dtype", "fill", "fit_level")
 
 
 class SharedOptions(Container[Any]):
@@ -29,7 +36,8 @@ class SharedOptions(Container[Any]):
         """`source` gives the chosen layer. Without `pooling`, only slices are processed."""
         self._viewer, self._source, self._pooling = viewer, source, pooling
         self._extra: dict[str, list[Any]] = {"axes": [], "dtype": []}  # choices from a recipe
-        windows = [(f"CT: {name.lower()}", name) for name in CT_WINDOWS]
+        self._default_scope: str | None = "slice"  # `None` once the user has chosen one
+        self._filling = False  # a control is being set by us, not by the user
         super().__init__()
         self.margins = (0, 0, 0, 0)
         self.extend(
@@ -42,9 +50,13 @@ class SharedOptions(Container[Any]):
                     "which avoids flicker from slice to slice.",
                 ),
                 describe(
-                    ComboBox(
-                        choices=[*((name, name) for name in (AUTOMATIC, LIMITS, TYPED)), *windows]
-                    ),
+                    Choice(self._depths),
+                    "depth",
+                    "Along",
+                    "The axis whose slices make up the volume.",
+                ),
+                describe(
+                    keep_narrow(Choice(self._windows)),
                     "window",
                     "Input window",
                     "The values to enhance. Those beyond it turn black or white. On CT, soft "
@@ -52,10 +64,17 @@ class SharedOptions(Container[Any]):
                 ),
                 describe(RangeEdit("the input window"), "in_range", " ", "The window's two ends."),
                 describe(
-                    keep_narrow(ComboBox(choices=self._masks)),
+                    keep_narrow(Choice(self._masks)),
                     "mask",
                     "Mask",
-                    "A Labels or Shapes layer that marks the region to enhance.",
+                    "A Labels or Shapes layer that marks the region to enhance. The subject is "
+                    "found by itself, and only chooses the statistics.",
+                ),
+                describe(
+                    SpinBox(min=0, max=2**31 - 1),
+                    "mask_label",
+                    "Label",
+                    "The one label that marks the region.",
                 ),
                 describe(
                     CheckBox(text="Use the mask on all slices"),
@@ -90,7 +109,7 @@ class SharedOptions(Container[Any]):
                     "in the input's units.",
                 ),
                 describe(
-                    ComboBox(choices=lambda _: _TYPES + self._extra["dtype"]),
+                    Choice(lambda: _TYPES + self._extra["dtype"]),
                     "dtype",
                     "Output type",
                     "The data type of the new layer.",
@@ -101,54 +120,129 @@ class SharedOptions(Container[Any]):
                     "Fill padding",
                     "What padding and blank slices become. Type a number to give them that value.",
                 ),
+                describe(
+                    ComboBox(choices=self._levels),
+                    "fit_level",
+                    "Fit on level",
+                    "The pyramid's level that gives the statistics and the preview. Automatic "
+                    "is the finest with at most 16 million pixels in a plane.",
+                ),
             ]
         )
-        self._filling = False
-        self["window"].changed.connect(self.refresh)
-        self["mask"].changed.connect(self.refresh)
+        self["mask_label"].native.setSpecialValueText("All")
+        self.fold = QCollapsible("Padding and output type")
+        self.fold.setDuration(0)
+        for name in _FOLDED:
+            self.fold.addWidget(row_of(self[name]))
+        for layout in filter(None, (self.fold.layout(), self.fold.content().layout())):
+            layout.setContentsMargins(0, 2, 0, 0)
+        self.native.layout().addWidget(self.fold)
+        for name in ("window", "mask"):
+            self[name].changed.connect(self.refresh)
+        self["axes"].changed.connect(self._on_scope)
+        self["axes"].native.activated.connect(self._on_scope)  # also if it is chosen again
         self["in_range"].changed.connect(self._on_typed_window)
         self.refresh()
 
-    def values(self) -> dict[str, Any]:
-        """The options, as `enhance_layer` takes them."""
+    def add_in_view(self, control: Any) -> None:
+        """Add a widget's own control as the last above the fold."""
+        self.insert(len(self) - len(_FOLDED), control)
+
+    def values(self, layer: Any = None) -> dict[str, Any]:
+        """The options for `layer`, or the chosen one, as `enhance_layer` takes them."""
+        layer = self._source() if layer is None else layer
         values = {name: self[name].value for name in (*_PLAIN, "mask")}
-        if values["mask"] is not None and self["mask_all_slices"].value:
+        if isinstance(values["mask"], Layer) and self["mask_all_slices"].value:
             values["mask_all_slices"] = True
-        return values | {"axes": self._axes(self["axes"].value)}
+        if isinstance(values["mask"], Labels) and self["mask_label"].value:
+            values["mask_label"] = self["mask_label"].value
+        if layer is not None and layer.multiscale:
+            values["fit_level"] = self["fit_level"].value
+        if self["window"].value in (LIMITS, FILE):
+            values["in_range"] = _own_window(layer, self["window"].value)
+        return values | {"axes": self._axes(self._scope(), layer, self["depth"].value)}
+
+    def window_of(self, layer: Any) -> tuple[float, float] | None:
+        """The input window for `layer`, or `None` if there is none or it is mistyped."""
+        if self["window"].value in (LIMITS, FILE):
+            return _own_window(layer, self["window"].value)
+        try:
+            return _as_window(self["in_range"].value)
+        except ValueError:
+            return None
 
     def show_values(self, values: Any) -> None:
         """Set the controls from a recipe's parameters, or from `values` of other controls."""
         axes, layer = values["axes"], self._source()
-        scopes = (scope for _, scope in _SCOPES if _same_axes(self._axes(scope), axes, layer))
-        scope = next(scopes, axes or (-2, -1))
+        depths = [None] if layer is None else list(sliders_of(self._viewer, layer))
+        scopes = [("slice", self["depth"].value), *(("volume", depth) for depth in depths)]
+        same = (s for s in scopes if _same_axes(self._axes(s[0], layer, s[1]), axes, layer))
+        scope, depth = next(same, (axes or (-2, -1), self["depth"].value))
         self._extra["axes"] = [] if isinstance(scope, str) else [(f"Axes {scope}", scope)]
         dtype = values["dtype"]
         self._extra["dtype"] = [] if dtype in dict(_TYPES).values() else [(dtype, dtype)]
+        self._default_scope = None
         self.reset_choices()
-        self["axes"].value = scope
+        self["axes"].value, self["depth"].value = scope, depth
         for name in _PLAIN:
             self[name].value = values[name]
         if "mask" in values:
             self["mask"].value = values["mask"]
             self["mask_all_slices"].value = values.get("mask_all_slices", False)
+            self["mask_label"].value = values.get("mask_label", 0)
+        self["fit_level"].value = values.get("fit_level", "auto")
+        if any(values[name] != value for name, value in vars(Options()).items() if name in _FOLDED):
+            self.fold.expand(animate=False)
+        self.refresh()
+
+    def pool_by_default(self, pools: bool) -> None:
+        """Choose the whole volume or each slice, unless the user has chosen."""
+        if self._default_scope not in (None, scope := "volume" if pools else "slice"):
+            self._default_scope = scope
+            self.refresh()
+
+    def offer_pooling(self, offered: bool) -> None:
+        """Show or hide the choice between slices and the volume."""
+        if offered != self._pooling:
+            self._pooling = offered
+            self.refresh()
+
+    def follow_layer(self) -> None:
+        """Offer what suits the chosen layer, its axes' labels and the displayed plane."""
+        self.reset_choices()
         self.refresh()
 
     def refresh(self) -> None:
         """Show the controls that apply to the layer, and the ends of the chosen window."""
-        layer, masked, window = self._source(), self["mask"].value is not None, self["window"].value
-        is_stack = layer is not None and layer.ndim > 2
-        self["axes"].visible = self._pooling and (is_stack or bool(self._extra["axes"]))
+        layer, mask, window = self._source(), self["mask"].value, self["window"].value
+        sliders = {} if layer is None else sliders_of(self._viewer, layer)
+        filling, self._filling = self._filling, True
+        try:
+            if self._default_scope:
+                in_doubt = sliders and not (self["depth"].value or evident_depth(sliders))
+                self["axes"].value = "slice" if in_doubt else self._default_scope
+            if window != TYPED:
+                self["in_range"].value = CT_WINDOWS.get(window) or _own_window(layer, window)
+        finally:
+            self._filling = filling
+        self["axes"].visible = self._pooling and bool(sliders or self._extra["axes"])
+        self["depth"].visible = len(sliders) > 1 and self._scope() == "volume"
         self["color"].visible = layer is not None and layer.rgb
-        self["outside"].visible = masked
-        self["mask_all_slices"].visible = masked and is_stack
+        self["fit_level"].visible = layer is not None and layer.multiscale
+        self["outside"].visible = isinstance(mask, Layer)
+        self["mask_label"].visible = isinstance(mask, Labels)
+        self["mask_all_slices"].visible = (
+            isinstance(mask, Layer) and layer is not None and layer.ndim > 2
+        )
         self["in_range"].visible = window != AUTOMATIC
-        if window != TYPED:
-            limits = layer.contrast_limits if window == LIMITS and layer is not None else None
-            self._filling = True
-            self["in_range"].value = CT_WINDOWS.get(
-                window, limits and [float(end) for end in limits]
-            )
-            self._filling = False
+
+    def _scope(self) -> Any:
+        return self["axes"].value if self._pooling else "slice"
+
+    def _on_scope(self) -> None:
+        if not self._filling:
+            self._default_scope = None
+            self.refresh()
 
     def _on_typed_window(self) -> None:
         if self._filling:
@@ -160,20 +254,80 @@ class SharedOptions(Container[Any]):
         known: dict[Any, str] = {window: name for name, window in CT_WINDOWS.items()}
         self["window"].value = (known | {None: AUTOMATIC}).get(ends, TYPED)
 
-    def _masks(self, _: Any) -> list[tuple[str, Any]]:
-        layers = [layer for layer in self._viewer.layers if isinstance(layer, Labels | Shapes)]
-        return [("None", None), *((layer.name, layer) for layer in layers)]
+    def _windows(self) -> list[tuple[str, str]]:
+        own = [FILE] if _own_window(self._source(), FILE) else []
+        names = [(name, name) for name in (AUTOMATIC, *own, LIMITS, TYPED)]
+        return [*names, *((f"CT: {name.lower()}", name) for name in CT_WINDOWS)]
 
-    def _axes(self, scope: Any) -> tuple[int, ...] | None:
-        """The axes of the displayed slices, or of the volume that they make up."""
+    def _masks(self) -> list[tuple[str, Any]]:
+        layers = [layer for layer in self._viewer.layers if isinstance(layer, Labels | Shapes)]
+        # magicgui tells entries apart by their text, so a layer must not take one of ours.
+        ours = {"None": None, "The subject": SUBJECT}
+        named = (
+            (f"Layer: {each.name}" if each.name in ours else each.name, each) for each in layers
+        )
+        return [*ours.items(), *named]
+
+    def _depths(self) -> list[tuple[str, int | None]]:
         layer = self._source()
+        sliders = {} if layer is None else sliders_of(self._viewer, layer)
+        depth = evident_depth(sliders)
+        first = "Choose an axis" if depth is None else f"Automatic ({sliders[depth]})"
+        twice = len(set(sliders.values())) < len(sliders)
+        return [
+            (first, None),
+            *((f"Axis {a if twice else name}", a) for a, name in sliders.items()),
+        ]
+
+    def _levels(self, _: Any) -> list[tuple[str, Any]]:
+        layer = self._source()
+        count = len(layer.data) if layer is not None and layer.multiscale else 0
+        return [("Automatic", "auto"), *((str(level), level) for level in range(count))]
+
+    def _axes(self, scope: Any, layer: Any, depth: int | None) -> tuple[int, ...] | None:
+        """The axes of the displayed slices, or of the volume that they make up."""
         if layer is None or not isinstance(scope, str):
             return {"slice": None, "volume": (-3, -2, -1)}.get(scope, scope)
-        # Counted from the end, so that a recipe also fits data with more or fewer axes.
-        plane = [axis - layer.ndim for axis in displayed_plane(self._viewer, layer)]
-        others = [axis for axis in range(-layer.ndim, 0) if axis not in plane]
-        axes = (*(others[-1:] if scope == "volume" else ()), *plane)
+        axes, sliders = plane_of(self._viewer, layer), sliders_of(self._viewer, layer)
+        if scope == "volume" and sliders:
+            if (depth := depth if depth in sliders else evident_depth(sliders)) is None:
+                raise ValueError(
+                    f"{layer.name!r} has several sliders, and no axis named z. Under Along, "
+                    "choose the one that runs through the volume."
+                )
+            axes = (depth, *axes)
         return None if axes == (-2, -1) else axes
+
+
+def planned(
+    steps: list[tuple[str, dict[str, Any]]], options: dict[str, Any]
+) -> tuple[Plan, dict[str, Any]]:
+    """The plan of these steps and `values`, and the arguments that go beside it to a request."""
+    plan, others = Plan(), {name: options[name] for name in _OF_LAYERS if name in options}
+    options = {name: value for name, value in options.items() if name not in others}
+    if isinstance(options["mask"], Layer):
+        others = {"mask": options["mask"]} | others
+    for method, own in steps:
+        if isinstance(layer := own.get("reference"), Layer):
+            if others.setdefault("reference", layer) is not layer:
+                raise ValueError("Two steps have different layers as reference. Choose one.")
+            own = own | {"reference": None}
+        plan, options = with_step(plan, method, own | options), {}
+    return plan, others
+
+
+def _own_window(layer: Any, name: str) -> tuple[float, float] | None:
+    """The window that `layer` has under this name, if it has one."""
+    if layer is None or name not in (LIMITS, FILE):
+        return None
+    return own_look(layer).limits if name == LIMITS else _as_window(layer.metadata.get("window"))
+
+
+def _as_window(ends: Any) -> tuple[float, float] | None:
+    try:
+        return Options.checked(in_range=ends).in_range
+    except ValueError:
+        return None
 
 
 def _same_axes(first: Any, second: Any, layer: Any) -> bool:

@@ -1,0 +1,36 @@
+"""Which axes form one image, from the view and from what a layer calls its axes."""
+
+from napari.components import ViewerModel
+from napari.layers import Image
+
+from .._layers.geometry import displayed_plane, is_numbered, labels_of, levels_of
+
+_SPACE = ("z", "y", "x", "depth", "slice", "slices", "plane")
+_CHANNELS = ("c", "ch", "channel", "channels")
+
+# All axes here count from the end, so that a recipe also fits data with more or fewer of them.
+
+
+def plane_of(viewer: ViewerModel, layer: Image) -> tuple[int, ...]:
+    """The two axes that are displayed."""
+    return tuple(axis - layer.ndim for axis in displayed_plane(viewer, layer))
+
+
+def sliders_of(viewer: ViewerModel, layer: Image) -> dict[int, str]:
+    """The label of each axis along which slices can be pooled. Channels cannot."""
+    labels = labels_of(layer)
+    if not labels or all(map(is_numbered, labels)):  # perhaps only the sliders have been named
+        labels = (*layer.axis_labels, *viewer.dims.axis_labels)[-layer.ndim :]
+    shape, plane = levels_of(layer)[0].shape[: layer.ndim], plane_of(viewer, layer)
+    return {
+        axis: labels[axis]
+        for axis in range(-layer.ndim, 0)
+        if axis not in plane and shape[axis] > 1 and labels[axis].lower() not in _CHANNELS
+    }
+
+
+def evident_depth(sliders: dict[int, str]) -> int | None:
+    """The axis that makes the slices a volume, or `None` if only the user can know."""
+    named = [axis for axis, label in sliders.items() if label.lower() in _SPACE]
+    candidates = named or list(sliders)
+    return candidates[0] if len(candidates) == 1 else None
