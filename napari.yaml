@@ -6,6 +6,9 @@ display_name: napari-heq
 categories: [Image Processing, Visualization]
 contributions:
   commands:
+    - id: napari-heq.enhance
+      title: Enhance contrast
+      python_name: napari_heq._widgets.enhance:EnhanceWidget
     # methods: commands
     - id: napari-heq.auto_contrast
       title: Auto contrast
@@ -93,6 +96,8 @@ contributions:
       title: CT phantom
       python_name: napari_heq._layers.sample:ct_phantom_layers
   widgets:
+    - command: napari-heq.enhance
+      display_name: Enhance contrast
     # methods: widgets
     - command: napari-heq.auto_contrast
       display_name: Auto contrast
@@ -172,6 +177,7 @@ contributions:
     napari/layers/filter:
       - submenu: heq_menu
     heq_menu:
+      - command: napari-heq.enhance
       # methods: menu
       - command: napari-heq.auto_contrast
       - command: napari-heq.equalize
