@@ -354,3 +354,18 @@ def test_the_line_can_be_dragged_and_elsewhere_a_drag_pans(model, qtbot, widget)
     settle(qtbot, widget)
     assert model.scene.camera.mouse_pan
     assert model.layers["Before"].data[0, :, 3].tolist() == [255] * 12 + [0] * 36
+
+
+def test_save_result_takes_the_last_result(model, qtbot, widget, monkeypatch, tmp_path, notices):
+    answer_dialogs(monkeypatch, tmp_path / "result.npy")
+    layers = add_channels(model)
+    click(qtbot, widget.save_result)
+    assert notices.pop().startswith("There is no result to save")
+    for name in ("stretch", "equalize"):
+        widget.method.value = name
+        apply(qtbot, widget)
+    widget.layer.value = layers[1]
+    model.layers.selection.active = model.layers[-1]
+    click(qtbot, widget.save_result)
+    qtbot.waitUntil(lambda: bool(notices), timeout=60_000)
+    assert_array_equal(np.load(tmp_path / "result.npy"), heq.equalize(layers[1].data))

@@ -14,6 +14,7 @@ from .._layers.frames import Frame, SliceEnhancer
 from .._layers.reports import counts_as_csv
 from .._layers.request import require_one_curve
 from .._recipe import Recipe, recipe_of
+from .saving import save_result
 from .widget import Workbench
 
 _DOTS = "\N{HORIZONTAL ELLIPSIS}"
@@ -28,6 +29,9 @@ class KeepingWorkbench(Workbench):
         self.save_figure = button(
             f"Save figure{_DOTS}", "Before, after and the plots, for a paper.", self._save_figure
         )
+        self.save_result = button(
+            f"Save result{_DOTS}", "Write the last result to a file.", self._save_result
+        )
         self.freeze = button(
             "Freeze this curve", "Keep this slice's curve, to use on other layers.", self._freeze
         )
@@ -37,9 +41,9 @@ class KeepingWorkbench(Workbench):
         )
         self.save_recipe = button(f"Save recipe{_DOTS}", "Save these settings.", self._save_recipe)
         self.load_recipe = button(f"Load recipe{_DOTS}", "Load saved settings.", self._load_recipe)
-        self._add_row(self.save_figure, self.save_counts)
+        self._add_row(self.save_figure, self.save_result)
         self._add_row(self.freeze, self.copy)
-        self._add_row(self.save_recipe, self.load_recipe)
+        self._add_row(self.save_counts, self.save_recipe, self.load_recipe)
 
     def _widget_for(self, recipe: Recipe) -> Workbench:
         """The widget that can show `recipe`, on this one's layer."""
@@ -83,6 +87,13 @@ class KeepingWorkbench(Workbench):
                 return
         save_figure(path, self._require_shown("result"))
         show_info(f"Saved {Path(path).name}.")
+
+    def _save_result(self) -> None:
+        """Of several channels, save the one that is chosen as Image."""
+        made = {j.request.source: j.layer for j in self._jobs if not j.request.display_only}
+        if not (made := made or self._results):
+            raise ValueError("There is no result to save. Press Apply, with a new layer as Output.")
+        save_result(self.native, self._viewer, list(made.values())[self._chosen(list(made))])
 
     def _freeze(self) -> None:
         if self.running:
