@@ -166,6 +166,12 @@ def test_the_status_and_the_counts_are_the_shown_slices(
     assert rows["count"].tolist() == np.histogram(ct[3][ct[3] != -3024], edges)[0].tolist()
     model.layers.remove("ct equalize")
     assert widget.status == ""
+    model.layers[0].scale = (-2.5, 0.7, 0.7)
+    model.dims.set_current_step(0, 0)
+    apply(qtbot, widget)
+    assert widget.status.startswith("Slice 3 (the slider counts from the other end). ")
+    model.layers.remove("ct equalize")
+    assert widget.status == ""
 
 
 @pytest.mark.parametrize("labelled", [True, False])

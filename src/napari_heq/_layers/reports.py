@@ -32,6 +32,8 @@ def describe_slice(
         return "The slider is beyond the slices of this layer."
     call, found = reader.call, reader.findings(key, progress)
     words = (found[0] if len(found) == 1 else Findings.total(found)).describe() if found else ""
+    if place and any(request.reversed[axis] for axis, i in enumerate(key) if i is not None):
+        place += " (the slider counts from the other end)"
     lines = [f"Slice {place}. {words}".strip() if place else words]
     if keeps_units(call.layout, masked=call.mask is not None):
         units = "HU" if request.is_ct else "in the input's units"

@@ -17,7 +17,7 @@ from .._spec.parameters import as_number
 from .._spec.plan import Plan
 from .._system.memo import Memo
 from .display import own_look
-from .geometry import current_index, displayed_plane, labels_of, levels_of, unwrap
+from .geometry import current_index, displayed_plane, labels_of, levels_of, to_world, unwrap
 from .masks import LayerMask
 
 SUBJECT = "subject"
@@ -37,6 +37,8 @@ class Request:
         self.stored = source.data  # tells if the data is replaced
         self.shape: tuple[int, ...] = tuple(self.levels[0].shape[: source.ndim])
         self.plane, self.index = displayed_plane(viewer, source), current_index(viewer, source)
+        #: For each axis, whether it runs against its slider, as that of a DICOM series may.
+        self.reversed = np.diag(to_world(source, None))[:-1] < 0
         self.look = own_look(source)
         self.names, self.padding_tag = labels_of(source), _padding_tag(source)
 

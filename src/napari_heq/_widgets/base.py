@@ -17,7 +17,6 @@ from qtpy.QtWidgets import (
     QHBoxLayout,
     QLabel,
     QMessageBox,
-    QSizePolicy,
     QVBoxLayout,
     QWidget,
 )
@@ -62,7 +61,6 @@ class LayerWidget(Container[Any]):
         self._status.setAlignment(Qt.AlignmentFlag.AlignTop)
         self._status.setTextFormat(Qt.TextFormat.PlainText)
         self._status.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
-        self._status.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Minimum)
 
         layer.changed.connect(self._on_layer_chosen)
         self.native_parent_changed.connect(self._on_parent_changed)
@@ -115,6 +113,7 @@ class LayerWidget(Container[Any]):
     def _add_run_rows(self, lines: int) -> None:
         self._add_row(self.progress, self.cancel)
         status = Scrolling(self._status)  # of one height, so that the buttons stay where they are
+        status.setMinimumWidth(1)  # a long word must not widen the dock
         status.setFixedHeight(round(1.3 * lines * self._status.fontMetrics().lineSpacing()))
         self._add_row(status)
         self._set_run(None)
