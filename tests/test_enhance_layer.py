@@ -158,12 +158,15 @@ def test_a_composite_stays_a_composite(model):
 
 
 def test_a_refusal_of_one_layer_adds_none(model):
-    layers = [add_ct(model), model.add_image(small_ct().astype("u1"))]
+    layers = [add_ct(model), add_ct(model, small_ct().astype("u1"))]
     with pytest.raises(ValueError, match="does not fit dtype uint8"):
         heq.enhance_layer(model, layers, "equalize", out_range=(0, 999))
     with pytest.raises(ValueError, match="list of layers is empty"):
         heq.enhance_layer(model, [], "equalize")
     assert list(model.layers) == layers
+    model.layers.select_all()
+    results = heq.enhance_layer(model, model.layers.selection, "equalize", plots=False)
+    assert [each.metadata["heq"]["source"] for each in results] == [each.name for each in layers]
 
 
 @pytest.mark.parametrize("lazy", [False, True])

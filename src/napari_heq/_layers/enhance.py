@@ -1,7 +1,7 @@
 """Enhancing layers, in steps, so that a widget can run the long one on another thread."""
 
 import weakref
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Sequence, Set
 from dataclasses import replace
 from functools import partial
 from typing import Any, Literal
@@ -74,7 +74,9 @@ def enhance_layer(
         given layers stand for the enhanced ones.
     """
     layer = unwrap(layer)
-    is_list = isinstance(layer, Sequence | set) and not isinstance(layer, str)
+    if isinstance(layer, Set):  # such as the viewer's selection, which has no order
+        layer = [each for each in unwrap(viewer).layers if each in layer]
+    is_list = isinstance(layer, Sequence) and not isinstance(layer, str)
     layers: list[Any] = list(layer) if is_list else [layer]
     if not layers:
         raise ValueError("The list of layers is empty. Give one Image layer or more.")
@@ -135,6 +137,11 @@ class LayerJob:
                 f"A colormap follows this curve only within {greys} of 255 greys. An input "
                 "window narrows that, and a new layer is exact."
             )
+        if self.request.display_only and any(
+            self._shades.values[0] < value < self._shades.values[-1]
+            for value in self.findings.padding
+        ):
+            notes.append("The padding's value lies among the others, so a colormap shows it grey.")
         return frame._replace(status="\n".join(notes))
 
     def show_result(self) -> Image:
