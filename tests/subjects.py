@@ -150,6 +150,13 @@ def auto_contrast(o, strength=0.8, grain=5.0):
     w = ndimage.gaussian_filter1d(w * 1.0, max(sigma.min(), 0.7 * step, 2))
     w = (w * (np.minimum(3 * typical / details, 1) if typical else 1)) ** strength
     w, most = np.maximum(w / w.max(), 1e-9), np.clip(grain / 100 / sigma, 1 / 1024, 1)
+    percents = (values[np.argmax(100 * np.cumsum(counts) >= q * o.n)] for q in (1, 50, 97, 99.99))
+    first, middle, last, brightest = map(place, percents)
+    unmasked = o.usable is not None or hasattr(o, "subject")
+    if unmasked and weight == 1 and 0 < 4 * (last - first) < brightest - last:
+        sparse = min((brightest - last) / (last - first) / 4 - 1, 1)
+        field = slice(math.ceil(last))
+        most[field] = np.minimum(most[field], max(0.15 / sparse / max(middle, 1), 0.1 / 1024))
 
     def rises(log_factor):
         return np.clip(np.exp(log_factor) * w, 0.1 / 1024, most)

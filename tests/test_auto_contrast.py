@@ -8,6 +8,7 @@ import pytest
 import subjects
 from images import TINY, on_tiny, real, real_path, small_ct
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.ndimage import gaussian_filter
 from skimage import data
 
 import napari_heq as heq
@@ -79,6 +80,15 @@ def test_noise_spans_no_more_than_grain(grain, rng):
     image = rng.normal(np.linspace(0, 3000, 300) * (np.arange(300) > 250), 10, (300, 300))
     result = heq.auto_contrast(image, grain=grain, mask=np.ones(image.shape), dtype="f8")
     assert 100 * result[:, :250].std() == pytest.approx(grain, rel=0.1)
+
+
+def test_an_unevenly_lit_field_with_a_few_beads_stays_dark(rng):
+    beads = gaussian_filter((rng.random((200, 200)) < 4e-4) * 12_000.0, 1.5)
+    image = rng.normal(np.linspace(170, 230, 200) + beads, 4)
+    result = heq.auto_contrast(image)
+    assert np.median(result) < 0.17
+    assert result[beads > 200].min() > 0.5
+    oracle.assert_close(result, oracle.enhance(subjects.auto_contrast, image))
 
 
 def test_no_strength_is_a_straight_line(phantom):

@@ -27,7 +27,6 @@ def result_in(viewer, path):
     data, settings = heq.read(path)
     source = viewer.add_image(data, **settings)
     (result,) = heq.enhance_layer(viewer, source, "equalize", plots=False)
-    result.metadata.setdefault("heq_scan", source.metadata["heq_scan"])
     return result
 
 

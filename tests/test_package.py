@@ -82,7 +82,8 @@ def python_in(folder, *arguments):
 
 def test_the_manifest_and_the_methods_are_in_step():
     contributions = PluginManifest.from_distribution("napari-heq").contributions
-    titles = {f"napari-heq.{name}": find_method(f).title for name, f in heq.METHODS.items()}
+    titles = {"napari-heq.enhance": "Enhance contrast"}
+    titles |= {f"napari-heq.{name}": find_method(f).title for name, f in heq.METHODS.items()}
     titles["napari-heq.compare"] = "Compare methods"
     assert {widget.command: widget.display_name for widget in contributions.widgets} == titles
     assert [item.command for item in contributions.menus["heq_menu"]] == list(titles)

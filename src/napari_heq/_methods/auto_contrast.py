@@ -19,6 +19,7 @@ from .declare import method
 _Floats = NDArray[np.float64]
 _BINS = 1024
 _LEAST_SLOPE = 0.1  # of a straight line's, so that no values merge
+_FIELD_GREY = 0.15  # the most for the middle of an empty field
 
 
 @method("Auto contrast", rank=0, reach=lambda own: REACH, reads_subject=True, pools=True)
@@ -68,6 +69,8 @@ def auto_contrast(
     smooth = gaussian_filter1d(counts, max(sigma.min(), 0.7 * step, 2))
     with np.errstate(divide="ignore"):
         steepest = np.clip(grain / 100 / sigma, 1 / _BINS, 1)
+    if region.has_subject and weight == 1:
+        steepest = _keeping_field_dark(steepest, everything, ramp)
     # Values whose detail stands far above the noise, such as bone, show with little contrast.
     need = np.minimum(3 * noise.typical / detail, 1) if noise.typical else 1
     y = _rising((smooth * need) ** strength, _LEAST_SLOPE / _BINS, steepest)
@@ -92,6 +95,20 @@ def _binned(histogram: Histogram, ramp: Ramp) -> _Floats:
     within = (offsets >= 0) & (offsets <= ramp.width)
     bins = np.minimum(ramp.positions(values[within]), _BINS - 1).astype(np.intp)
     return np.bincount(bins, counts[within], _BINS).astype(np.float64)
+
+
+def _keeping_field_dark(steepest: _Floats, histogram: Histogram, ramp: Ramp) -> _Floats:
+    """The limits of the rises, lowered over an empty field that has a few bright objects on it.
+
+    Those are too sparse to be found as a subject. They show as a long, thin tail of the histogram.
+    """
+    levels = [histogram.percentile(percent) for percent in (1, 50, 97, 99.99)]
+    first, middle, last, brightest = ramp.positions(histogram.values(levels))
+    if not 0 < 4 * (last - first) < brightest - last:
+        return steepest
+    sparse = min((brightest - last) / (4 * (last - first)) - 1, 1)
+    most = max(_FIELD_GREY / sparse / max(middle, 1), _LEAST_SLOPE / _BINS)
+    return np.where(np.arange(_BINS) < last, np.minimum(steepest, most), steepest)
 
 
 def _rising(weights: _Floats, least: float, most: _Floats) -> _Floats:
