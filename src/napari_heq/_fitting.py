@@ -16,8 +16,6 @@ from ._data.stack import Stack
 from ._io import formats
 from ._io.masks import MaskFile
 from ._io.scan import Scan
-from ._mappings.curves import Global
-from ._mappings.freezing import as_curve
 from ._methods import METHODS, find_method
 from ._recipe import Recipe, plan_of
 from ._run import driver
@@ -58,7 +56,8 @@ def fit(
 
 def fit_curve(plan: Plan, images: Any, mask: Any, reference: Any, progress: Progress) -> Curve:
     """`fit`, for a plan."""
-    _require_global(plan)
+    names = ", ".join(name for name in METHODS if find_method(name).is_global)
+    plan.require_one_curve(f"Choose one of {names}.")
     images = _as_list(images)
     masks = _one_each(None if plan.subject else mask, images)
     if len(images) > 1:
@@ -71,14 +70,9 @@ def fit_curve(plan: Plan, images: Any, mask: Any, reference: Any, progress: Prog
     if not region.histogram.total and region.survey.masked:
         require_selection(any(s.arrays[1] is None or s.arrays[1].any() for s in region.stacks))
     fitted = driver.fit(call, region)
-    spans = region.histogram.total and region.nominal[0] < region.nominal[1]
-    if not (spans and fitted.steps and isinstance(fitted.mapping, Global)):
-        raise ValueError(
-            "The images have fewer than two different values that count, so no curve can be "
-            "fitted. Check the mask and the window, or pass background=None to count padding."
-        )
+    curve = driver.curve_of(fitted, region)
     fitted.findings.warn()
-    return as_curve(fitted.mapping, region)
+    return curve
 
 
 class _Stacks(Sequence[Stack]):
@@ -115,16 +109,6 @@ class _Stacks(Sequence[Stack]):
                 raise
             which = f"Image {number}" if scan is None else os.fspath(image)
             raise type(error)(f"{which} cannot be used. {error}") from error
-
-
-def _require_global(plan: Plan) -> None:
-    for step in plan.steps:
-        if not step.method.is_global:
-            names = (name for name in METHODS if find_method(name).is_global)
-            raise ValueError(
-                f"{step.method.name} maps each pixel by its surroundings, so it has no one curve. "
-                f"Choose one of {', '.join(names)}."
-            )
 
 
 def _is_path(item: Any) -> bool:

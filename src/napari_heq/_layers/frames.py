@@ -11,14 +11,12 @@ from .._data.block import Index
 from .._data.inputs import unmasked
 from .._data.layout import Layout, require_selection
 from .._data.region import Region
-from .._mappings.curves import Global
-from .._mappings.freezing import as_curve
 from .._run.call import Call
-from .._run.driver import Fit, apply, fit, new_result, survey
+from .._run.driver import Fit, apply, curve_of, fit, new_result, survey
 from .._system.memo import Memo
 from .._system.threads import Progress
 from .reports import describe_slice, name_slice
-from .request import Request, require_one_curve
+from .request import Request
 from .slices import SliceReader, SliceSummary
 
 _MOST_PIXELS = 1 << 27
@@ -77,7 +75,7 @@ class SliceEnhancer:
 
     def curve(self, request: Request, progress: Progress) -> tuple[Call, Curve]:
         """The curve that maps the request's slice, and the call that has its findings."""
-        require_one_curve(request.plan, "Save a recipe instead")
+        request.plan.require_one_curve("Save a recipe instead, or choose a global method.")
         if not request.display_only:
             request.require_slice()
         with self._lock:
@@ -87,13 +85,7 @@ class SliceEnhancer:
                 raise ValueError("Each channel has its own curve. Set Colour to Brightness only.")
             if isinstance(call.mask, np.ndarray):
                 require_selection(bool(call.mask.any()))
-            fitted, region = self._fit(call, image, progress), self._regions[image]
-            if not (fitted.steps and isinstance(fitted.mapping, Global) and region.histogram.total):
-                raise ValueError(
-                    f"{request.source.name!r} has fewer than two different values that count "
-                    "here, so no curve can be fitted. Check the mask and the window."
-                )
-            return call, as_curve(fitted.mapping, region)
+            return call, curve_of(self._fit(call, image, progress), self._regions[image])
 
     def _call(self, request: Request) -> Call:
         """The request's call. What was kept of the last one is dropped unless it still holds."""

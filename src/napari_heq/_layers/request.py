@@ -149,7 +149,9 @@ class Request:
                 f"{self.source.name!r} is RGB, so it has no colormap that could show a curve. "
                 "Make a new layer instead of display only."
             )
-        require_one_curve(plan, "Make a new layer instead of display only")
+        plan.require_one_curve(
+            "Make a new layer instead of display only, or choose a global method."
+        )
         others = (axis for axis in range(len(self.shape)) if axis not in self.plane)
         output = {"outside": "apply", "dtype": "float32", "out_range": (0, 1), "fill": None}
         return plan.changed(output | {"axes": (*others, *self.plane)})
@@ -173,16 +175,6 @@ class Request:
                 f"level from 0 to {last}."
             )
         return level
-
-
-def require_one_curve(plan: Plan, remedy: str) -> None:
-    """Refuse a plan with a local step."""
-    for step in plan.steps:
-        if not step.method.is_global:
-            raise ValueError(
-                f"{step.method.name} maps each pixel by its surroundings, so it has no one curve. "
-                f"{remedy}, or choose a global method such as equalize."
-            )
 
 
 def _channel_axis(layer: Image, given: Any) -> int | None:

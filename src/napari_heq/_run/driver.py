@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._curve.curve import Curve
 from .._data.block import Block, Index
 from .._data.inputs import is_labelled, is_lazy, is_masked, load, masked_module, unmasked
 from .._data.layout import nearest, require_selection
@@ -24,7 +25,8 @@ from .._data.subject_pass import with_subjects
 from .._data.survey import Survey
 from .._kernels.casting import saturate
 from .._mappings.chain import Onward, chained
-from .._mappings.curves import Table
+from .._mappings.curves import Global, Table
+from .._mappings.freezing import as_curve
 from .._mappings.mapping import Mapping
 from .._mappings.output import Output, checked_units, fixed_range, keeps_units, own_range
 from .._spec.plan import Plan
@@ -163,6 +165,17 @@ def apply(
 def fit_image(call: Call, index: Index, progress: Progress) -> Fit:
     """The fit of one image. A process remembers the latest, or every view would stream again."""
     return call.memo.get(index, lambda: fit(call, *survey(call, call.stack.at(index), progress)))
+
+
+def curve_of(fitted: Fit, region: Region) -> Curve:
+    """The public curve of a global plan's fit to `region`."""
+    spans = region.histogram.total and region.nominal[0] < region.nominal[1]
+    if not (spans and fitted.steps and isinstance(fitted.mapping, Global)):
+        raise ValueError(
+            "There are fewer than two different values that count, so no curve can be fitted. "
+            "Check the mask, the window and the padding."
+        )
+    return as_curve(fitted.mapping, region)
 
 
 def _region(call: Call, stacks: Sequence[Stack], found: Survey, progress: Progress) -> Region:

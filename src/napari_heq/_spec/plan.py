@@ -125,6 +125,13 @@ class Plan:
         """Whether a step goes by the subject, if no mask says what that is."""
         return any(step.method.reads_subject for step in self.steps)
 
+    def require_one_curve(self, remedy: str) -> None:
+        """Refuse a plan with a local step."""
+        for name in (step.method.name for step in self.steps if not step.method.is_global):
+            raise ValueError(
+                f"{name} maps each pixel by its surroundings, so it has no one curve. {remedy}"
+            )
+
     def _with(self, steps: tuple[Step, ...], given: dict[str, Any]) -> "Plan":
         options = self.options
         if changes := {name: given[name] for name in _OPTION_NAMES if name in given}:

@@ -12,7 +12,6 @@ from .._layers.code import as_script
 from .._layers.figure import FORMATS, save_figure
 from .._layers.frames import Frame, SliceEnhancer
 from .._layers.reports import counts_as_csv
-from .._layers.request import require_one_curve
 from .._recipe import Recipe, recipe_of
 from .saving import save_result
 from .widget import Workbench
@@ -99,7 +98,7 @@ class KeepingWorkbench(Workbench):
         if self.running:
             return
         request = self._request(None)
-        require_one_curve(request.plan, "Save a recipe instead")
+        request.plan.require_one_curve("Save a recipe instead, or choose a global method.")
         options = self.shared.values()
 
         def finish(curve: Curve) -> None:
