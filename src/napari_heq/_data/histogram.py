@@ -1,5 +1,6 @@
 """The histogram that a method sees."""
 
+import bisect
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -47,7 +48,12 @@ class Histogram:
     def percentile(self, percent: float) -> int:
         """The lowest level with at least `percent` of the pixels at or below it."""
         needed = math.ceil(percent * self.total / 100 * (1 - 1e-15))
-        return int(self.levels[self.running.searchsorted(needed)])
+        return self.level_of(needed)
+
+    def level_of(self, rank: int) -> int:
+        """The level of the pixel that is number `rank`, from the lowest up and counting from 1."""
+        # NumPy's search would give up the GIL, and getting that back takes far longer.
+        return int(self.levels[bisect.bisect_left(self.running.data, rank)])
 
 
 _NOTHING = np.empty(0, np.int64)

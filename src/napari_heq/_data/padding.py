@@ -1,5 +1,7 @@
 """The rules that find each plane's padding: the filler outside a field of view."""
 
+from __future__ import annotations  # or those of inner functions are evaluated for each image
+
 import math
 from collections import defaultdict
 from collections.abc import Callable

@@ -86,7 +86,8 @@ class Plane(NamedTuple):
         if self.padding is None:
             return self.bounds if self.corners else ()  # with no corners, it was not measured
         count = self.known_count(self.padding)
-        return (min(count.others), max(count.others)) if count and count.others else ()
+        others = count.others if count else ()
+        return (min(others), max(others)) if len(others) > 2 else others
 
     def known_count(self, padding: Padding) -> Count | None:
         """The count of `padding`, if the first look has taken it."""

@@ -1,9 +1,12 @@
 """The pixels of one image that feed its statistics. This is what a formula is given."""
 
+from __future__ import annotations  # or those of inner functions are evaluated for each image
+
 import copy
 import math
 import threading
 from collections.abc import Callable, Sequence
+from functools import reduce
 from typing import Any, TypeVar
 
 import numpy as np
@@ -16,6 +19,7 @@ from .._kernels.pixel import Ramp
 from .._system.threads import Progress
 from .block import ANY_NUMBER, EVERYWHERE, Block
 from .histogram import EMPTY, MOST_LEVELS, Histogram, level_ramp
+from .planes import Plane
 from .stack import Stack
 from .strays import rules_out_strays, span_without_strays
 from .survey import Survey
@@ -54,11 +58,11 @@ class Region:
             self._drop_strays()
 
     @classmethod
-    def of(cls, stack: Stack, progress: Progress, *, keep_strays: bool = False) -> "Region":
+    def of(cls, stack: Stack, progress: Progress, *, keep_strays: bool = False) -> Region:
         """Survey `stack` as one image."""
         return cls([stack], Survey.of([stack], progress), progress, keep_strays=keep_strays)
 
-    def through(self, onward: Callable[[Block], Block]) -> "Region":
+    def through(self, onward: Callable[[Block], Block]) -> Region:
         """The same pixels, with the values from 0 to 1 that `onward` gives each block."""
         region = copy.copy(self)
         region._onward, region._histogram, region._known_extent = onward, None, None
@@ -66,18 +70,18 @@ class Region:
         region.whole = region.colour = region.small_integers = False
         return region
 
-    def renewed(self, progress: Progress) -> "Region":
+    def renewed(self, progress: Progress) -> Region:
         """The region for another formula. It keeps the histogram, but not the blocks' memos."""
         region = copy.copy(self)
         region.survey, region.progress = self.survey._replace(), progress
         return region
 
-    def unmasked(self) -> "Region":
+    def unmasked(self) -> Region:
         """The region of the same image with no mask and no window."""
         everything = self.survey._replace(masked=False, window=None, on_subject=False)
         return Region(self.stacks, everything, self.progress)
 
-    def within_subject(self, within: bool) -> "Region":
+    def within_subject(self, within: bool) -> Region:
         """The region with or without its surround. It is all subject unless it `has_subject`."""
         if within == self.survey.on_subject or not self.has_subject:
             return self
@@ -258,8 +262,8 @@ class Region:
     def _count_integers(self) -> Histogram:
         """Count every value, then drop padding and the window's outside as whole bins."""
         planes, window = self.survey.all_planes(), self.window
-        first = min(plane.bounds[0] for plane in planes)
-        size = max(plane.bounds[1] for plane in planes) - first + 1
+        first, last = reduce(Plane.above, planes).bounds
+        size = last - first + 1
 
         def count(block: Block) -> tuple[Any, NDArray[Any]]:
             inside, (low, high) = block.inside, block.bounds

@@ -1,7 +1,10 @@
 """Any input, in memory or lazy, seen as planes of rows and columns and read in blocks."""
 
+from __future__ import annotations  # or those of inner functions are evaluated for each image
+
 import itertools
 import math
+import operator
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
@@ -24,6 +27,7 @@ BLOCK_PIXELS = 1 << 19
 #: The most of a lazy array that is loaded at once, and the most that is kept between passes.
 SLAB_PIXELS = 1 << 25
 _SAMPLES = 5
+_START = operator.attrgetter("start")
 
 
 class Stack:
@@ -68,21 +72,22 @@ class Stack:
         """The index of its first image."""
         return self.corner[: len(self.layout.loops)]
 
-    def part(self, where: Where, arrays: list[Any] | None = None) -> "Stack":
+    def part(self, where: Where, arrays: list[Any] | None = None) -> Stack:
         """The stack of `where`. It reads from `arrays`, if that part has been loaded."""
         part = object.__new__(Stack)
         vars(part).update(vars(self), where=where, kept=[], _whole=self._whole or self)
-        part.corner = tuple([each.start for each in where])
-        part.pixels = math.prod([each.stop - each.start for each in where]) * self.shape[-1]
+        part.corner, part.pixels = tuple(map(_START, where)), self.shape[-1]
+        for each in where:
+            part.pixels *= each.stop - each.start
         if arrays is not None:
             part.arrays, part._start = arrays, part.corner
         return part
 
-    def at(self, index: Index) -> "Stack":
+    def at(self, index: Index) -> Stack:
         """The image, or the plane, whose index starts with `index`."""
         return self.part((*[slice(i, i + 1) for i in index], *self.where[len(index) :]))
 
-    def groups(self) -> list["Stack"]:
+    def groups(self) -> list[Stack]:
         """Its images, in groups that fill one block. A larger image is a group by itself."""
         loops = len(self.layout.loops)
         steps = [1] * loops
@@ -91,7 +96,7 @@ class Stack:
         cuts = itertools.product(*map(_cut, self.where, steps))
         return [self.part((*group, *self.where[loops:])) for group in cuts]
 
-    def images(self) -> Iterator["Stack"]:
+    def images(self) -> Iterator[Stack]:
         """The images of a group. They share the block that it has read."""
         *others, last = self.where[: len(self.layout.loops)] or [slice(0, 1)]
         if last.stop - last.start == 1:
@@ -106,7 +111,7 @@ class Stack:
         """The part of a plane's index that says which channel it is in."""
         return tuple(plane[axis] for axis in self.layout.channel_places)
 
-    def samples(self, plane: Index) -> list["Stack"]:
+    def samples(self, plane: Index) -> list[Stack]:
         """A few planes of the whole, from the channel of `plane`. The shape alone chooses them."""
         fixed = self.layout.channel_places
         sizes = [1 if axis in fixed else size for axis, size in enumerate(self.shape[:-2])]

@@ -25,7 +25,7 @@ def span_without_strays(
     if total < _FEWEST_PIXELS:
         return None
     tail = _tail(total)
-    first, last = histogram.levels[histogram.running.searchsorted((tail, total - tail + 1))]
+    first, last = histogram.level_of(tail), histogram.level_of(total - tail + 1)
     if (_GAP + 1) * (last - first - 1) >= histogram.levels[-1]:
         return None  # the core leaves no room for such a gap
 

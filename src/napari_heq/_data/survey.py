@@ -1,6 +1,5 @@
 """What is known of an image before any formula runs, and marking its blocks with that."""
 
-import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import reduce
@@ -63,7 +62,7 @@ class Survey(NamedTuple):
     def of_planes(cls, stack: Stack, planes: dict[Index, Plane]) -> "Survey":
         """The survey of one stack with these planes, before it is `centred`."""
         dtype, window = stack.layout.in_dtype, stack.layout.options.in_range
-        whole = dtype.kind != "f" and all(plane.grey for plane in planes.values())
+        whole = dtype.kind != "f" and (not stack.colour or all(p.grey for p in planes.values()))
         return cls([planes], stack.pixels, dtype, stack.colour, whole, stack.masked, window)
 
     def centred(self, stacks: Sequence[Stack], progress: Progress) -> "Survey":
@@ -132,7 +131,7 @@ class Survey(NamedTuple):
                 blocks = self.marked(read, n, apart=stack.reach is not None)
                 for block in blocks if check else ():
                     _check_bounds(block.widened())
-                found = [function(block) for block in blocks]
+                found = list(map(function, blocks))
                 for block in blocks if self.pixels > _REMEMBERED_PIXELS else ():
                     block.memo.clear()
                 return found
@@ -146,10 +145,12 @@ class Survey(NamedTuple):
         survey, blocks = read.memo.get(Survey, (None, []))
         if survey is self:
             return blocks
-        planes = [self.planes[number][read.index(i)] for i in range(read.planes)]
-        runs, blocks, first = [[plane] for plane in planes], [], 0
-        if len(planes) > 1 and not apart:
-            runs = [list(run) for _, run in itertools.groupby(planes, lambda plane: plane.padding)]
+        runs, blocks, first = [[self.planes[number][read.plane]]], [], 0
+        for i in range(1, read.planes):
+            plane = self.planes[number][read.index(i)]
+            if apart or plane.padding != runs[-1][0].padding:
+                runs.append([])
+            runs[-1].append(plane)
         for run in runs:
             blocks.append(self._mark(read.widened().split(first, len(run)), run).cut(read.rows))
             first += len(run)

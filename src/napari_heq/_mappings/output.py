@@ -73,6 +73,8 @@ class Output(NamedTuple):
         else:
             self._write_mapped(mapping, block, target, block.gate.pad if shade is None else shade)
 
+        if seen_to and block.usable is None and block.mask is None:
+            return
         mapped = [block.usable, block.mask if self.options.outside == "keep" else None]
         if not seen_to and not math.isnan(block.gate.pad):
             mapped.append(block.values != np.float64(block.gate.pad))

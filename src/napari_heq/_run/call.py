@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from .._data.block import Index
 from .._data.inputs import aligned, as_array, axis_names, is_lazy, is_masked, selection
 from .._data.layout import Layout
 from .._data.stack import Stack
+from .._mappings.output import Output, fixed_range
 from .._spec.plan import Plan
 from .._system.memo import Memo
 from .._system.memory import require_memory
@@ -77,7 +79,15 @@ class Call:
         """The sum of what was `found`. It is empty for a lazy array."""
         return Findings.total(self.found[index] for index in sorted(self.found))
 
-    @property
+    @cached_property
+    def usual_output(self) -> Output | None:
+        """The output of every image, if that does not depend on what the image holds."""
+        if self.mask is not None or self.takes_units:
+            return None
+        out_range = fixed_range(self.layout, masked=False)
+        return out_range and Output(out_range, self.layout.options, in_units=False)
+
+    @cached_property
     def takes_units(self) -> bool:
         """Whether the result is in the units of a reference."""
         last = len(self.plan.steps) - 1

@@ -8,6 +8,9 @@ Arrays in memory, dask, the preview, pyramids, batches and `heq.fit` all take th
 and nothing beneath them. That is why they agree bit for bit.
 """
 
+from __future__ import annotations  # or those of inner functions are evaluated for each image
+
+import operator
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -121,7 +124,8 @@ def fit(call: Call, region: Region) -> Fit:
     """Take the region's statistics, step by step."""
     finest = _finest_fit(call, region.stacks[0]) if call.finest else None
     steps, mapping = _fit_steps(call, region, len(call.plan.steps), finest)
-    output = finest.output if finest else _output(call, region, mapped=mapping is not None)
+    output = finest.output if finest else call.usual_output
+    output = output or _output(call, region, mapped=mapping is not None)
     options = call.layout.options
     if mapping is None and region.dtype == np.uint8 and options.sets_output:
         # Bytes have a range of their own, so even a constant has a place in the output's.
@@ -149,7 +153,7 @@ def apply(
     *planes, top = corner or part.corner
 
     def write(block: Block) -> None:
-        where: list[Any] = [index - start for index, start in zip(block.plane, planes, strict=True)]
+        where: list[Any] = list(map(operator.sub, block.plane, planes))
         if block.planes > 1:
             where[-1] = slice(where[-1], where[-1] + block.planes)
         own = target[(*where, slice(block.rows.start - top, block.rows.stop - top))]

@@ -40,25 +40,22 @@ class Findings:
 
         A `fixed` first step takes no histogram, so it loses nothing to a crowded one.
         """
-        span = tuple(map(region.to_user, region.window or ())) if region.strays else None
-        chosen = {
-            f"{name} of step {number}" if len(mappings) > 1 else name: value
-            for number, mapping in enumerate(mappings, 1)
-            for name, value in mapping.chosen.items()
-        }
-        subject = next((each.subject for each in mappings if each.subject is not None), None)
-        return cls(
-            pixels=region.survey.pixels,
-            padding=region.survey.padding,
-            strays=region.strays,
-            spans=[span] if span else [],
-            crowded=not fixed and region.is_crowded(),
-            out_range=out_range,
-            subject=region.histogram.total if region.survey.on_subject else subject,
-            noise=[first.chosen["noise"] for first in mappings[:1] if "noise" in first.chosen],
-            chosen=chosen,
-            cuts=[float(region.origin) + cut for first in mappings[:1] for cut in first.cuts],
-        )
+        survey = region.survey
+        found = cls(survey.pixels, survey.padding, region.strays, out_range=out_range)
+        found.crowded = not (fixed or region.small_integers) and region.is_crowded()
+        if region.strays:
+            found.spans.append(tuple(map(region.to_user, region.window or ())))
+        for number, mapping in enumerate(mappings, 1):
+            for name, value in mapping.chosen.items():
+                found.chosen[f"{name} of step {number}" if len(mappings) > 1 else name] = value
+            found.subject = mapping.subject if found.subject is None else found.subject
+        if survey.on_subject:
+            found.subject = region.histogram.total
+        if mappings and mappings[0].cuts:  # those of a later step are not in the input's units
+            found.cuts = [float(region.origin) + cut for cut in mappings[0].cuts]
+        if mappings and "noise" in mappings[0].chosen:
+            found.noise.append(mappings[0].chosen["noise"])
+        return found
 
     @classmethod
     def total(cls, parts: Iterable["Findings"]) -> "Findings":
@@ -74,7 +71,8 @@ class Findings:
                 total.subject = (total.subject or 0) + part.subject
             total.spans += part.spans
             total.crowded |= part.crowded
-            if ends := [*(total.out_range or ()), *(part.out_range or ())]:
+            if part.out_range and part.out_range != total.out_range:
+                ends = (*(total.out_range or ()), *part.out_range)
                 total.out_range = min(ends), max(ends)
         return total
 

@@ -2,6 +2,7 @@
 
 import difflib
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from typing import Any
 
 from .method import Method
@@ -37,7 +38,7 @@ class Step:
         """The rows above and below a pixel that it reads."""
         return self.method.reach(self.parameters)
 
-    @property
+    @cached_property
     def has_reference(self) -> bool:
         """Whether it takes its target from a second image. An array stands as `None`."""
         return not isinstance(self.parameters.get("reference", ""), str)
@@ -110,17 +111,17 @@ class Plan:
         reference = any(step.parameters.get("reference", "") is None for step in self.steps)
         return ["mask"] * self.masked + ["reference"] * reference
 
-    @property
+    @cached_property
     def is_global(self) -> bool:
         """Whether one transfer curve maps a whole image."""
         return all(step.method.is_global for step in self.steps)
 
-    @property
+    @cached_property
     def is_fixed(self) -> bool:
         """Whether the first step maps a value the same way in any image."""
         return self.steps[0].is_fixed(self.options)
 
-    @property
+    @cached_property
     def reads_subject(self) -> bool:
         """Whether a step goes by the subject, if no mask says what that is."""
         return any(step.method.reads_subject for step in self.steps)
