@@ -17,7 +17,7 @@ from .._mappings.tiles import ENOUGH_SUBJECT, Bins
 from .._spec.options import Shared
 from .._spec.parameters import Limits
 from .._system.memory import require_memory
-from .._system.threads import thread_count
+from .._system.threads import parallel_map, thread_count
 from .common import BinCount, ClipLimit
 from .declare import method
 
@@ -78,5 +78,13 @@ def _block(bins: Bins, radius: int, clip_limit: float, block: Block) -> NDArray[
     wide, own = block.widened(), block.own
     z = bins.ramp.positions(wide.values)
     y = np.empty(block.values.shape)
-    slide(z, wide.members(), own.start, radius, bins.width, bins.shares, clip_limit, y)
+    members, rows = wide.members(), len(y)
+    # One slice is one block, and would leave a preview with one thread.
+    step = rows if block.wide else max(-(-rows // thread_count()), 2 * radius, 64)
+
+    def slide_from(row: int) -> None:
+        part = y[row : row + step]
+        slide(z, members, own.start + row, radius, bins.width, bins.shares, clip_limit, part)
+
+    parallel_map(slide_from, range(0, rows, step))
     return y
