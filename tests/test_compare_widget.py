@@ -34,6 +34,7 @@ def test_the_table_is_compares_and_sorts_and_saves(qtbot, widget, monkeypatch, t
     expected = heq.compare(small_ct()[1], in_range=(-1350, 150))
     assert widget.table.verticalHeaderItem(0).text() == "Plain window"
     assert [widget.table.horizontalHeaderItem(i).text() for i in (1, 2)] == ["Visibility", "Grain"]
+    qtbot.wait(200)  # Qt lays the dock out in several rounds
     table, bar = widget.table, widget.table.horizontalScrollBar()
     for place in range(bar.maximum() + 1):
         bar.setValue(place)

@@ -91,6 +91,8 @@ class FigureTable(QTableWidget):
         self.setSortingEnabled(True)
         self._name_rows()
         self._fit_columns()
+        self.updateGeometries()  # now, or the scroll bars would lag behind the new rows
+        self._fit_columns()
 
     def name_in(self, row: int) -> str:
         """The method in this row."""
@@ -112,6 +114,9 @@ class FigureTable(QTableWidget):
         hints = (max(self.sizeHintForColumn(c), self.across.sectionSizeHint(c)) for c in figures)
         needed = max(hints)
         self.down.setMaximumWidth(max(needed, self.width() - 2 * needed - 20))
-        room = self.viewport().width()  # type: ignore[union-attr]
         for column in figures:
+            # Read anew each time, since a scroll bar that comes or goes changes it.
+            room = self.viewport().width()  # type: ignore[union-attr]
             self.setColumnWidth(column, max(needed, room // max(1, room // needed)))
+        # Qt keeps the offset in pixels that it had for the old widths.
+        self.across.setOffsetToSectionPosition(self.horizontalScrollBar().value())  # type: ignore[union-attr]
