@@ -11,7 +11,7 @@ from commands import run
 from dicoms import SECRET
 from images import DATA, real_path
 from napari.layers import Image, Labels
-from npe2 import PluginManifest
+from npe2 import PluginManager, PluginManifest
 from numpy.testing import assert_allclose, assert_array_equal
 from qtpy.QtWidgets import QFileDialog, QMessageBox
 from volumes import CT, POSES, by_itk, write_volume
@@ -21,6 +21,12 @@ from napari_heq._io.formats import WRITTEN
 from napari_heq._widgets.saving import save_result
 
 pytestmark = pytest.mark.filterwarnings("ignore:In this format")
+
+
+@pytest.fixture(autouse=True)
+def _writers():
+    """A viewer with no display does not look for plugins."""
+    PluginManager.instance().discover()
 
 
 def result_in(viewer, path):
