@@ -2,7 +2,6 @@
 
 import argparse
 import sys
-import warnings
 from dataclasses import replace
 
 from .._curve.curve import Curve, as_file
@@ -12,6 +11,7 @@ from .._recipe import as_json, plan_of
 from .._spec.plan import Plan
 from .._system.files import write_whole
 from .._system.threads import Progress
+from .._system.warning import collected_warnings
 from .settings import read_settings
 
 
@@ -22,11 +22,10 @@ def fit(args: argparse.Namespace) -> None:
     if target.suffix.lower() not in (".json", ".csv", ".lut"):
         raise ValueError(f"{target} is no file for a curve. End its name in .json, .csv or .lut.")
     Guard([*inputs, *files], overwrite=args.overwrite).check(target)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
+    with collected_warnings() as notes:
         curve = fit_curve(plan, inputs, mask, reference, Progress())
     # A file is read in each pass, and so would give its warning each time.
-    for note in dict.fromkeys(str(each.message) for each in caught if each.category is UserWarning):
+    for note in dict.fromkeys(notes):
         print(f"napari-heq: {note}", file=sys.stderr)
     is_recipe = target.suffix.lower() == ".json"
     content = as_json(_applying(curve, plan)) if is_recipe else as_file(curve, target)

@@ -16,6 +16,7 @@ from .._recipe import as_data, from_data
 from .._run.driver import run
 from .._spec.plan import Plan
 from .._system.threads import Progress
+from .._system.warning import collected_warnings
 from . import formats, writing
 from .formats import FORMATS, companions
 from .masks import MaskFile
@@ -145,15 +146,14 @@ class Batch:
 @contextmanager
 def _noting(result: Result) -> Iterator[None]:
     """Put warnings and any failure into `result`."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
+    with collected_warnings() as notes:
         try:
             yield
         except (ValueError, TypeError, OSError) as error:
             result.error = str(error)
         except Exception as error:
             result.error = f"It failed with {type(error).__name__}: {error}"
-    result.notes += dict.fromkeys(str(w.message) for w in caught if w.category is UserWarning)
+    result.notes += dict.fromkeys(notes)
 
 
 def _has_content(path: Path) -> bool:

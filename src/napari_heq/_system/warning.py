@@ -1,7 +1,9 @@
-"""Warnings that point at the user's own line."""
+"""Warnings for the user: giving them, and collecting them."""
 
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from types import FrameType
 
 
@@ -12,3 +14,13 @@ def warn_caller(message: str) -> None:
     while frame and frame.f_globals.get("__name__", "").startswith("napari_heq."):
         level, frame = level + 1, frame.f_back
     warnings.warn(message, UserWarning, stacklevel=level)
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Hold back all warnings. When the block ends, the list has the text of each `UserWarning`."""
+    notes: list[str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        yield notes
+    notes += (str(each.message) for each in caught if each.category is UserWarning)

@@ -1,6 +1,5 @@
 """Reading or writing a file off the GUI thread, under a dialog that shows its progress."""
 
-import warnings
 from collections.abc import Callable
 from concurrent.futures import Future
 from typing import Any
@@ -9,6 +8,7 @@ from napari.utils.notifications import show_error, show_warning
 from qtpy.QtWidgets import QProgressDialog, QWidget
 
 from .._system.threads import Progress
+from .._system.warning import collected_warnings
 from .background import BackgroundRun
 from .base import explain
 
@@ -32,10 +32,9 @@ def start(
         dialog.setCancelButton(None)
 
     def noting(progress: Progress) -> tuple[Any, list[str]]:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", UserWarning)
+        with collected_warnings() as notes:
             result = work(progress)
-        return result, [str(each.message) for each in caught if each.category is UserWarning]
+        return result, notes
 
     def finish(future: "Future[Any]") -> None:
         close()
