@@ -10,7 +10,7 @@ from skimage import data, transform
 
 from napari_heq._layers.sample import PADDING, ct_phantom
 
-__all__ = ["PADDING", "ct", "ct_source", "float_ct", "photo"]
+__all__ = ["PADDING", "colour_photo", "ct", "ct_source", "float_ct", "photo", "small_images"]
 
 _DATA = os.environ.get("NAPARI_HEQ_DATA", Path(__file__).resolve().parents[2] / "shared" / "data")
 _SCAN = Path(_DATA) / "ct" / "abdomen_hu.tif"
@@ -36,6 +36,24 @@ def float_ct() -> np.ndarray:
 @cache
 def photo() -> np.ndarray:
     """4096 x 4096 uint8: scikit-image's camera, enlarged, with noise of sigma 2."""
-    large = transform.resize(data.camera(), (4096, 4096), order=1, preserve_range=True)
+    return _enlarged(data.camera(), 4096)
+
+
+@cache
+def colour_photo() -> np.ndarray:
+    """2048 x 2048 RGB: scikit-image's astronaut, made like the photo."""
+    return _enlarged(data.astronaut(), 2048)
+
+
+@cache
+def small_images() -> np.ndarray:
+    """2,000 x 64 x 64 uint8: random crops of the camera."""
+    corners = np.random.default_rng(0).integers(0, 512 - 64, (2000, 2))
+    camera = data.camera()
+    return np.array([camera[top : top + 64, left : left + 64] for top, left in corners])
+
+
+def _enlarged(image: np.ndarray, side: int) -> np.ndarray:
+    large = transform.resize(image, (side, side), order=1, preserve_range=True)
     large += np.random.default_rng(0).normal(0, 2, large.shape)
     return large.round().clip(0, 255).astype(np.uint8)

@@ -32,7 +32,7 @@ def medians(*sides: Callable[[], object], rounds: int = ROUNDS) -> list[float]:
 
 def ms(seconds: float) -> str:
     """A time as text."""
-    return f"{seconds * 1e3:,.{1 if seconds < 0.1 else 0}f} ms"
+    return f"{seconds * 1e3:,.{2 if seconds < 0.002 else 1 if seconds < 0.1 else 0}f} ms"
 
 
 def faster(
@@ -47,14 +47,19 @@ def faster(
     mine, theirs = medians(ours, peer, rounds=rounds)
     ratio = theirs / mine
     against = f"{name}: {ms(theirs)}"
-    return Line(work, ms(mine), against, f"{ratio:.1f}x faster", f"{target:g}x", ratio >= target)
+    return Line(work, ms(mine), against, f"{ratio:.{2 if ratio < 5 else 1}f}x faster", f"{target:g}x", ratio >= target)
 
 
 def at_most(
-    work: str, ours: Callable[[], object], name: str, base: Callable[[], object], most: float
+    work: str,
+    ours: Callable[[], object],
+    name: str,
+    base: Callable[[], object],
+    most: float,
+    rounds: int = ROUNDS,
 ) -> Line:
-    """How many times as long one piece of our work takes as another."""
-    mine, other = medians(ours, base)
+    """How many times as long our work takes as another piece of work."""
+    mine, other = medians(ours, base, rounds=rounds)
     ratio = mine / other
     against = f"{name}: {ms(other)}"
     return Line(
