@@ -54,6 +54,10 @@ def row_25() -> Iterator[Line]:
     """The first click, and a curve that takes no statistics."""
     yield from _against_equalize("auto_contrast", 5)
     base = partial(heq.equalize, ct())
-    for name, curve in (("no curve", None), ("`ct_body`", "ct_body"), ("a fitted curve", heq.fit(ct(), "equalize"))):
+    for name, curve in (
+        ("no curve", None),
+        ("`ct_body`", "ct_body"),
+        ("a fitted curve", heq.fit(ct(), "equalize")),
+    ):
         ours = partial(heq.apply_curve, ct(), curve=curve)
         yield at_most(f"`apply_curve`, CT, {name}", ours, "`equalize`", base, 1)

@@ -47,7 +47,14 @@ def faster(
     mine, theirs = medians(ours, peer, rounds=rounds)
     ratio = theirs / mine
     against = f"{name}: {ms(theirs)}"
-    return Line(work, ms(mine), against, f"{ratio:.{2 if ratio < 5 else 1}f}x faster", f"{target:g}x", ratio >= target)
+    return Line(
+        work,
+        ms(mine),
+        against,
+        f"{ratio:.{2 if ratio < 5 else 1}f}x faster",
+        f"{target:g}x",
+        ratio >= target,
+    )
 
 
 def at_most(

@@ -10,7 +10,7 @@ import napari_heq as heq
 from napari_heq._methods import find_method
 from napari_heq._recipe import plan_of
 from napari_heq._run.call import Call
-from napari_heq._run.driver import fit_image
+from napari_heq._run.steps import fit_image
 from napari_heq._system.threads import Progress
 
 

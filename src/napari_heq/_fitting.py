@@ -18,8 +18,9 @@ from ._io.masks import MaskFile
 from ._io.scan import Scan
 from ._methods import METHODS, find_method
 from ._recipe import Recipe, plan_of
-from ._run import driver
 from ._run.call import Call
+from ._run.steps import curve_of, survey_pooled
+from ._run.steps import fit as fit_region
 from ._spec.plan import Plan, Step
 from ._system.threads import Progress
 
@@ -66,11 +67,11 @@ def fit_curve(plan: Plan, images: Any, mask: Any, reference: Any, progress: Prog
     options = replace(plan.options, outside="keep", dtype="float64", out_range=(0, 1), fill=None)
     stacks = _Stacks(replace(plan, options=options), images, masks, reference)
     call = stacks.call(0)
-    region = driver.survey_pooled(call, stacks if len(images) > 1 else [call.stack], progress)
+    region = survey_pooled(call, stacks if len(images) > 1 else [call.stack], progress)
     if not region.histogram.total and region.survey.masked:
         require_selection(any(s.arrays[1] is None or s.arrays[1].any() for s in region.stacks))
-    fitted = driver.fit(call, region)
-    curve = driver.curve_of(fitted, region)
+    fitted = fit_region(call, region)
+    curve = curve_of(fitted, region)
     fitted.findings.warn()
     return curve
 

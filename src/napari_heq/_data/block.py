@@ -35,7 +35,7 @@ class Block:
     planes: int
     rows: slice  # of each plane
     pixels: NDArray[Any]  # the user's, with a third axis for colour
-    values: NDArray[Any]  # those, or their luma. Once marked: in a kernel type, less the origin.
+    _values: NDArray[Any] | None  # `None` for a luma that nothing has asked for yet
     grey: bool  # no pixel has colour
     mask: NDArray[np.bool_] | None
     other: NDArray[Any] | None  # a second image that is read alongside
@@ -45,8 +45,25 @@ class Block:
     bounds: tuple[int, int] = (0, 0)  # enclose the values, if these are small integers
     padding: "Padding | None" = None
     subject: NDArray[np.bool_] | None = None  # if only that counts
+    left: int = 0  # its first column in the plane
     wide: "Block | None" = None  # the same with the rows around it that a method reaches
     memo: dict[Any, Any] = field(default_factory=dict)
+
+    @property
+    def values(self) -> NDArray[Any]:
+        """The pixels, or their luma. Once marked: in a kernel type, and less the origin."""
+        if self._values is None:
+            self._values = read_only(luma(self.pixels)[0])
+        return self._values
+
+    @values.setter
+    def values(self, values: NDArray[Any]) -> None:
+        self._values = values
+
+    @property
+    def size(self) -> int:
+        """The number of its pixels."""
+        return self.pixels.shape[0] * self.pixels.shape[1]
 
     @property
     def inside(self) -> NDArray[np.bool_]:
@@ -87,7 +104,7 @@ class Block:
     def own(self) -> slice:
         """Where its rows lie in the arrays of `widened()`."""
         start = self.rows.start - (self.wide or self).rows.start
-        return slice(start, start + len(self.values))
+        return slice(start, start + len(self.pixels))
 
     def framed(self, ramp: Ramp, reach: int) -> NDArray[np.float64]:
         """The offsets along `ramp`, with `reach` more on each side; NaN outside the region."""
@@ -109,6 +126,10 @@ class Block:
         block.plane, block.planes = self.index(first), planes
         return block
 
+    def middle_row(self) -> "Block":
+        """The values of its middle row, and which of them count."""
+        return self._taken(slice(len(self.pixels) // 2, len(self.pixels) // 2 + 1))
+
     def index(self, number: int) -> Index:
         """The index of one of its planes."""
         return (*self.plane[:-1], self.plane[-1] + number) if number else self.plane
@@ -120,7 +141,7 @@ class Block:
             self.planes,
             self.rows,
             self.pixels[rows],
-            self.values[rows],
+            None if self._values is None else self._values[rows],
             self.grey,
             None if mask is None else mask[rows],
             None if other is None else other[rows],
@@ -129,7 +150,21 @@ class Block:
             self.bounds,
             self.padding,
             None if self.subject is None else self.subject[rows],
+            self.left,
         )
+
+
+def values_of(pixels: NDArray[Any]) -> tuple[NDArray[Any] | None, bool]:
+    """What a new block takes as its values, and whether it is grey.
+
+    The luma of bytes can wait, since tiles make their own as they go.
+    """
+    if pixels.ndim == 2:
+        return pixels, True
+    if pixels.dtype == np.uint8 and len(set(pixels[len(pixels) // 2, pixels.shape[1] // 2])) > 1:
+        return None, False
+    values, grey = luma(pixels)
+    return read_only(values), grey
 
 
 def luma(rgb: NDArray[Any]) -> tuple[NDArray[np.float64], bool]:

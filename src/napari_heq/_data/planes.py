@@ -136,10 +136,11 @@ def _speck_step(rows: int) -> int:
 
 
 def _look(block: Block, *, measuring: bool) -> list[tuple[Index, Plane]]:
-    values, numbers = block.values, range(block.planes)
+    indices = map(block.index, range(block.planes))
     if not measuring:
-        planes = [Plane((0, 255), grey=block.grey)] * block.planes
-    elif values.dtype.kind != "f" and values.itemsize == 2:
+        return [(index, Plane((0, 255), grey=block.grey)) for index in indices]
+    values = block.values
+    if values.dtype.kind != "f" and values.itemsize == 2:
         found, height = np.empty((block.planes, 8), np.int64), len(values) // block.planes
         survey_integers(values, _LIMITS[values.dtype], _speck_step(height), found)
         parts = values.reshape(block.planes, height, -1)
@@ -148,7 +149,7 @@ def _look(block: Block, *, measuring: bool) -> list[tuple[Index, Plane]]:
         planes = [
             _of_any(part, block.grey) for part in values.reshape(block.planes, -1, values.shape[1])
         ]
-    return list(zip(map(block.index, numbers), planes, strict=True))
+    return list(zip(indices, planes, strict=True))
 
 
 def _of_integers(found: list[int], values: NDArray[Any]) -> Plane:

@@ -18,6 +18,7 @@ from .._kernels.pairs import count_pairs, worth_pairing
 from .._kernels.pixel import Ramp
 from .._system.threads import Progress
 from .block import ANY_NUMBER, EVERYWHERE, Block
+from .counted import Counted
 from .histogram import EMPTY, MOST_LEVELS, Histogram, level_ramp
 from .planes import Plane
 from .stack import Stack
@@ -29,7 +30,7 @@ _R = TypeVar("_R")
 Derived = Callable[[Block], NDArray[np.float64]]
 
 
-class Region:
+class Region(Counted):
     """The pixels that are finite, not padding, inside the mask and inside the window.
 
     A formula reads them only through `each` and its kin, and combines the blocks' results in a
@@ -52,7 +53,7 @@ class Region:
         self.small_integers = survey.small_integers
         self._onward: Callable[[Block], Block] | None = None
         # Not a cached_property: up to Python 3.11 that takes one lock for all instances.
-        self._histogram: Histogram | None = None
+        self._histogram = None
         self._known_extent = _known_extent(survey)
         if not (keep_strays or survey.window or survey.dtype == np.uint8):
             self._drop_strays()
@@ -127,32 +128,14 @@ class Region:
         """The values that count, if not all do."""
         return (0.0, 1.0) if self._onward else self.survey.window
 
-    @property
-    def nominal(self) -> tuple[float, float]:
-        """The range that a linear map would show: the window, 0..255 for uint8, or min..max."""
-        if window := self.window:
-            return window
-        if self.dtype == np.uint8:
-            return 0.0, 255.0
-        return self._known_extent or (self.histogram.low, self.histogram.high)
-
-    @property
-    def linear(self) -> Ramp:
-        """Gives a value its `u`: its place in the nominal range, from 0 to 1."""
-        return Ramp.over(*self.nominal, 1)
-
-    def u(self, levels: Any) -> Any:
-        """The `u` of levels of the histogram."""
-        return self.linear.positions(self.histogram.values(levels))
-
     def is_varied(self) -> bool:
         """Whether the region has two different values."""
         if self._known_extent:
             return self._known_extent[0] < self._known_extent[1]
         if self._histogram is None and (block := self._middle_block()):
             # One row usually settles it, and spares the histogram.
-            row = slice(len(block.values) // 2, len(block.values) // 2 + 1)
-            low, high = extent(block.values[row], block.inside[row], block.gate)
+            row = block.middle_row()
+            low, high = extent(row.values, row.inside, row.gate)
             if low < high:
                 return True
         return self.histogram.low < self.histogram.high
@@ -198,9 +181,8 @@ class Region:
 
     def sum(self, function: Callable[[NDArray[np.float64]], NDArray[Any]]) -> float:
         """The sum of `function(x)` over the region's values."""
-        histogram = self.histogram
-        if histogram.exact:
-            return float((function(histogram.values(histogram.levels)) * histogram.counts).sum())
+        if self.histogram.exact:
+            return super().sum(function)
         return math.fsum(self.each(lambda b: function(b.counted().astype(np.float64)).sum()))
 
     def span(self, derived: Derived) -> tuple[float, float]:
@@ -232,6 +214,9 @@ class Region:
 
         self.fold(place, merge)
         return ends[:, self.histogram.levels]
+
+    def _extent(self) -> tuple[float, float]:
+        return self._known_extent or super()._extent()
 
     def _middle_block(self) -> Block | None:
         """A block that costs nothing to read, if there is one."""

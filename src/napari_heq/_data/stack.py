@@ -13,7 +13,7 @@ import numpy as np
 from .._kernels.casting import read_only
 from .._system.memo import Memo
 from .._system.threads import Progress, parallel_map
-from .block import Block, Index, luma
+from .block import Block, Index, values_of
 from .inputs import is_lazy, load, unmasked
 from .layout import Layout
 
@@ -179,14 +179,12 @@ class Stack:
             wide, leading = reached(where), len(where)
             pixels, mask, other = _sliced(arrays, wide, corner)
             pixels = read_only(_rows(np.asarray(pixels, self.layout.in_dtype, order="C"), leading))
-            values, grey = luma(pixels) if self.colour else (pixels, True)
             block = Block(
                 tuple([part.start for part in where[:-1]]),
                 where[-2].stop - where[-2].start if leading > 1 else 1,
                 wide[-1],
                 pixels,
-                values,
-                grey,
+                *values_of(pixels),
                 None if mask is None else read_only(_rows(mask.astype(bool, copy=False), leading)),
                 None if other is None else _rows(other, leading),
             )

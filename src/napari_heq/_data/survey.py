@@ -164,7 +164,7 @@ class Survey(NamedTuple):
             pad = float(padding.value - self.origin)
         elif padding:
             usable = ~padding.where(block) if usable is None else usable & ~padding.where(block)
-        if self.origin or self.colour or block.values.dtype not in KERNEL_TYPES:
+        if self.origin or (block.pixels.ndim == 2 and block.pixels.dtype not in KERNEL_TYPES):
             block.values = for_kernels(block.values, self.origin)
         block.usable = None if usable is None else read_only(usable)
         block.mask = block.mask if self.masked else None
@@ -178,6 +178,8 @@ class Survey(NamedTuple):
 
 
 def _check_bounds(block: Block) -> None:
+    if block.pixels.ndim == 3:  # luma is a float
+        return
     values, (low, high) = block.values, block.bounds
     if values.dtype.kind == "f" or (values.itemsize == 1 and (low, high) == (0, 255)):
         return

@@ -12,7 +12,8 @@ from .._data.inputs import unmasked
 from .._data.layout import Layout, require_selection
 from .._data.region import Region
 from .._run.call import Call
-from .._run.driver import Fit, apply, curve_of, fit, new_result, survey
+from .._run.driver import new_result
+from .._run.steps import Fit, apply, curve_of, fit, survey
 from .._system.memo import Memo
 from .._system.threads import Progress
 from .reports import describe_slice, name_slice

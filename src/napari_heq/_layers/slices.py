@@ -19,8 +19,8 @@ from .._kernels.pixel import Ramp
 from .._mappings.output import fixed_range
 from .._measures.figures import image_figures, measured_values
 from .._run.call import Call
-from .._run.driver import fit_image
 from .._run.findings import Findings
+from .._run.steps import fit_image
 from .._system.memo import Memo
 from .._system.threads import Progress
 

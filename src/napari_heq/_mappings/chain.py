@@ -29,6 +29,7 @@ class Onward:
         wide = block.widened(self.reach)
         y, counting = read_only(self.mapping.y(wide)), read_only(wide.members())
         seen = Block(wide.plane, wide.planes, wide.rows, y, y, True, None, None, counting, _UNIT)
+        seen.left = wide.left
         return seen.cut(block.rows)
 
 

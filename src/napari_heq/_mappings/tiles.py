@@ -100,8 +100,11 @@ class Tiles(Mapping):
                 (1 - share) * a[before] + share * a[after] for a in (curves, weights)
             )
         down, across = self._axes[-2:]
-        if len(block.values) < down.owner.size:
+        rows, columns = block.pixels.shape[:2]
+        if rows < down.owner.size:
             down = Axis._make(part[block.rows] for part in down)
+        if columns < across.owner.size:
+            across = Axis._make(part[block.left : block.left + columns] for part in across)
         if self._bytes and out.dtype == np.uint8:
             top = down.before[0]
             near = curves[top : down.after[-1] + 1]

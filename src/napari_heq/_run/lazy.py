@@ -23,8 +23,9 @@ from .._data.stack import Where
 from .._kernels.casting import saturate
 from .._system.threads import Progress
 from .call import Call
-from .driver import Fit, apply, enhance_images, fit_image
+from .driver import enhance_images
 from .findings import Findings
+from .steps import Fit, apply, fit_image
 
 
 def run_lazily(call: Call) -> Any:

@@ -1,0 +1,210 @@
+"""The three steps of every call: survey, fit, apply.
+
+1. `survey` finds out which pixels of an image count. That gives a `Region`.
+2. `fit` hands the region to each step's formula. That gives a `Fit`.
+3. `apply` maps any part of the image with the fit.
+
+Arrays in memory, dask, the preview, pyramids, files and `heq.fit` all take these three steps,
+and nothing beneath them. That is why they agree bit for bit.
+"""
+
+from __future__ import annotations  # or those of inner functions are evaluated for each image
+
+import operator
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._curve.curve import Curve
+from .._data.block import Block, Index
+from .._data.layout import nearest
+from .._data.region import Region
+from .._data.stack import Stack
+from .._data.subject_pass import with_subjects
+from .._data.survey import Survey
+from .._mappings.chain import Onward, chained
+from .._mappings.curves import Global, Table
+from .._mappings.freezing import as_curve
+from .._mappings.mapping import Mapping
+from .._mappings.output import Output, checked_units, fixed_range, keeps_units, own_range
+from .._system.threads import Progress
+from .call import Call
+from .findings import Findings
+from .reference import Target
+
+
+@dataclass(eq=False)  # not a tuple, which dask's cache would take for a task
+class Fit:
+    """All that mapping an image needs besides its pixels."""
+
+    survey: Survey
+    steps: list[Mapping]  # of each step
+    mapping: Mapping | None  # of them all, or `None` if the image is constant
+    output: Output
+    findings: Findings
+
+
+def survey(call: Call, group: Stack, progress: Progress) -> Iterator[Region]:
+    """The region of each image in `group`. It depends on the shared options, not on a formula."""
+    for image, found in Survey.of_each(group, progress):
+        yield _region(call, [image], found, progress)
+
+
+def survey_pooled(call: Call, stacks: Sequence[Stack], progress: Progress) -> Region:
+    """The one region of all the planes of `stacks`."""
+    return _region(call, stacks, Survey.of(stacks, progress), progress)
+
+
+def fit(call: Call, region: Region) -> Fit:
+    """Take the region's statistics, step by step."""
+    finest = _finest_fit(call, region.stacks[0]) if call.finest else None
+    steps, mapping = _fit_steps(call, region, len(call.plan.steps), finest)
+    output = finest.output if finest else call.usual_output
+    output = output or _output(call, region, mapped=mapping is not None)
+    options = call.layout.options
+    if mapping is None and region.dtype == np.uint8 and options.sets_output:
+        # Bytes have a range of their own, so even a constant has a place in the output's.
+        mapping = None if output.in_units or options.fill is not None else Table.linear(0, 255)
+    if finest:  # a concern that has been raised once is enough
+        findings = replace(finest.findings, strays=0, crowded=False)
+    else:
+        used = output.range if mapping else None
+        findings = Findings.of(region, steps, used, fixed=call.plan.is_fixed)
+    return Fit(region.survey, steps, mapping, output, findings)
+
+
+def apply(
+    fitted: Fit,
+    part: Stack,
+    target: NDArray[Any],
+    progress: Progress,
+    corner: Index | None = None,
+    share: float = 0.0,
+) -> None:
+    """Write `part` of the fitted image to `target`, which starts at `corner`, or where it does.
+
+    `target` has the axes of the stack. The part is `share` of the progress.
+    """
+    *planes, top = corner or part.corner
+
+    def write(block: Block) -> None:
+        where: list[Any] = list(map(operator.sub, block.plane, planes))
+        if block.planes > 1:
+            where[-1] = slice(where[-1], where[-1] + block.planes)
+        own = target[(*where, slice(block.rows.start - top, block.rows.stop - top))]
+        rows = own.reshape(block.pixels.shape)  # a copy, if the planes' rows are not evenly apart
+        fitted.output.write(fitted.mapping, block, rows)
+        if block.planes > 1 and not np.may_share_memory(rows, own):
+            own[...] = rows.reshape(own.shape)
+        progress.advance(share * block.size / part.pixels)
+
+    fitted.survey.each([part], write, progress, keep=False)
+
+
+def fit_image(call: Call, index: Index, progress: Progress) -> Fit:
+    """The fit of one image. A process remembers the latest, or every view would stream again."""
+    return call.memo.get(index, lambda: fit(call, *survey(call, call.stack.at(index), progress)))
+
+
+def curve_of(fitted: Fit, region: Region) -> Curve:
+    """The public curve of a global plan's fit to `region`."""
+    spans = region.histogram.total and region.nominal[0] < region.nominal[1]
+    if not (spans and fitted.steps and isinstance(fitted.mapping, Global)):
+        raise ValueError(
+            "There are fewer than two different values that count, so no curve can be fitted. "
+            "Check the mask, the window and the padding."
+        )
+    return as_curve(fitted.mapping, region)
+
+
+def _region(call: Call, stacks: Sequence[Stack], found: Survey, progress: Progress) -> Region:
+    if call.finest:
+        finest = _finest_fit(call, stacks[0]).survey
+        found = found._replace(window=finest.window, origin=finest.origin)
+    if (fixed := call.plan.is_fixed) and call.layout.options.background == "auto":
+        found = found.without_constants()
+    plan = call.plan
+    needs_subject = plan.subject or (plan.reads_subject and not found.masked)
+    if needs_subject and not (call.finest and plan.is_global):  # which takes no statistics
+        found = with_subjects(stacks, found, progress)._replace(on_subject=plan.subject)
+    return Region(stacks, found, progress, keep_strays=fixed or bool(call.finest))
+
+
+def _fit_steps(
+    call: Call, region: Region, count: int, finest: Fit | None = None
+) -> tuple[list[Mapping], Mapping | None]:
+    """The mappings of the first `count` steps, and of those together; or none for a constant."""
+    steps: list[Mapping] = []
+    together = None
+    for number, step in enumerate(call.plan.steps[:count]):
+        if finest and not finest.steps:
+            break
+        onward = together and Onward(together, step.reach)
+        mapping = finest and finest.steps[number].resized(region.shape)
+        mapping = mapping or _fit_step(call, number, region.through(onward) if onward else region)
+        if mapping is None and onward is None:
+            break
+        steps.append(mapping or Table.linear(0, 1))
+        together = chained(onward, steps[-1]) if onward else mapping
+    return steps, together
+
+
+def _fit_step(call: Call, number: int, region: Region) -> Mapping | None:
+    """The formula's mapping, if the region has two values to tell apart; or else a linear one."""
+    step, options = call.plan.steps[number], call.layout.options
+    if step.is_fixed(options) or region.is_varied():
+        parameters = step.parameters
+        if step.has_reference:
+            parameters = parameters | {"reference": _target(call, number, region).histogram}
+        return step.method.formula(region, **parameters)
+    if region.window:
+        return Table.linear(*region.window)
+    # No statistics, but pixels to map: outside an empty mask, or around a subject of one value.
+    if region.survey.on_subject or (options.outside == "apply" and not region.histogram.total):
+        everything = region.unmasked().histogram
+        if everything.low < everything.high:
+            return Table.linear(everything.low, everything.high)
+    return None
+
+
+def _output(call: Call, region: Region, *, mapped: bool) -> Output:
+    layout, masked = call.layout, region.survey.masked
+    out_range, in_units = fixed_range(layout, masked=masked), keeps_units(layout, masked=masked)
+    if call.takes_units and mapped and region.is_varied():
+        last = len(call.plan.steps) - 1
+        target = _target(call, last, region)
+        # A reference with the same padding is taken to be in the same units.
+        in_units = call.references[last].is_slice or set(region.survey.padding) <= target.padding
+        out_range = checked_units(target.units, layout.out_dtype)
+    elif not mapped:
+        in_units |= call.takes_units
+    return Output(out_range or (own_range(region) if mapped else (0, 1)), layout.options, in_units)
+
+
+def _target(call: Call, number: int, region: Region) -> Target:
+    """What step `number` matches the image of `region` to."""
+    reference, image, progress = call.references[number], region.stacks[0], region.progress
+    where = reference.where(image.where)
+
+    def count() -> Target:
+        if number and reference.is_slice:  # as the earlier steps leave it, in its own image
+            around = (
+                w if i.stop - i.start == 1 else i for w, i in zip(where, image.where, strict=True)
+            )
+            whole = survey_pooled(call, [call.stack.part(tuple(around))], progress)
+            if earlier := _fit_steps(call, whole, number)[1]:
+                own = Region([call.stack.part(where)], whole.survey, progress, keep_strays=True)
+                return Target.of(own.through(Onward(earlier, 0)))
+        return Target.of(Region.of(reference.stack.part(where), progress, keep_strays=True))
+
+    return reference.stack.memo.get(tuple(part.start for part in where), count)
+
+
+def _finest_fit(call: Call, image: Stack) -> Fit:
+    """The fit of the same image on a pyramid's finest level: its own statistics would differ."""
+    assert call.finest
+    index = map(nearest, image.index, call.layout.loops, call.finest.layout.loops)
+    return fit_image(call.finest, tuple(index), Progress())
