@@ -6,30 +6,25 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._kernels.pixel import Ramp
+from .._kernels.pixel import Ramp, Ramps
 from .histogram import Histogram
 
 
 class Counted:
     """A formula that takes this, and not a `Region`, reads no pixel, and so can run in a batch."""
 
-    def __init__(
-        self, histogram: Histogram, dtype: np.dtype[Any], window: tuple[float, float] | None
-    ) -> None:
-        """`histogram` must be exact."""
-        self._histogram: Histogram | None = histogram
-        self.dtype, self._window = dtype, window
+    dtype: np.dtype[Any]
+    _histogram: Histogram | None
 
     @property
     def histogram(self) -> Histogram:
-        """The region's histogram."""
-        assert self._histogram
-        return self._histogram
+        """The region's histogram, counted on first use."""
+        raise NotImplementedError
 
     @property
     def window(self) -> tuple[float, float] | None:
         """The values that count, if not all do."""
-        return self._window
+        raise NotImplementedError
 
     @property
     def in_units(self) -> bool:
@@ -51,7 +46,12 @@ class Counted:
     @property
     def linear(self) -> Ramp:
         """Gives a value its `u`: its place in the nominal range, from 0 to 1."""
-        return Ramp.over(*self.nominal, 1)
+        low, high = self.nominal
+        return (
+            Ramps(1.0, low, high - low, 1.0)
+            if isinstance(low, np.ndarray)
+            else Ramp.over(low, high, 1)
+        )
 
     def u(self, levels: Any) -> Any:
         """The `u` of levels of the histogram."""

@@ -45,6 +45,14 @@ class Histogram:
         share = np.asarray(levels) / (MOST_LEVELS - 1)
         return self.low * (1 - share) + self.high * share
 
+    def first(self, at_levels: NDArray[Any]) -> Any:
+        """The entry of the lowest level."""
+        return at_levels[0]
+
+    def last(self, at_levels: NDArray[Any]) -> Any:
+        """The entry of the highest level."""
+        return at_levels[-1]
+
     def percentile(self, percent: float) -> int:
         """The lowest level with at least `percent` of the pixels at or below it."""
         needed = math.ceil(percent * self.total / 100 * (1 - 1e-15))
@@ -54,6 +62,46 @@ class Histogram:
         """The level of the pixel that is number `rank`, from the lowest up and counting from 1."""
         # NumPy's search would give up the GIL, and getting that back takes far longer.
         return int(self.levels[bisect.bisect_left(self.running.data, rank)])
+
+
+@dataclass(frozen=True)
+class Histograms(Histogram):
+    """Those of a batch, for a formula that broadcasts: an array has rows, and a number is a column.
+
+    A row with fewer levels than others is filled up with its last, at a count of 0.
+    """
+
+    low: Any
+    high: Any
+    used: NDArray[np.int64]  # the number of levels
+
+    @property
+    def total(self) -> Any:
+        """The number of pixels."""
+        return self.running[:, -1:]
+
+    def first(self, at_levels: NDArray[Any]) -> Any:
+        """The entry of the lowest level."""
+        return at_levels[:, :1]
+
+    def last(self, at_levels: NDArray[Any]) -> Any:
+        """The entry of the highest level."""
+        return np.take_along_axis(at_levels, self.used - 1, axis=1)
+
+    def percentile(self, percent: float) -> Any:
+        """The lowest level with at least `percent` of the pixels at or below it."""
+        return self.level_of(np.ceil(percent * self.total / 100 * (1 - 1e-15)).astype(np.int64))
+
+    def level_of(self, rank: Any) -> Any:
+        """The level of the pixel that is number `rank`, or the highest if there are fewer."""
+        below = np.count_nonzero(self.running < rank, axis=1, keepdims=True)
+        return np.take_along_axis(self.levels, np.minimum(below, self.used - 1), axis=1)
+
+    def of(self, number: int) -> Histogram:
+        """The histogram of one image."""
+        own, low, high = (number, slice(self.used.item(number))), self.low, self.high
+        arrays = self.levels[own], self.counts[own], self.running[own]
+        return Histogram(*arrays, low.item(number), high.item(number), exact=True)
 
 
 _NOTHING = np.empty(0, np.int64)

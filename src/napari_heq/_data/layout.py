@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -41,6 +41,21 @@ class Layout:
     ) -> "Layout":
         """Check `image` by its shape and dtype alone. `names` may leave out the colour axis."""
         shape, dtype = tuple(image.shape), np.dtype(image.dtype).newbyteorder("=")
+        # Options that are equal may still differ, as 1 does from 1.0. A layout keeps its own alive.
+        return cls._of(shape, dtype, options, id(options), name, tuple(names), padding_tag)
+
+    @classmethod
+    @lru_cache(maxsize=16)
+    def _of(
+        cls,
+        shape: tuple[int, ...],
+        dtype: np.dtype[Any],
+        options: Options,
+        _: int,
+        name: str,
+        names: Sequence[Any],
+        padding_tag: tuple[float, float] | None,
+    ) -> "Layout":
         if dtype.kind not in "iuf":
             remedy = _REMEDY_BY_KIND.get(
                 dtype.kind, "it is not numbers. Convert it first, with numpy.asarray(image, float)"

@@ -6,17 +6,21 @@ import math
 from collections import defaultdict
 from collections.abc import Callable
 from functools import reduce
+from itertools import product
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from .._kernels.batches import NO_PAD
 from .._kernels.casting import read_only
 from .._system.threads import Progress
 from .block import Block, Index
-from .planes import Count, Padding, Plane, first_look, outline
+from .planes import Count, Padding, Plane, first_look, look_at_integers, outline
 from .stack import Stack
 
 _VARIED = 32  # different values
+_FEW_SPECKS = 8
 
 
 def survey_planes(
@@ -44,13 +48,7 @@ def survey_planes(
                 planes[index] = Plane(*planes[index][:5], suspects[index], counted.padded)
 
     def in_samples(index: Index) -> list[Padding]:
-        def search() -> list[Padding]:
-            samples = (survey_planes(s, progress, sampling=True) for s in stack.samples(index))
-            found = (plane.padding for sample in samples for plane in sample.values())
-            return [padding for padding in found if padding and padding.shade != "constant"]
-
-        key = (layout.order, layout.channel_axis, stack.colour, background, stack.channel(index))
-        return [] if sampling else stack.memo.get(key, search)
+        return [] if sampling else _in_samples(stack, index, progress)
 
     if named:
         settle(lambda _, plane: _named(plane, background, layout.in_dtype, colour=stack.colour))
@@ -69,6 +67,65 @@ def survey_planes(
             for lent in (lent for lent in in_samples(index) if lent.value == own.value):
                 planes[index] = plane._replace(padding=own._replace(shade=lent.shade))
     return planes
+
+
+def plain_planes(group: Stack, pixels: NDArray[Any], progress: Progress) -> list[tuple[int, ...]]:
+    """`survey_planes` for many planes of 16-bit integers, as far as the first look settles it.
+
+    A plane is plain if it is not constant, and either no rule could find padding in it, or its
+    padding is the first corner's value and lies beyond the rest. Each of those has its number;
+    its bounds; the ends of its data; its pixels of padding; and their value, or `NO_PAD`.
+    """
+    background, tag, size = (
+        group.layout.options.background,
+        group.layout.padding_tag,
+        pixels[0].size,
+    )
+    plain, lent = [], None
+    for number, found in enumerate(look_at_integers(pixels).tolist()):
+        corners, (same, low, high, specks) = found[:4], found[4:]
+        first = corners[0]
+        bounds = lowest, highest = min(first, low), max(first, high)
+        if background != "auto":
+            padded = first == background
+            bare = background is None or not lowest <= float(background) <= highest
+        elif tag and any(tag[0] <= end <= tag[1] for end in bounds):
+            padded, bare = tag == (first, first), False
+        elif corners.count(first) == 4:
+            count = Count(
+                same, same, outline(pixels[number], first, specks * (specks > _FEW_SPECKS))
+            )
+            padded, bare = _is_solid(count, size, 1), False
+        else:
+            lent = _in_samples_of_all(group, progress) if lent is None else lent
+            padded, bare = False, lowest not in corners and lent.isdisjoint((*bounds, *corners))
+        if padded and low < high and not low <= first <= high:
+            plain.append((number, *bounds, low, high, same, first))
+        elif bare and lowest < highest:
+            plain.append((number, *bounds, *bounds, 0, NO_PAD))
+    return plain
+
+
+def _in_samples(stack: Stack, index: Index, progress: Progress) -> list[Padding]:
+    """The padding of a few planes in the channel of `index`."""
+
+    def search() -> list[Padding]:
+        samples = (survey_planes(s, progress, sampling=True) for s in stack.samples(index))
+        found = (plane.padding for sample in samples for plane in sample.values())
+        return [padding for padding in found if padding and padding.shade != "constant"]
+
+    layout = stack.layout
+    key = layout.order, layout.channel_axis, stack.colour, layout.options.background
+    return stack.memo.get((*key, stack.channel(index)), search)
+
+
+def _in_samples_of_all(group: Stack, progress: Progress) -> set[Any]:
+    """The values of that padding, in all the channels that `group` has planes of."""
+    parts, channels = enumerate(group.where[:-1]), group.layout.channel_places
+    places = (range(p.start, p.stop if axis in channels else p.start + 1) for axis, p in parts)
+    return {
+        each.value for index in product(*places) for each in _in_samples(group, index, progress)
+    }
 
 
 def _named(plane: Plane, number: Any, dtype: np.dtype[Any], *, colour: bool) -> Padding | None:
@@ -110,7 +167,7 @@ def _is_solid(count: Count, pixels: int, leniency: int) -> bool:
     counts, a run from a row's end stops anywhere, and there are single pixels all over.
     """
     length, jumps, specks = count.outline
-    scattered = 8 * jumps > leniency * length and specks > 8 * leniency
+    scattered = 8 * jumps > leniency * length and specks > _FEW_SPECKS * leniency
     return 100 * count.equal >= pixels and not scattered
 
 

@@ -131,6 +131,13 @@ def outline(values: NDArray[Any], value: Any, specks: int | None = None) -> tupl
     return length, jumps, specks
 
 
+def look_at_integers(planes: NDArray[Any]) -> NDArray[np.int64]:
+    """A row of `survey_integers` for each of these planes of 16-bit integers."""
+    found, (_, rows, columns) = np.empty((len(planes), 8), np.int64), planes.shape
+    survey_integers(planes.reshape(-1, columns), _LIMITS[planes.dtype], _speck_step(rows), found)
+    return found
+
+
 def _speck_step(rows: int) -> int:
     return 1 + rows // 96
 
@@ -141,10 +148,8 @@ def _look(block: Block, *, measuring: bool) -> list[tuple[Index, Plane]]:
         return [(index, Plane((0, 255), grey=block.grey)) for index in indices]
     values = block.values
     if values.dtype.kind != "f" and values.itemsize == 2:
-        found, height = np.empty((block.planes, 8), np.int64), len(values) // block.planes
-        survey_integers(values, _LIMITS[values.dtype], _speck_step(height), found)
-        parts = values.reshape(block.planes, height, -1)
-        planes = [_of_integers(each, parts[n]) for n, each in enumerate(found.tolist())]
+        parts = values.reshape(block.planes, -1, values.shape[1])
+        planes = list(map(_of_integers, look_at_integers(parts).tolist(), parts))
     else:
         planes = [
             _of_any(part, block.grey) for part in values.reshape(block.planes, -1, values.shape[1])

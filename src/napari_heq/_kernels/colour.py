@@ -1,4 +1,7 @@
-"""Kernels for colour: from RGB to luma, and from enhanced luma back to RGB."""
+"""Kernels for colour: from RGB to luma, and from enhanced luma back to RGB.
+
+They index flat arrays and choose without a branch, so that they vectorize.
+"""
 
 from typing import Any
 
@@ -10,54 +13,50 @@ from .pixel import Finish
 
 
 @kernel
-def _positive(rgb: NDArray[Any], r: int, c: int) -> tuple[float, float, float]:
-    red, green, blue = np.float64(rgb[r, c, 0]), np.float64(rgb[r, c, 1]), np.float64(rgb[r, c, 2])
-    return max(float(red), 0.0), max(float(green), 0.0), max(float(blue), 0.0)
-
-
-@kernel
 def to_luma(rgb: NDArray[Any], luma: NDArray[np.float64]) -> bool:
     """Write BT.601 luma, NaN where a channel is not finite. Return whether all is grey."""
-    grey = True
-    for r in range(rgb.shape[0]):
-        for c in range(rgb.shape[1]):
-            red, green, blue = _positive(rgb, r, c)
-            grey &= (red == green) & (blue == green)
-            finite = np.isfinite(rgb[r, c, 0]) & np.isfinite(rgb[r, c, 1])
-            finite &= np.isfinite(rgb[r, c, 2])
-            # In this form a grey's luma is exactly its value.
-            value = green + (0.299 * (red - green) + 0.114 * (blue - green))
-            luma[r, c] = value if finite else np.nan
+    flat, result, grey = rgb.reshape(-1), luma.reshape(-1), True
+    for i in range(result.size):
+        r, g, b = np.float64(flat[3 * i]), np.float64(flat[3 * i + 1]), np.float64(flat[3 * i + 2])
+        red, green, blue = 0.0 if r < 0 else r, 0.0 if g < 0 else g, 0.0 if b < 0 else b
+        grey &= (red == green) & (blue == green)
+        # In this form a grey's luma is exactly its value.
+        value = green + (0.299 * (red - green) + 0.114 * (blue - green))
+        result[i] = value if (r - r) + (g - g) + (b - b) == 0 else np.nan
     return grey
 
 
 @kernel
 def recolour(
-    rgb: NDArray[Any],
-    old: NDArray[np.float64],
-    new: NDArray[np.float64],
-    finish: Finish,
-    out: NDArray[Any],
+    rgb: NDArray[Any], old: NDArray[Any], new: NDArray[Any], finish: Finish, out: NDArray[Any]
 ) -> None:
-    """Scale each colour from its `old` luma to its `new` one, fading it to fit the range."""
+    """Scale each colour from its `old` luma to its `new` one, fading it to fit the range.
+
+    It computes in the type of the fields of `finish`.
+    """
     low, high, rounding, _ = finish
-    for r in range(rgb.shape[0]):
-        for c in range(rgb.shape[1]):
-            channels = _positive(rgb, r, c)
-            was, luma = old[r, c], new[r, c]
-            gain = 0.0
-            if was > 0 and low < luma < high:
-                if was < 1e-150:  # the gain would overflow. A power of two scales exactly.
-                    up = 2.0**500
-                    channels, was = (up * channels[0], up * channels[1], up * channels[2]), up * was
-                gain = luma / was
-                for channel in channels:
-                    chroma = channel - was
-                    if luma + gain * chroma > high:
-                        gain = (high - luma) / chroma
-                    elif luma + gain * chroma < low:
-                        gain = (low - luma) / chroma
-            for k in range(3):
-                value = luma + gain * (channels[k] - was) if gain else luma
-                value = min(max(value, low), high)
-                out[r, c, k] = np.floor(value + rounding) if rounding else value
+    real, flat, result = type(low), rgb.reshape(-1), out.reshape(-1)
+    olds, news, zero = old.reshape(-1), new.reshape(-1), real(0)
+    tiny, vast = real(1e-150), real(2.0**500)
+    for i in range(olds.size):
+        # The gain of a tiny luma would overflow. A power of two scales exactly.
+        luma, up = news[i], vast if olds[i] < tiny else real(1)
+        r, g, b, was = real(flat[3 * i]), real(flat[3 * i + 1]), real(flat[3 * i + 2]), up * olds[i]
+        r, g, b = r if r > zero else zero, g if g > zero else zero, b if b > zero else zero
+        r, g, b = up * r - was, up * g - was, up * b - was
+        most, least = r if r > g else g, r if r < g else g
+        most, least = most if most > b else b, least if least < b else b
+        gain = luma / was
+        gain = (high - luma) / most if luma + gain * most > high else gain
+        gain = (low - luma) / least if luma + gain * least < low else gain
+        scaled = (was > zero) & (low < luma) & (luma < high) & (gain != zero)
+        result[3 * i] = _clipped(luma + gain * r if scaled else luma, low, high, rounding)
+        result[3 * i + 1] = _clipped(luma + gain * g if scaled else luma, low, high, rounding)
+        result[3 * i + 2] = _clipped(luma + gain * b if scaled else luma, low, high, rounding)
+
+
+@kernel
+def _clipped(value: float, low: float, high: float, rounding: float) -> float:
+    value = low if value < low else value
+    value = high if value > high else value
+    return np.floor(value + rounding) if rounding else value

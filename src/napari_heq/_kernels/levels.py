@@ -47,9 +47,20 @@ def count_at_ends(values: NDArray[Any], low: float, high: float, pad: float, eno
         for c in range(row.size):
             below += (row[c] <= low) & (row[c] != pad)
             above += (row[c] >= high) & (row[c] != pad)
-        if min(below, above) >= enough:
+        if below >= enough and above >= enough:
             return True
     return False
+
+
+@kernel(brief=True)
+def count_at_ends_of_each(values: NDArray[Any], planes: Any, gap: int, enough: int) -> int:
+    """`count_at_ends` for some of many planes."""
+    for n in range(planes.which.size):
+        core = (planes.high[n] - planes.low[n]) / (gap + 1)
+        low, high = planes.low[n] + core, planes.low[n] + 2 * core + 1
+        if not count_at_ends(values[planes.which[n]], low, high, float(planes.pad[n]), enough):
+            return False
+    return True
 
 
 @kernel
@@ -101,7 +112,7 @@ def count_levels(
     return counts[:size]
 
 
-@kernel(brief=True)
+@kernel
 def used_levels(
     counts: NDArray[Any],
 ) -> tuple[int, NDArray[np.int64], NDArray[np.int64], NDArray[np.int64]]:
@@ -122,7 +133,7 @@ def used_levels(
     return first, levels[:used], kept[:used], running
 
 
-@kernel(brief=True)
+@kernel
 def fill_gaps(levels: NDArray[np.int64], y: NDArray[np.float64]) -> NDArray[np.float64]:
     """Give every level a `y`, linear between the used ones, and repeat the last once.
 

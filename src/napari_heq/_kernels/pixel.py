@@ -44,6 +44,14 @@ class Ramp(NamedTuple):
         return flat[()]
 
 
+class Ramps(Ramp):
+    """The ramps of a batch's integers onto 0..1. Their fields are columns, with a row for each."""
+
+    def positions(self, values: Any) -> Any:
+        """The `position` of each value, along the ramp of its row."""
+        return np.clip(self.offsets(values) / self.width, 0, 1)
+
+
 class Finish(NamedTuple):
     """How a method's `y` in 0..1 becomes an output value."""
 

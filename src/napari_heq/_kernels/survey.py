@@ -32,17 +32,22 @@ def survey_integers(
     for n in range(found.shape[0]):
         start, last = n * rows, n * rows + rows - 1
         first, same, low, high, specks = values[start, 0], 0, top, bottom, 0
-        for r in range(rows):
-            row, in_row = values[start + r], np.int32(0)
-            for c in range(columns):
-                is_first = row[c] == first
-                in_row = np.int32(in_row + is_first)
-                up, down = top if is_first else row[c], bottom if is_first else row[c]
+        flat = values[start : start + rows].reshape(-1)
+        for at in range(0, flat.size, 1 << 14):  # a 16-bit count takes twice as many at a time
+            part, in_part = flat[at : at + (1 << 14)], np.int16(0)
+            for i in range(part.size):
+                is_first = part[i] == first
+                in_part = np.int16(in_part + is_first)
+                up, down = top if is_first else part[i], bottom if is_first else part[i]
                 low, high = up if up < low else low, down if down > high else high
-            same += in_row  # type: ignore[assignment]
-            for c in range(0 if r % step else columns - 2):
+            same += in_part  # type: ignore[assignment]
+        for r in range(0, rows, step):
+            row, in_row = values[start + r], np.int32(0)
+            for c in range(columns - 2):
                 inner = row[c + 1] == first
-                specks += (inner != (row[c] == first)) & (inner != (row[c + 2] == first))
+                speck = (inner != (row[c] == first)) & (inner != (row[c + 2] == first))
+                in_row = np.int32(in_row + speck)
+            specks += in_row  # type: ignore[assignment]
         found[n, 0], found[n, 1] = first, values[start, columns - 1]
         found[n, 2], found[n, 3] = values[last, 0], values[last, columns - 1]
         found[n, 4], found[n, 5], found[n, 6], found[n, 7] = same, low, high, specks

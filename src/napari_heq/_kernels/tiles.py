@@ -39,7 +39,7 @@ def count_tiles(
     column_owner: NDArray[np.int32],
     bins: int,
 ) -> NDArray[np.uint32]:
-    """Histograms of shape (tile rows that these rows touch, tile columns, bins)."""
+    """For each row of tiles that these rows touch, its tiles' histograms one after the other."""
     rows, columns = values.shape
     top = row_owner[0]
     shape = (row_owner[-1] - top + 1, column_owner[-1] + 1, bins)
@@ -52,8 +52,6 @@ def count_tiles(
     everywhere = np.full(columns, True)
     real = type(ramp.top)
     per_bin, half = real(1 / bin_width), real(HALF)
-    quarter = columns // 4
-    a, b, c, d = cells, cells[quarter:], cells[2 * quarter :], cells[3 * quarter :]
     for r in range(rows):
         row, along = values[r], places[r]
         allowed = inside[r] if inside.size else everywhere
@@ -63,15 +61,23 @@ def count_tiles(
             found = np.int32((near_position(ramp, along[i]) + half) * per_bin)
             cell, nowhere = np.uint32(column_start[i] + found), np.uint32(spare + (i & 15))
             cells[i] = cell if admits(gate, row[i]) & allowed[i] else nowhere
-        # Neighbours often share a bin, and would wait for each other: take far pixels in turn.
-        for i in range(quarter):
-            tally[a[i]] += 1
-            tally[b[i]] += 1
-            tally[c[i]] += 1
-            tally[d[i]] += 1
-        for i in range(4 * quarter, columns):
-            tally[cells[i]] += 1
-    return counts[:size].reshape(shape)
+        add_to_tally(cells, tally)
+    return counts[:size].reshape(shape[0], -1)
+
+
+@kernel
+def add_to_tally(cells: NDArray[np.uint32], tally: NDArray[np.uint32]) -> None:
+    """Count each of `cells`."""
+    # Neighbours often share a bin, and would wait for each other: take far pixels in turn.
+    quarter = np.uint64(cells.size // 4)
+    half = quarter + quarter
+    for i in range(quarter):
+        tally[cells[i]] += 1
+        tally[cells[i + quarter]] += 1
+        tally[cells[i + half]] += 1
+        tally[cells[i + half + quarter]] += 1
+    for i in range(half + half, np.uint64(cells.size)):
+        tally[cells[i]] += 1
 
 
 @kernel
@@ -94,52 +100,52 @@ def map_tiles(
     `weights`, which are 0 for tiles without a curve.
     """
     rows, columns = values.shape
-    edges = curves.shape[2]
-    blended = np.empty(curves.shape[1] * edges, np.float32)
+    edges, first = curves.shape[2], across.before[0]
+    near = slice(first * edges, (across.after[-1] + 1) * edges)  # the tiles that these columns use
+    # One tile more, which the columns beyond the last tile's centre fetch and give no weight.
+    blended = np.zeros(((across.after[-1] - first + 2) * edges + 1) // 2 * 2, np.float32)
     # A bin's two edges are neighbours, so one 8-byte load fetches both.
-    words = blended[: blended.size // 2 * 2].view(np.uint64)
-    pairs = as_strided(words, shape=(blended.size - 1,), strides=(4,))
+    on_left = as_strided(blended.view(np.uint64), shape=(blended.size - 1,), strides=(4,))
+    on_right, tile_rows = on_left[edges:], curves.reshape(len(curves), -1)
     left_pairs, right_pairs = np.empty(columns, np.uint64), np.empty(columns, np.uint64)
     left, right = left_pairs.view(np.float32), right_pairs.view(np.float32)
-    edge, fraction = np.empty(columns, np.uint32), np.empty(columns, np.float32)
+    edge, y = np.empty(columns, np.uint32), np.empty(columns, np.float32)
     upper_weight, lower_weight = np.empty(columns, np.float32), np.empty(columns, np.float32)
-    real, share, one = type(ramp.top), across.share, np.float32(1)
+    real, share, before, one = type(ramp.top), across.share, across.before, np.float32(1)
     width, per_bin, last_edge = real(bin_width), real(1 / bin_width), real(edges - 2)
-    starts = run_starts(across.before)
+    complete = True  # all tiles around the row have a curve
     for r in range(rows):
-        row, along = values[r], places[r]
+        row, along, result = values[r], places[r], out[r]
         upper, lower, mix = down.before[r], down.after[r], down.share[r]
         if r == 0 or upper != down.before[r - 1]:
-            _spread(weights[upper], across, upper_weight)
-            _spread(weights[lower], across, lower_weight)
-        above, below = curves[upper].reshape(-1), curves[lower].reshape(-1)
-        for i in range(blended.size):
+            complete = _spread(weights[upper], across, upper_weight)
+            complete &= _spread(weights[lower], across, lower_weight)
+        above, below = tile_rows[upper, near], tile_rows[lower, near]
+        for i in range(above.size):
             blended[i] = (one - mix) * above[i] + mix * below[i]
         for c in range(columns):
             place = near_position(ramp, along[c]) + real(1)
             whole = np.floor(place * per_bin)
             whole = whole if whole < last_edge else last_edge
-            edge[c], fraction[c] = np.int32(whole), (place - whole * width) * per_bin
-        for run in range(starts.size - 1):
-            start, stop = starts[run], starts[run + 1]
-            on_left = pairs[across.before[start] * edges :]
-            on_right = pairs[across.after[start] * edges :]
-            for c in range(start, stop):
-                k = edge[c]
-                left_pairs[c], right_pairs[c] = on_left[k], on_right[k]
-        orphans, result = False, out[r]
+            edge[c] = (before[c] - first) * edges + np.int32(whole)
+            y[c] = (place - whole * width) * per_bin  # for now, its way through the bin
         for c in range(columns):
-            a = left[2 * c] + fraction[c] * (left[2 * c + 1] - left[2 * c])
-            b = right[2 * c] + fraction[c] * (right[2 * c + 1] - right[2 * c])
+            left_pairs[c], right_pairs[c] = on_left[edge[c]], on_right[edge[c]]
+        for c in range(columns):
+            a = left[2 * c] + y[c] * (left[2 * c + 1] - left[2 * c])
+            b = right[2 * c] + y[c] * (right[2 * c + 1] - right[2 * c])
+            y[c] = (one - share[c]) * a + share[c] * b
+        orphans = False
+        for c in range(0 if complete else columns):
             weight = (one - mix) * upper_weight[c] + mix * lower_weight[c]
-            y = ((one - share[c]) * a + share[c] * b) / weight
-            result[c] = finished(row[c], y, gate, finish)
-            orphans |= weight == 0
-        if orphans:  # no tile around them has a curve, so they are mapped linearly
-            for c in range(columns):
-                if (one - mix) * upper_weight[c] + mix * lower_weight[c] == 0:
-                    u = near_position(ramp, along[c]) / ramp.top
-                    result[c] = finished(row[c], u, gate, finish)
+            y[c] /= weight
+            orphans |= (weight == 0) & (real(row[c]) != gate.pad)
+        for c in range(columns):
+            result[c] = finished(row[c], y[c], gate, finish)
+        for c in range(columns if orphans else 0):  # with no curve around them, they map linearly
+            if (one - mix) * upper_weight[c] + mix * lower_weight[c] == 0:
+                u = near_position(ramp, along[c]) / ramp.top
+                result[c] = finished(row[c], u, gate, finish)
 
 
 @kernel
@@ -155,45 +161,47 @@ def clipped_curves(
     """
     tiles, bins = counts.shape
     curves = np.zeros((tiles, bins + 1), np.float32)
-    kept = np.empty(bins)
-    for tile in range(tiles):
-        histogram, curve = counts[tile], curves[tile, 1:]
-        total = histogram.sum()
-        if total == 0:
-            continue
-        running = 0.0
+    kept, lasts = np.zeros((4, bins)), np.empty(4)
+    for first in range(0, tiles, 4):  # four running sums at once, since each waits for itself
+        group = 4 if first + 4 < tiles else tiles - first
+        for i in range(group):
+            histogram, own = counts[first + i], kept[i]
+            total = histogram[0] + 0
+            for k in range(1, bins):
+                total += histogram[k]
+            for k in range(bins):
+                share, most = histogram[k] * (1 / total), clip_limit * shares[k]
+                own[k] = most if most < share else share
+            share, most = histogram[-1] / total, clip_limit * shares[-1]
+            lasts[i] = most if most < share else share  # NaN if the tile is empty
+        a = b = c = d = 0.0
         for k in range(bins):
-            running += min(histogram[k] * (1 / total), clip_limit * shares[k])
-            kept[k] = running
-        rest = (1 - running) * shares[0]
-        last = min(histogram[-1] / total, clip_limit * shares[-1])
-        kept[-1] += last * (shares[0] / shares[-1] - 1)
-        base = black * (kept[0] + rest)
-        if base > 1 - 1e-12:  # all black, and not clipped
-            curve[1:] = 1
-            continue
-        gain = 1 / (1 - base)
-        curves[tile, 0] = -base * gain
-        for k in range(bins):
-            curve[k] = (kept[k] + rest * (k + 1) - base) * gain
+            a, b, c, d = a + kept[0, k], b + kept[1, k], c + kept[2, k], d + kept[3, k]
+            kept[0, k], kept[1, k], kept[2, k], kept[3, k] = a, b, c, d
+        for i in range(group):
+            if lasts[i] != lasts[i]:
+                continue
+            own, curve = kept[i], curves[first + i, 1:]
+            rest = (1 - own[-1]) * shares[0]
+            own[-1] += lasts[i] * (shares[0] / shares[-1] - 1)
+            base = black * (own[0] + rest)
+            if base > 1 - 1e-12:  # all black, and not clipped
+                for k in range(1, bins):
+                    curve[k] = 1
+                continue
+            gain = 1 / (1 - base)
+            curves[first + i, 0] = -base * gain
+            for k in range(bins):
+                curve[k] = (own[k] + rest * np.int32(k + 1) - base) * gain
     return curves
 
 
 @kernel
-def run_starts(tile: NDArray[np.int32]) -> NDArray[np.uint64]:
-    """Where each run of equal entries starts, and then the end of the last."""
-    starts, runs = np.empty(tile.size + 1, np.uint64), 0
-    for c in range(tile.size):
-        if c == 0 or tile[c] != tile[c - 1]:
-            starts[runs] = c
-            runs += 1
-    starts[runs] = tile.size
-    return starts[: runs + 1]
-
-
-@kernel
-def _spread(weights: NDArray[np.float32], across: Axis, out: NDArray[np.float32]) -> None:
-    """Interpolate one tile row's weights at every column."""
+def _spread(weights: NDArray[np.float32], across: Axis, out: NDArray[np.float32]) -> bool:
+    """Interpolate one tile row's weights at every column. Return whether all are 1."""
+    complete = True
     for c in range(out.size):
         share = across.share[c]
         out[c] = (1 - share) * weights[across.before[c]] + share * weights[across.after[c]]
+        complete &= out[c] == 1
+    return complete

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._data.block import Block
-from .._data.histogram import Histogram
+from .._data.histogram import Histogram, Histograms
 from .._kernels.casting import read_only
 from .._kernels.levels import fill_gaps, look_up, map_curve, map_integers, tabulate
 from .._kernels.pairs import look_up_pairs, worth_pairing
@@ -22,6 +22,10 @@ class Global(Mapping):
     def at(self, values: NDArray[Any]) -> NDArray[np.float64]:
         """The `y` of each value."""
         raise NotImplementedError
+
+    def at_levels(self, histogram: Histogram) -> NDArray[np.float64]:
+        """The `y` of each level of an exact histogram."""
+        return self.at(histogram.values(histogram.levels))
 
     def resized(self, shape: tuple[int, ...]) -> Mapping:
         """The same curve."""
@@ -60,6 +64,8 @@ class Table(Global):
     @classmethod
     def through(cls, histogram: Histogram, y: NDArray[np.float64], **found: Any) -> "Table":
         """The curve with `y` at the used levels: linear between them, constant beyond."""
+        if isinstance(histogram, Histograms):
+            return _AtLevels(Ramp(1, 0, 1, 1), y, **found)
         return cls(histogram.ramp, fill_gaps(histogram.levels, y), **found)
 
     @classmethod
@@ -74,6 +80,11 @@ class Table(Global):
         below = self.table[level]
         return below + (place - level) * (self.table[level + 1] - below)
 
+    def at_levels(self, histogram: Histogram) -> NDArray[np.float64]:
+        """The `y` of each level of an exact histogram."""
+        own = self.ramp == histogram.ramp
+        return self.table[histogram.levels] if own else super().at_levels(histogram)
+
     def paint(self, block: Block, finish: Finish, out: NDArray[Any]) -> None:
         """Write the block's output values to `out`."""
         values = block.values
@@ -87,6 +98,13 @@ class Table(Global):
 
     def _tabulate(self, block: Block, first: int, finish: Finish, table: NDArray[Any]) -> None:
         tabulate(first, self.ramp, self.table, block.gate, finish, table)
+
+
+class _AtLevels(Table):
+    """The curves of a batch. Its pixels have no other values, so there are no gaps to fill."""
+
+    def at_levels(self, histogram: Histogram) -> NDArray[np.float64]:
+        return self.table
 
 
 @dataclass(eq=False)

@@ -87,6 +87,12 @@ class Output(NamedTuple):
             if padding and shade is not None:
                 target[padding.where(block)] = _as_pixel(shade, dtype)
 
+    def finish(self, padding: Padding | None, dtype: np.dtype[Any]) -> Finish:
+        """How a kernel writes a plane with this padding, of one value, to a type of its own."""
+        shade = self._shade(padding) if padding else 0
+        pad = padding.value if padding and shade is None else shade
+        return _finish(float(self.range[0]), float(self.range[1]), pad, dtype)
+
     def _shade(self, padding: Padding) -> Any:
         """What `padding` becomes, or `None` if it keeps its value."""
         if self.options.fill is not None or self.in_units:

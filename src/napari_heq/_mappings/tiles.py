@@ -14,7 +14,8 @@ from .._data.histogram import MOST_LEVELS
 from .._data.region import Region
 from .._kernels.casting import read_only
 from .._kernels.pixel import Finish, Ramp
-from .._kernels.tile_bytes import byte_tables, map_tile_bytes
+from .._kernels.tile_bytes import byte_tables, count_tile_bytes, map_tile_bytes
+from .._kernels.tile_colour import count_tile_colours, map_tile_colours
 from .._kernels.tiles import Axis, clipped_curves, count_tiles, map_tiles
 from .._system.memory import ALWAYS_FITS, require_memory
 from .mapping import Mapping
@@ -22,7 +23,9 @@ from .mapping import Mapping
 #: The share of a tile or a window that the subject must fill to have a curve of its own. With
 #: less it is mostly edge, whose curve would draw a halo in the surround.
 ENOUGH_SUBJECT = 0.15
-_BYTES_PER_BIN = 24  # the counts, a block's own counts, the curves and their blend
+#: In positions. Float32 could not place a luma within a narrower bin.
+NARROWEST_COLOUR_BIN = 16
+BYTES_PER_BIN = 24  # the counts, a block's own counts, the curves and their blend
 
 
 class Bins(NamedTuple):
@@ -36,18 +39,23 @@ class Bins(NamedTuple):
     @classmethod
     def over(cls, region: Region, most: int) -> "Bins":
         """At most `most` bins, of a whole number of positions each."""
-        low, high = region.nominal
-        exact = region.whole and low % 1 == high % 1 == 0 and high - low < MOST_LEVELS
+        return cls.between(*region.nominal, most, whole=region.whole)
+
+    @staticmethod
+    @lru_cache(maxsize=16)
+    def between(low: float, high: float, most: int, *, whole: bool) -> "Bins":
+        """The same for a range of values, which are all integers if `whole`."""
+        exact = whole and low % 1 == high % 1 == 0 and high - low < MOST_LEVELS
         positions = int(high - low) + 1 if exact else MOST_LEVELS
-        return cls(Ramp.over(low, high, positions - 1), *_widths(positions, most), exact)
+        width = -(-positions // most)
+        shares = np.full(-(-positions // width), width / positions)
+        shares[-1] = (positions - (shares.size - 1) * width) / positions
+        return Bins(Ramp.over(low, high, positions - 1), width, shares, exact)
 
-
-@lru_cache(maxsize=16)
-def _widths(positions: int, most: int) -> tuple[int, NDArray[np.float64]]:
-    width = -(-positions // most)
-    shares = np.full(-(-positions // width), width / positions)
-    shares[-1] = (positions - (shares.size - 1) * width) / positions
-    return width, shares
+    @property
+    def narrow(self) -> bool:
+        """Whether float32 holds every position exactly, and every 16-bit value's."""
+        return self.exact and abs(self.ramp.start) < 2**20 * self.ramp.scale
 
 
 class Tiles(Mapping):
@@ -67,16 +75,20 @@ class Tiles(Mapping):
     ) -> None:
         """Tile the image's two or three axes. `u` replaces the pixels' linear place in 0..1."""
         super().__init__(chosen=chosen or {})
-        shape = _tile_counts(region.shape, tiles, tile_size)
-        self._axes = [_axis(size, count) for size, count in zip(region.shape, shape, strict=True)]
+        shape = tile_counts(region.shape, tiles, tile_size)
+        self._axes = [
+            tile_axis(size, count) for size, count in zip(region.shape, shape, strict=True)
+        ]
         self._bins, self._u = Bins.over(region, bins), u
         self._ramp = self._bins.ramp if u is None else Ramp.over(0, 1, self._bins.ramp.top)
-        plain = u is None and region.small_integers
-        # Then float32 holds every value and position exactly.
-        self._narrow = plain and self._bins.exact and abs(region.nominal[0]) < 2**20
+        self._narrow = u is None and region.small_integers and self._bins.narrow
+
+        # Bytes have kernels of their own, for where the bins span them all.
+        of_bytes = u is None and region.dtype == np.uint8
+        self._whole_range = of_bytes and not region.window and self._bins.exact != region.colour
 
         shares = self._bins.shares
-        if (size := math.prod(shape) * shares.size * _BYTES_PER_BIN) > ALWAYS_FITS:
+        if (size := math.prod(shape) * shares.size * BYTES_PER_BIN) > ALWAYS_FITS:
             what = f"{math.prod(shape):,} tiles of {shares.size:,} bins"
             require_memory(size, what, "Use fewer or larger tiles, or fewer bins.")
         counts = region.tally((*shape, shares.size), self._count).reshape(-1, shares.size)
@@ -87,60 +99,87 @@ class Tiles(Mapping):
         curves = clipped_curves(counts, shares, clip_limit or math.inf, black)
         self._curves = curves.reshape(*shape, -1)
         self._weights = (self._curves[..., -1] > 0).astype(np.float32)
-        # Tables for every byte pay off where tiles are large, and few to a row.
-        large = math.prod(region.shape[-2:]) >= 4096 * math.prod(shape[-2:]) and shape[-1] <= 64
-        self._bytes = plain and region.dtype == np.uint8 and large and self._weights.all()
+        self._bytes = (
+            of_bytes and is_large(region.shape[-2:], shape[-2:]) and bool(self._weights.all())
+        )
 
     def paint(self, block: Block, finish: Finish, out: NDArray[Any]) -> None:
         """Write the block's output values to `out`."""
-        curves, weights, width = self._curves, self._weights, self._bins.width
-        if len(self._axes) == 3:  # between two layers of 3-D tiles
-            _, before, after, share = (part[block.plane[-1]] for part in self._axes[0])
-            curves, weights = (
-                (1 - share) * a[before] + share * a[after] for a in (curves, weights)
+        (curves, weights, down, across), width = self._around(block), self._bins.width
+        if self._bytes and block.values.dtype == out.dtype == np.uint8:
+            top, left = down.before[0], across.before[0]
+            near = np.ascontiguousarray(
+                curves[top : down.after[-1] + 1, left : across.after[-1] + 1]
             )
-        down, across = self._axes[-2:]
-        rows, columns = block.pixels.shape[:2]
-        if rows < down.owner.size:
-            down = Axis._make(part[block.rows] for part in down)
-        if columns < across.owner.size:
-            across = Axis._make(part[block.left : block.left + columns] for part in across)
-        if self._bytes and out.dtype == np.uint8:
-            top = down.before[0]
-            near = curves[top : down.after[-1] + 1]
             tables = byte_tables(self._ramp, width, near, block.gate, finish)
             down = down._replace(before=down.before - top, after=down.after - top)
+            across = across._replace(before=across.before - left) if left else across
             map_tile_bytes(block.values, tables, down, across, out)
             return
         narrow = self._narrow and out.itemsize <= 2
-        ramp, gate, finish = _in_type(narrow, self._ramp, block.gate, finish)
+        ramp, gate, finish = in_type(narrow, self._ramp, block.gate, finish)
         places = self._places(block)
         map_tiles(
             block.values, places, ramp, width, curves, weights, down, across, gate, finish, out
         )
 
+    def paint_colour(self, block: Block, finish: Finish, out: NDArray[Any]) -> None:
+        """The same for a colour block: map its luma, and keep hue and saturation."""
+        width, of_bytes = self._bins.width, block.pixels.dtype == out.dtype == np.uint8
+        if self._bytes and self._whole_range and of_bytes and width >= NARROWEST_COLOUR_BIN:
+            curves, _, down, across = self._around(block)
+            map_tile_colours(block.pixels, width, curves, down, across, *in_type(True, finish), out)
+        else:
+            super().paint_colour(block, finish, out)
+
     def resized(self, shape: tuple[int, ...]) -> Mapping:
         """The same tiles over another number of pixels."""
         tiles = copy.copy(self)
-        tiles._axes = [_axis(*sizes) for sizes in zip(shape, self._weights.shape, strict=True)]
-        tiles._bytes = False
+        tiles._axes = [tile_axis(*sizes) for sizes in zip(shape, self._weights.shape, strict=True)]
         return tiles
+
+    def _around(self, block: Block) -> tuple[NDArray[Any], NDArray[Any], Axis, Axis]:
+        """The curves and weights in the block's plane, and the tiles of its rows and columns."""
+        curves, weights = self._curves, self._weights
+        if len(self._axes) == 3:  # between two layers of 3-D tiles
+            _, before, after, share = (part[block.plane[-1]] for part in self._axes[0])
+            curves, weights = (
+                (1 - share) * a[before] + share * a[after] for a in (curves, weights)
+            )
+        (down, across), (rows, columns) = self._axes[-2:], block.pixels.shape[:2]
+        if rows < down.owner.size:
+            down = Axis._make([part[block.rows] for part in down])
+        if columns < across.owner.size:
+            across = Axis._make([part[block.left : block.left + columns] for part in across])
+        return curves, weights, down, across
 
     def _places(self, block: Block) -> NDArray[Any]:
         return block.values if self._u is None else read_only(block.remember(self._u))
 
     def _count(self, block: Block) -> tuple[Any, NDArray[Any]]:
         rows, columns = self._axes[-2].owner[block.rows], self._axes[-1].owner
-        gate, ramp = _in_type(self._narrow, block.gate, self._ramp)
-        width, bins = self._bins.width, self._bins.shares.size
-        counts = count_tiles(
-            block.values, self._places(block), block.inside, gate, ramp, width, rows, columns, bins
-        )
+        width, bins, inside = self._bins.width, self._bins.shares.size, block.inside
+        if self._whole_range and not inside.size and math.isnan(block.gate.pad):
+            count = count_tile_bytes if block.pixels.ndim == 2 else count_tile_colours
+            counts = count(block.pixels, width, rows, columns, bins)
+        else:
+            (gate, ramp), places = (
+                in_type(self._narrow, block.gate, self._ramp),
+                self._places(block),
+            )
+            counts = count_tiles(
+                block.values, places, inside, gate, ramp, width, rows, columns, bins
+            )
         layer = [self._axes[0].owner[block.plane[-1]]] if len(self._axes) == 3 else []
-        return (*layer, slice(rows[0], rows[-1] + 1)), counts
+        return (*layer, slice(rows[0], rows[-1] + 1)), counts.reshape(len(counts), -1, bins)
 
 
-def _in_type(narrow: bool, *tuples: Any) -> tuple[Any, ...]:
+def is_large(plane: Sequence[int], tiles: Sequence[int]) -> bool:
+    """Whether a plane has enough pixels to pay for the kernels of bytes."""
+    return math.prod(plane) >= max(4096, 32 * math.prod(tiles))
+
+
+def in_type(narrow: bool, *tuples: Any) -> tuple[Any, ...]:
     """The tuples, with their fields as float32 if `narrow`."""
     return tuple(map(_as_float32, tuples)) if narrow else tuples
 
@@ -152,9 +191,10 @@ def _as_float32(numbers: Any) -> Any:
     )
 
 
-def _tile_counts(
+def tile_counts(
     shape: tuple[int, ...], tiles: int | Sequence[int], tile_size: int | Sequence[int] | None
 ) -> list[int]:
+    """The number of tiles along each axis."""
     given = tiles if tile_size is None else tile_size
     wanted = [given] * len(shape) if isinstance(given, int) else given
     if tile_size is not None:
@@ -163,7 +203,8 @@ def _tile_counts(
 
 
 @lru_cache(maxsize=32)
-def _axis(size: int, tiles: int) -> Axis:
+def tile_axis(size: int, tiles: int) -> Axis:
+    """The tiles of each index along an axis of `size`."""
     index = np.arange(size)
     place = np.clip(index * tiles / size - 0.5, 0, tiles - 1)
     before = place.astype(np.int32)

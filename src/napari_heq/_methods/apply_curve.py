@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._curve.curve import Curve
-from .._data.region import Region
+from .._data.counted import Counted
 from .._mappings.curves import Function, Global, Table
 from .._spec.options import Shared
 from .._spec.parameters import Limits
@@ -26,7 +26,7 @@ _NAMED = {
     is_fixed=lambda own, options: own["curve"] is not None or options.in_range is not None,
 )
 def apply_curve(
-    region: Region,
+    region: Counted,
     *,
     curve: Annotated[
         Curve | Sequence[Sequence[float]] | Literal["ct_body", "ct_head"] | None,

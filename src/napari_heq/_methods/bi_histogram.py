@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Unpack
 import numpy as np
 from numpy.typing import NDArray
 
-from .._data.region import Region
+from .._data.counted import Counted
 from .._mappings.curves import Table
 from .._spec.options import Shared
 from .._spec.parameters import Limits
@@ -14,7 +14,7 @@ from .declare import method
 
 @method("Bi-histogram equalization", rank=100)
 def bi_histogram(
-    region: Region,
+    region: Counted,
     *,
     split: Literal["mean", "median", "min_error"] = "mean",
     depth: Annotated[int, Limits(1, 8)] = 1,

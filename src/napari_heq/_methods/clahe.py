@@ -3,13 +3,14 @@
 from typing import Unpack
 
 from .._data.region import Region
+from .._mappings.tile_batch import tile_each
 from .._mappings.tiles import Tiles
 from .._spec.options import Shared
 from .common import TILES_UNLESS_SIZED, BinCount, ClipLimit, TileCounts, TileSize
 from .declare import method
 
 
-@method("CLAHE", rank=20, most_axes=3, only_if=TILES_UNLESS_SIZED)
+@method("CLAHE", rank=20, most_axes=3, only_if=TILES_UNLESS_SIZED, of_batch=tile_each)
 def clahe(
     region: Region,
     *,

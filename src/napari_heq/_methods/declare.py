@@ -7,6 +7,7 @@ from typing import Any, Concatenate, ParamSpec, Protocol, cast, overload
 
 from numpy.typing import ArrayLike, NDArray
 
+from .._data.counted import Counted
 from .._data.region import Region
 from .._mappings.curves import Global
 from .._mappings.mapping import Mapping
@@ -50,8 +51,9 @@ def method(
 
     The formula's annotations declare its parameters, and its docstring describes them. It
     never receives `shared`, which is there so that editors and mypy see the shared options.
-    Its region has two different values or more. It returns a mapping, or `None` to keep the
-    values. `traits` are the optional fields of `Method`.
+    Its region has two different values or more, and is a `Counted` if it reads no pixels. It
+    returns a mapping, or `None` to keep the values.
+    `traits` are the optional fields of `Method`.
     """
 
     def decorate(formula: Callable[Concatenate[Region, _P], Mapping | None]) -> MethodFunction[_P]:
@@ -60,10 +62,12 @@ def method(
         parameters = {p.name: Parameter.declared(p.name, p.annotation, p.default) for p in own}
         returns, name = declared.return_annotation, formula.__name__
         is_global = isinstance(returns, type) and issubclass(returns, Global)
-        spec = REGISTRY[name] = Method(name, title, formula, parameters, is_global, **traits)
+        counted = next(iter(declared.parameters.values())).annotation is Counted
+        spec = Method(name, title, formula, parameters, is_global, counted, **traits)
+        REGISTRY[name] = spec
 
         def function(image: ArrayLike, **given: Any) -> Any:
-            plan, reference = Plan().then(spec, given), given.get("reference")
+            plan, reference = Plan.of(spec, given), given.get("reference")
             if reference is None and "reference" in plan.needs:
                 raise TypeError(f"reference cannot be None. Give {parameters['reference'].valid}.")
             return enhance(plan, image, given.get("mask"), reference)

@@ -2,14 +2,14 @@
 
 from typing import Unpack
 
-from .._data.region import Region
+from .._data.counted import Counted
 from .._mappings.curves import Table
 from .._spec.options import Shared
 from .declare import method
 
 
-@method("Histogram equalization", rank=10)
-def equalize(region: Region, *, full_range: bool = True, **shared: Unpack[Shared]) -> Table:
+@method("Histogram equalization", rank=10, broadcasts=True)
+def equalize(region: Counted, *, full_range: bool = True, **shared: Unpack[Shared]) -> Table:
     """Spread the values so that each part of the output range is used equally.
 
     Parameters
@@ -24,5 +24,5 @@ def equalize(region: Region, *, full_range: bool = True, **shared: Unpack[Shared
     Global Histogram Equalization", 2011.
     """
     histogram = region.histogram
-    left_out = histogram.counts[0] if full_range else 0
+    left_out = histogram.first(histogram.counts) if full_range else 0
     return Table.through(histogram, (histogram.running - left_out) / (histogram.total - left_out))

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Unpack
 
 import numpy as np
 
-from .._data.region import Region
+from .._data.counted import Counted
 from .._mappings.curves import Table
 from .._spec.options import Shared
 from .._spec.parameters import Limits
@@ -21,7 +21,7 @@ _Weight = Annotated[float, Limits(0, 1000, slider=(0, 20))]
     presets={"Kim and Dong's tables": {"uniformity": 9.0, "tail_weight": 0.0}},
 )
 def histogram_modification(
-    region: Region,
+    region: Counted,
     *,
     uniformity: _Weight = 1.0,
     tail_weight: _Weight = 2.0,

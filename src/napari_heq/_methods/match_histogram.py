@@ -6,8 +6,8 @@ from typing import Annotated, Any, Literal, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._data.counted import Counted
 from .._data.histogram import Histogram
-from .._data.region import Region
 from .._kernels.pixel import Ramp
 from .._mappings.curves import Table
 from .._spec.options import Shared
@@ -23,7 +23,7 @@ _Shape = Literal["rayleigh", "exponential"]
     only_if={"spread": lambda own: isinstance(own["reference"], str)},
 )
 def match_histogram(
-    region: Region,
+    region: Counted,
     *,
     reference: _Shape | int | Mapping[Any, int] | ArrayLike = "rayleigh",
     spread: Annotated[float, Limits(0, 10, low_open=True, slider=(0.05, 10))] = 0.4,

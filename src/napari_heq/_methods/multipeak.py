@@ -6,7 +6,7 @@ from typing import Annotated, Unpack
 import numpy as np
 from numpy.typing import NDArray
 
-from .._data.region import Region
+from .._data.counted import Counted
 from .._kernels.jit import kernel
 from .._mappings.curves import Table
 from .._spec.options import Shared
@@ -19,7 +19,7 @@ Smoothing = Annotated[float, Limits(0, 0.25)]
 
 @method("Multi-peak equalization", rank=120)
 def multipeak(
-    region: Region,
+    region: Counted,
     *,
     smoothing: Smoothing = 0.01,
     valley_depth: Share = 0.25,

@@ -7,7 +7,7 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import NDArray
 
-from .._data.region import Region
+from .._data.counted import Counted
 from .._kernels.pixel import Ramp
 from .._mappings.curves import Function
 from .._spec.options import Shared
@@ -17,7 +17,7 @@ from .declare import method
 
 @method("Power law (gamma)", rank=60)
 def power_law(
-    region: Region, *, gamma: Gamma = None, gain: Gain = 1.0, **shared: Unpack[Shared]
+    region: Counted, *, gamma: Gamma = None, gain: Gain = 1.0, **shared: Unpack[Shared]
 ) -> Function:
     """Raise the values, scaled to 0..1, to a power.
 
@@ -37,7 +37,7 @@ def power_law(
     return fit_power_law(region, gamma, gain)
 
 
-def fit_power_law(region: Region, gamma: float | None, gain: float) -> Function:
+def fit_power_law(region: Counted, gamma: float | None, gain: float) -> Function:
     """The curve, with a gamma of its own choice if none is given."""
     linear, chosen = region.linear, {}
     if gamma is None:

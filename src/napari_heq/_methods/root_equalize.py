@@ -2,15 +2,15 @@
 
 from typing import Unpack
 
-from .._data.region import Region
+from .._data.counted import Counted
 from .._mappings.curves import Table
 from .._spec.options import Shared
 from .common import Share
 from .declare import method
 
 
-@method("Root equalization (Fiji)", rank=15)
-def root_equalize(region: Region, *, power: Share = 0.5, **shared: Unpack[Shared]) -> Table:
+@method("Root equalization (Fiji)", rank=15, broadcasts=True)
+def root_equalize(region: Counted, *, power: Share = 0.5, **shared: Unpack[Shared]) -> Table:
     """Equalize the square root of the counts, as Enhance Contrast does in ImageJ and Fiji.
 
     Parameters
@@ -21,7 +21,9 @@ def root_equalize(region: Region, *, power: Share = 0.5, **shared: Unpack[Shared
     """
     histogram, (low, high) = region.histogram, region.nominal
     w = histogram.counts.astype(float) ** power
-    running = w.cumsum()
+    running = w.cumsum(axis=-1)
     # A level lies in the middle of its share, but one at an end of the range lies at that end.
-    first, last = w[0] * (histogram.low == low), w[-1] * (histogram.high == high)
-    return Table.through(histogram, (2 * running - w - first) / (2 * running[-1] - first - last))
+    first = histogram.first(w) * (histogram.low == low)
+    last = histogram.last(w) * (histogram.high == high)
+    whole = 2 * histogram.last(running) - first - last
+    return Table.through(histogram, (2 * running - w - first) / whole)

@@ -6,7 +6,7 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import NDArray
 
-from .._data.region import Region
+from .._data.counted import Counted
 from .._kernels.pixel import Ramp
 from .._mappings.curves import Function
 from .._spec.options import Shared
@@ -17,11 +17,12 @@ from .declare import method
 @method(
     "Histogram stretching",
     rank=50,
+    broadcasts=True,
     check=low_below_high,
     presets={"Kim and Dong's tables": {"low": 0.1, "high": 99.9}},
 )
 def stretch(
-    region: Region,
+    region: Counted,
     *,
     low: Low = 1.0,
     high: High = 99.0,
@@ -46,11 +47,11 @@ def stretch(
     Enhancement", 2010.
     """
     histogram = region.histogram
-    ends = [histogram.percentile(low), histogram.percentile(high)]
-    if ends[0] == ends[1]:
-        ends = [0, histogram.levels[-1]]
+    first, last = histogram.percentile(low), histogram.percentile(high)
+    apart = first != last  # or else the ends of the histogram serve
+    ends = np.array([first * apart, np.where(apart, last, histogram.last(histogram.levels))])
     black, white = region.u(ends)
-    width = max(white - black, 1e-300)  # a vast window can round the two together
+    width = np.maximum(white - black, 1e-300)  # a vast window can round the two together
     curve = partial(_stretched, region.linear, black, width, tail_slope)
     return Function(curve, cuts=histogram.values(ends).tolist())
 

@@ -24,6 +24,7 @@ class Method:
     formula: Callable[..., Any]
     parameters: dict[str, Parameter]
     is_global: bool  # one transfer curve maps a whole image
+    reads_histogram_only: bool  # its formula takes a `Counted`
     #: Its place in the menu, from low to high.
     rank: int = 1000
     #: The most axes that one image may have.
@@ -36,6 +37,10 @@ class Method:
     is_fixed: Callable[[dict[str, Any], Options], bool] = lambda own, options: False
     #: Whether its formula asks for `Region.within_subject`.
     reads_subject: bool = False
+    #: Whether its formula also takes the `Histograms` of a whole batch.
+    broadcasts: bool = False
+    #: For a method that reads pixels, what enhances a whole batch, such as `tile_each`.
+    of_batch: Callable[..., bool] | None = None
     #: Whether its widget pools a volume by default.
     pools: bool = False
     #: Published settings, by a name for the user.

@@ -21,7 +21,7 @@ WINDOWS = {
     "bone": (-500, 1300),
 }
 # NumPy counts bytes in these names, where image libraries count bits.
-_MISREAD_TYPES = {"u8": (64, "uint8"), "f16": (128, "float16")}
+MISREAD_TYPES = {"u8": (64, "uint8"), "f16": (128, "float16")}
 
 
 class Shared(TypedDict, total=False):
@@ -216,8 +216,8 @@ def _dtype(value: Any) -> str | None:
             f"dtype cannot be {value!r}. Give an integer or float type, such as 'uint8', "
             "'int16' or 'float32'."
         )
-    if isinstance(value, str) and value in _MISREAD_TYPES:
-        bits, meant = _MISREAD_TYPES[value]
+    if isinstance(value, str) and value in MISREAD_TYPES:
+        bits, meant = MISREAD_TYPES[value]
         warn_caller(
             f"NumPy reads dtype {value!r} as {bits} bits, so the result is {dtype.name}. Write "
             f"{meant!r} if you meant that, or {dtype.name!r} to silence this warning."

@@ -6,9 +6,11 @@ from functools import cached_property
 from typing import Any
 
 from .method import Method
-from .options import Options, Shared
+from .options import MISREAD_TYPES, Options, Shared
 
 _OPTION_NAMES = tuple(option.name for option in fields(Options))
+_PLAIN = (bool, int, float, str, type(None))
+_kept: dict[tuple[Method, str], "Plan"] = {}
 
 
 @dataclass(frozen=True)
@@ -21,15 +23,17 @@ class Step:
     @classmethod
     def checked(cls, method: Method, given: dict[str, Any]) -> "Step":
         """Take the method's own parameters from `given`, which may hold shared options too."""
-        known = [*method.parameters, *Shared.__annotations__]
         for name in given:
-            if name not in known:
+            if name not in method.parameters and name not in Shared.__annotations__:
+                known = [*method.parameters, *Shared.__annotations__]
                 close = difflib.get_close_matches(name, known, n=1)
                 hint = f"Did you mean {close[0]!r}? " if close else ""
                 raise TypeError(
                     f"{method.name} has no parameter {name!r}. {hint}It takes {', '.join(known)}."
                 )
-        own = {name: p.check(given.get(name, p.default)) for name, p in method.parameters.items()}
+        own = {
+            n: p.check(given[n]) if n in given else p.default for n, p in method.parameters.items()
+        }
         method.check(own)
         return cls(method, own)
 
@@ -71,6 +75,19 @@ class Plan:
     options: Options = Options()  # noqa: RUF009
     masked: bool = False  # it was made with a mask
     subject: bool = False  # only the subject counts
+
+    @staticmethod
+    def of(method: Method, given: dict[str, Any]) -> "Plan":
+        """The plan of one step. A data loader asks for the same again and again, so it is kept."""
+        values = (v for each in given.values() for v in (each if type(each) is tuple else [each]))
+        # Their text tells plain values apart, 1 from True too. A warning must come each time.
+        if any(type(value) not in _PLAIN or value in MISREAD_TYPES for value in values):
+            return Plan().then(method, given)
+        if (plan := _kept.get(key := (method, repr(given)))) is None:
+            if len(_kept) >= 64:
+                _kept.clear()
+            plan = _kept[key] = Plan().then(method, given)
+        return plan
 
     def then(self, method: Method, given: dict[str, Any]) -> "Plan":
         """The plan with one more step. Shared options in `given` replace the plan's."""
