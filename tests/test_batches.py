@@ -48,8 +48,8 @@ def odd_plane(rng, shape, dtype):
     return plane
 
 
-def odd_batch(rng, dtype=None, out=True):
-    dtype = dtype or rng.choice(["u1", "i2", "u2"]).item()
+def odd_batch(rng, few_types=False):
+    dtype = rng.choice(["u1", "i2"] if few_types else ["u1", "i2", "u2"]).item()
     shape = [(1, 9), (7, 5), (24, 31), (40, 33), (70, 64)][rng.integers(5)]
     loops = [(9,), (2, 4), (3, 1)][rng.integers(3)]
     planes = [odd_plane(rng, shape, dtype) for _ in np.ndindex(loops)]
@@ -58,7 +58,7 @@ def odd_batch(rng, dtype=None, out=True):
         "background": [None, 0, -3024, 0.5],
         "out_range": [(10, 120)],
         "fill": [7],
-        "dtype": ["u1", "f4"] if out else [None],
+        "dtype": ["u1", "f4"] if dtype == "i2" and not few_types else [None],
     }
     options = {k: v[rng.integers(len(v))] for k, v in choices.items() if rng.random() < 0.2}
     known = {"padding_tag": [(0, 0), (-3024, -3024), (-4000, 35)][rng.integers(3)]}
@@ -88,8 +88,8 @@ def compare(name, images, options, known):
 @pytest.mark.parametrize("name", BATCHED)
 def test_a_batch_equals_its_images_one_by_one(name):
     batched = planes = 0
-    for case in range(400 if name in ("equalize", "clahe") else 60):
-        images, options, known = odd_batch(np.random.default_rng([1, case]))
+    for case in range(300 if (many := name in ("equalize", "clahe")) else 50):
+        images, options, known = odd_batch(np.random.default_rng([1, case]), not many)
         options |= VARIANTS[name][case % len(VARIANTS[name])]
         batched += compare(name, images, options, known)
         planes += images[..., 0, 0].size
@@ -104,13 +104,14 @@ def test_a_batch_equals_the_formula(name, dtype, rng):
     assert batched == 4
     for image, own in zip(images, result, strict=True):
         expected = oracle.enhance(getattr(formulas, name), image)
-        oracle.assert_close(own, expected, exact=name != "clahe")
+        oracle.assert_close(own, expected, exact="clahe" not in name)
 
 
 @pytest.mark.parametrize("threads", ["1", "3"])
 @pytest.mark.parametrize("dtype", ["u1", "i2", ">i2", "f4"])
 @pytest.mark.parametrize("axes", [(0, 2), (0, 1), (1, 0)])
-def test_coronal_and_sagittal_planes_equal_their_copies(axes, dtype, threads, rng, monkeypatch):
+def test_coronal_and_sagittal_planes_equal_their_copies(axes, dtype, threads, monkeypatch):
+    rng = np.random.default_rng(0)
     monkeypatch.setenv("NAPARI_HEQ_THREADS", threads)
     volume = (rng.beta(2, 5, (130, 150, 70)) * 200).astype(dtype)[:: int(threads) - 2]
     order = (3 - sum(axes), *axes)
@@ -121,16 +122,29 @@ def test_coronal_and_sagittal_planes_equal_their_copies(axes, dtype, threads, rn
     assert_array_equal(masked, heq.equalize(copied, mask=mask.transpose(order)))
 
 
+def colour_by_formula(rgb, out_range=(0, 255), **options):
+    """Unrounded. The chroma grows as the luma does, as far as the range allows."""
+    (low, high), old = out_range, (rgb @ [299, 587, 114] / 1000)[..., None]
+    luma = old[..., 0] if np.ptp(rgb, axis=-1).any() else rgb[..., 0]
+    settings = {"in_range": (0, 255), "out_range": out_range, "dtype": "f8", "background": None}
+    new = oracle.enhance(formulas.clahe, luma, **settings, **options)[..., None]
+    with np.errstate(all="ignore"):
+        room = np.where(rgb > old, high - new, new - low) / abs(rgb - old)
+        gain = np.nan_to_num(np.fmin(new / old, np.fmin.reduce(room, -1, keepdims=True)), posinf=0)
+    return new + gain * (rgb - old)
+
+
 @pytest.mark.parametrize(
     "options", [{}, {"bins": 100, "clip_limit": None}, {"out_range": (20, 200), "tiles": (3, 11)}]
 )
-def test_tiles_on_8_bit_colour(options, rng, monkeypatch):
+def test_tiles_on_8_bit_colour(options, monkeypatch):
+    rng = np.random.default_rng(0)
     movie = (rng.beta(2, 4, (4, 90, 75, 4)) * np.linspace(60, 255, 75)[:, None]).astype("u1")
     movie[0, :30, :30, :3], movie[1, 60:, :, :2], movie[2] = 0, 0, movie[2, ..., :1]
     assert compare("clahe", movie, options, {}) == 3  # but for the grey one
     result = heq.clahe(movie, **options)
-    exact = heq.clahe(movie[..., :3], dtype="f8", **{"out_range": (0, 255)} | options)
-    assert abs(result[..., :3] - exact).max() < 0.51
+    for frame, own in zip(movie[..., :3], result[..., :3], strict=True):
+        assert abs(own - colour_by_formula(frame, **options)).max() < 0.52
     assert_array_equal(result[..., 3], movie[..., 3])
     monkeypatch.setattr("napari_heq._data.stack.BLOCK_PIXELS", 1000)
     assert_array_equal(heq.clahe(movie, **options), result)

@@ -24,6 +24,18 @@ for name, method in heq.METHODS.items():
             method(image, axes=tuple(range(image.ndim)), **options)
 for method in (heq.equalize, heq.clahe):
     method(np.random.default_rng(0).integers(0, 256, (1031, 601), "u1"))
+
+import test_batches as batches
+for name in ("equalize", "stretch", "power_law", "apply_curve", "clahe", "gamma_clahe"):
+    for case in range(120):
+        images, options, known = batches.odd_batch(np.random.default_rng([2, case]), True)
+        batches.compare(name, images, options | VARIANTS[name][case % len(VARIANTS[name])], known)
+for name in ("equalize", "clahe"):
+    for dtype in ("u1", "i2"):
+        batches.test_a_batch_equals_the_formula(name, dtype, np.random.default_rng(0))
+with pytest.MonkeyPatch.context() as patch:
+    batches.test_coronal_and_sagittal_planes_equal_their_copies((0, 1), "i2", "3", patch)
+    batches.test_tiles_on_8_bit_colour({"tiles": (3, 11)}, patch)
 """
 
 

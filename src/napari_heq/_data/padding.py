@@ -81,7 +81,8 @@ def plain_planes(group: Stack, pixels: NDArray[Any], progress: Progress) -> list
         group.layout.padding_tag,
         pixels[0].size,
     )
-    plain, lent = [], None
+    plain: list[tuple[int, ...]] = []
+    lent = None
     for number, found in enumerate(look_at_integers(pixels).tolist()):
         corners, (same, low, high, specks) = found[:4], found[4:]
         first = corners[0]

@@ -1,6 +1,7 @@
 """What is known of one plane, and the first look that finds its range and its corners."""
 
 import itertools
+import math
 from functools import partial
 from typing import Any, Literal, NamedTuple
 
@@ -166,7 +167,7 @@ def _of_integers(found: list[int], values: NDArray[Any]) -> Plane:
 def _of_any(values: NDArray[Any], grey: bool) -> Plane:
     corners = tuple(values.item(row, column) for row in (0, -1) for column in (0, -1))
     bounds = values.min().item(), values.max().item()
-    if finite := values.dtype.kind != "f" or bool(np.isfinite(bounds).all()):
+    if finite := values.dtype.kind != "f" or bool(-math.inf < bounds[0] <= bounds[1] < math.inf):
         return Plane(bounds, corners, finite, grey)
     rest = values[np.isfinite(values)]
     bounds = rest.min(initial=np.inf).item(), rest.max(initial=-np.inf).item()

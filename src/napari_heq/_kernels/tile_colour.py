@@ -47,7 +47,7 @@ def map_tile_colours(
 ) -> None:
     """`map_tiles` on the luma, and then `recolour`, in float32 as `finish` is."""
     rows, columns, _ = rgb.shape
-    real, step = np.float32, 1 + _STRIP_PIXELS // columns
+    real, step = type(finish.low), 1 + _STRIP_PIXELS // columns
     ramp = Ramp(real(1), real(0), real(255), real(65535))
     gate = Gate(real(-np.inf), real(np.inf), real(np.nan))
     unrounded = Finish(finish.low, finish.high, real(0), real(0))

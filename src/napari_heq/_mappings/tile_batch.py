@@ -5,7 +5,7 @@ blend only within each of them.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache
 from itertools import groupby
 from typing import Any
@@ -15,12 +15,16 @@ from numpy.typing import NDArray
 
 from .._data.batch import Batch
 from .._data.block import EVERYWHERE
+from .._data.counted import Counted
 from .._data.histogram import MOST_LEVELS
-from .._kernels.pixel import Finish, Gate
+from .._kernels.casting import read_only
+from .._kernels.levels import look_up
+from .._kernels.pixel import Finish, Gate, Ramp
 from .._kernels.tile_bytes import byte_tables, count_tile_bytes, map_tile_bytes
 from .._kernels.tile_colour import count_tile_colours, map_tile_colours
 from .._kernels.tiles import Axis, clipped_curves, count_tiles, map_tiles
 from .._system.memory import ALWAYS_FITS
+from .curves import Global
 from .tiles import (
     BYTES_PER_BIN,
     NARROWEST_COLOUR_BIN,
@@ -44,61 +48,77 @@ def tile_each(
     tiles: int | Sequence[int],
     tile_size: int | Sequence[int] | None,
     bins: int,
+    fit_u: Callable[[Counted], Global] | None = None,
 ) -> bool:
-    """Write what `Tiles` gives each image to `out`, or return `False` for rare settings."""
-    planes, window, plane = batch.planes, batch.window, out.shape[1:3]
-    shape, colour = tile_counts(plane, tiles, tile_size), out.ndim == 4
-    whole_range = batch.dtype == np.uint8 and not window
-    of_bytes = batch.dtype == out.dtype == np.uint8 and is_large(plane, shape)
+    """Write what `Tiles` gives each image to `out`, or return `False` for rare settings.
+
+    `fit_u` gives an image the curve that `Tiles` takes as `u`, with `keep_black`.
+    """
+    plane, colour, tall = out.shape[1:3], out.ndim == 4, (-1, *out.shape[2:])
+    shape, limit = tile_counts(plane, tiles, tile_size), clip_limit or math.inf
+    whole_range = batch.dtype == np.uint8 and not (batch.window or fit_u)
+    of_bytes = batch.dtype == out.dtype == np.uint8 and is_large(plane, shape) and not fit_u
     if colour and not (of_bytes and whole_range and bins * NARROWEST_COLOUR_BIN <= MOST_LEVELS):
         return False
     if (size := shape[0] * shape[1] * bins) * BYTES_PER_BIN > ALWAYS_FITS:
         return False
-    across, most = tile_axis(plane[1], shape[1]), 1 if window else max(1, _MOST_BINS // size)
+    across = tile_axis(plane[1], shape[1])
 
-    def enhance(pixels: Any, nominal: Any, gate: Gate, finish: Finish, result: Any) -> None:
-        down = _stacked_axis(plane[0], shape[0], len(pixels) // plane[0])
-        own = Bins.between(*nominal, bins, whole=not colour)
-        ramp, width, shares, _ = own
+    for start, own in _runs(batch, 1 if batch.window or fit_u else _MOST_BINS // size):
+        pixels, result = batch.pixels[own].reshape(tall), out[own].reshape(tall)
+        down, region = _stacked_axis(plane[0], shape[0], own.stop - own.start), batch.region(start)
+        gate = Gate(batch.gate.low, batch.gate.high, float(batch.planes.pad[start]))
+        filled = Finish(finish.low, finish.high, finish.rounding, fills.item(start))
+        binning = Bins.between(*region.nominal, bins, whole=not colour)
+        (ramp, width, shares, _), places, narrow, black = binning, pixels, binning.narrow, 0.0
+        if fit_u:
+            places = _looked_up(batch, start, fit_u(region))
+            ramp, narrow, black = Ramp.over(0, 1, ramp.top), False, 1 / width
+
+        grid = width, down.owner, across.owner, shares.size
         if whole_range:
-            count = count_tile_colours if colour else count_tile_bytes
-            counts = count(pixels, width, down.owner, across.owner, shares.size)
+            counts = (count_tile_colours if colour else count_tile_bytes)(pixels, *grid)
         else:
-            settings = in_type(own.narrow, gate, ramp)
-            counts = count_tiles(
-                pixels, pixels, EVERYWHERE, *settings, width, down.owner, across.owner, shares.size
-            )
-        flat = clipped_curves(counts.reshape(-1, shares.size), shares, clip_limit or math.inf, 0.0)
-        curves = flat.reshape(len(counts), shape[1], -1)
+            which, along = in_type(narrow, gate, ramp)
+            counts = count_tiles(pixels, places, EVERYWHERE, which, along, *grid)
+        curves = clipped_curves(counts.reshape(-1, shares.size), shares, limit, black)
+        curves = curves.reshape(len(counts), shape[1], -1)
+
         if colour:
-            map_tile_colours(pixels, width, curves, down, across, in_type(True, finish)[0], result)
+            map_tile_colours(pixels, width, curves, down, across, in_type(True, filled)[0], result)
         elif of_bytes and (whole_range or (curves[..., -1] > 0).all()):
-            tables = byte_tables(ramp, width, curves, gate, finish)
+            tables = byte_tables(ramp, width, curves, gate, filled)
             map_tile_bytes(pixels, tables, down, across, result)
         else:
-            ramp, gate, finish = in_type(own.narrow and out.itemsize <= 2, ramp, gate, finish)
+            ramp, gate, filled = in_type(narrow and out.itemsize <= 2, ramp, gate, filled)
             weights = (curves[..., -1] > 0).astype(np.float32)
             map_tiles(
-                pixels, pixels, ramp, width, curves, weights, down, across, gate, finish, result
+                pixels, places, ramp, width, curves, weights, down, across, gate, filled, result
             )
-
-    # Planes follow each other where their number less their place in the batch stays the same.
-    place, tall, start = np.arange(len(batch)), (-1, *out.shape[2:]), 0
-    keys = (planes.which - place, place // most, planes.low, planes.high, planes.pad)
-    for (skipped, _, low, high, pad), run in groupby(zip(*(k.tolist() for k in keys), strict=True)):
-        count = len(list(run))
-        own = slice(skipped + start, skipped + start + count)
-        gate = Gate(batch.gate.low, batch.gate.high, float(pad))
-        filled = Finish(finish.low, finish.high, finish.rounding, fills.item(start))
-        enhance(
-            batch.pixels[own].reshape(tall),
-            window or (low, high),
-            gate,
-            filled,
-            out[own].reshape(tall),
-        )
-        start += count
     return True
+
+
+def _runs(batch: Batch, most: int) -> Iterator[tuple[int, slice]]:
+    """Runs with the same ends and padding: the first's place in the batch, and their planes."""
+    planes, start = batch.planes, 0
+    if len(batch) == 1:
+        yield 0, slice(planes.which.item(), planes.which.item() + 1)
+        return
+    place = np.arange(len(batch))
+    keys = (planes.which - place, place // max(most, 1), planes.low, planes.high, planes.pad)
+    for (left_out, *_), run in groupby(zip(*(key.tolist() for key in keys), strict=True)):
+        stop = start + len(list(run))
+        yield start, slice(left_out + start, left_out + stop)
+        start = stop
+
+
+def _looked_up(batch: Batch, number: int, curve: Global) -> NDArray[np.float64]:
+    """The `y` of each pixel of an image. Its padding's does not matter."""
+    which, first, last, low, high, *_ = (each.item(number) for each in batch.planes)
+    table, y = np.zeros(last - first + 1), np.empty(batch.pixels.shape[1:])
+    table[low - first : high - first + 1] = curve.at(np.arange(low, high + 1.0))
+    look_up(batch.pixels[which], first, table, y)
+    return read_only(y)
 
 
 @lru_cache(maxsize=64)

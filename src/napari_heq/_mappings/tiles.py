@@ -85,7 +85,8 @@ class Tiles(Mapping):
 
         # Bytes have kernels of their own, for where the bins span them all.
         of_bytes = u is None and region.dtype == np.uint8
-        self._whole_range = of_bytes and not region.window and self._bins.exact != region.colour
+        self._whole_range = of_bytes and not region.window and region.whole != region.colour
+        self._grey = region.whole
 
         shares = self._bins.shares
         if (size := math.prod(shape) * shares.size * BYTES_PER_BIN) > ALWAYS_FITS:
@@ -105,17 +106,10 @@ class Tiles(Mapping):
 
     def paint(self, block: Block, finish: Finish, out: NDArray[Any]) -> None:
         """Write the block's output values to `out`."""
-        (curves, weights, down, across), width = self._around(block), self._bins.width
         if self._bytes and block.values.dtype == out.dtype == np.uint8:
-            top, left = down.before[0], across.before[0]
-            near = np.ascontiguousarray(
-                curves[top : down.after[-1] + 1, left : across.after[-1] + 1]
-            )
-            tables = byte_tables(self._ramp, width, near, block.gate, finish)
-            down = down._replace(before=down.before - top, after=down.after - top)
-            across = across._replace(before=across.before - left) if left else across
-            map_tile_bytes(block.values, tables, down, across, out)
+            self._paint_bytes(block, block.values, finish, out)
             return
+        (curves, weights, down, across), width = self._around(block), self._bins.width
         narrow = self._narrow and out.itemsize <= 2
         ramp, gate, finish = in_type(narrow, self._ramp, block.gate, finish)
         places = self._places(block)
@@ -125,18 +119,33 @@ class Tiles(Mapping):
 
     def paint_colour(self, block: Block, finish: Finish, out: NDArray[Any]) -> None:
         """The same for a colour block: map its luma, and keep hue and saturation."""
-        width, of_bytes = self._bins.width, block.pixels.dtype == out.dtype == np.uint8
-        if self._bytes and self._whole_range and of_bytes and width >= NARROWEST_COLOUR_BIN:
+        rgb, width = block.pixels, self._bins.width
+        of_bytes = self._bytes and rgb.dtype == out.dtype == np.uint8
+        if of_bytes and self._whole_range and width >= NARROWEST_COLOUR_BIN:
             curves, _, down, across = self._around(block)
-            map_tile_colours(block.pixels, width, curves, down, across, *in_type(True, finish), out)
-        else:
+            map_tile_colours(rgb, width, curves, down, across, in_type(True, finish)[0], out)
+            return
+        if not (of_bytes and self._grey and block.grey):
             super().paint_colour(block, finish, out)
+        if of_bytes and self._grey:  # grey that is stored as RGB rounds as plain grey does
+            grey = np.empty(rgb.shape[:2], np.uint8)
+            self._paint_bytes(block, read_only(rgb[..., 0]), finish, grey)
+            np.copyto(out, grey[..., None], where=block.grey or np.ptp(rgb, 2, keepdims=True) == 0)
 
     def resized(self, shape: tuple[int, ...]) -> Mapping:
         """The same tiles over another number of pixels."""
         tiles = copy.copy(self)
         tiles._axes = [tile_axis(*sizes) for sizes in zip(shape, self._weights.shape, strict=True)]
         return tiles
+
+    def _paint_bytes(self, block: Block, values: Any, finish: Finish, out: NDArray[Any]) -> None:
+        curves, _, down, across = self._around(block)
+        top, left = down.before[0], across.before[0]
+        near = np.ascontiguousarray(curves[top : down.after[-1] + 1, left : across.after[-1] + 1])
+        tables = byte_tables(self._ramp, self._bins.width, near, block.gate, finish)
+        down = down._replace(before=down.before - top, after=down.after - top)
+        across = across._replace(before=across.before - left) if left else across
+        map_tile_bytes(values, tables, down, across, out)
 
     def _around(self, block: Block) -> tuple[NDArray[Any], NDArray[Any], Axis, Axis]:
         """The curves and weights in the block's plane, and the tiles of its rows and columns."""

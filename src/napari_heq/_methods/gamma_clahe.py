@@ -12,6 +12,7 @@ from .._data.region import Region
 from .._kernels.pixel import Finish
 from .._mappings.curves import Function
 from .._mappings.mapping import write
+from .._mappings.tile_batch import tile_each
 from .._mappings.tiles import Tiles
 from .._spec.options import Shared
 from .common import TILES_UNLESS_SIZED, BinCount, ClipLimit, Gain, Gamma, TileCounts, TileSize
@@ -19,7 +20,11 @@ from .declare import method
 from .power_law import fit_power_law
 
 
-@method("Gamma and CLAHE", rank=40, most_axes=3, only_if=TILES_UNLESS_SIZED)
+def _of_batch(*batch: Any, gamma: float | None, gain: float, **tiles: Any) -> bool:
+    return tile_each(*batch, **tiles, fit_u=partial(fit_power_law, gamma=gamma, gain=gain))
+
+
+@method("Gamma and CLAHE", rank=40, most_axes=3, only_if=TILES_UNLESS_SIZED, of_batch=_of_batch)
 def gamma_clahe(
     region: Region,
     *,

@@ -41,7 +41,7 @@ def groups_of(stack: Stack, most: int) -> list[Stack]:
     if stack.pixels > 1 << 18:  # or another thread would take longer to wake than to help
         turns = math.ceil(images / most / (threads := thread_count())) * threads
         most = math.ceil(images / turns)
-    cuts = []
+    cuts: list[list[slice]] = []
     for part, size in zip(stack.where[:loops][::-1], sizes[::-1], strict=True):
         step, most = min(max(most, 1), size), most // size
         starts = range(part.start, part.stop, step)
