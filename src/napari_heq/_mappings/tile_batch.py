@@ -64,34 +64,44 @@ def tile_each(
         return False
     across = tile_axis(plane[1], shape[1])
 
-    for start, own in _runs(batch, 1 if batch.window or fit_u else _MOST_BINS // size):
+    def prepare(start: int, own: slice) -> tuple[Any, ...]:
         pixels, result = batch.pixels[own].reshape(tall), out[own].reshape(tall)
         down, region = _stacked_axis(plane[0], shape[0], own.stop - own.start), batch.region(start)
         gate = Gate(batch.gate.low, batch.gate.high, float(batch.planes.pad[start]))
         filled = Finish(finish.low, finish.high, finish.rounding, fills.item(start))
         binning = Bins.between(*region.nominal, bins, whole=not colour)
-        (ramp, width, shares, _), places, narrow, black = binning, pixels, binning.narrow, 0.0
-        if fit_u:
-            places = _looked_up(batch, start, fit_u(region))
-            ramp, narrow, black = Ramp.over(0, 1, ramp.top), False, 1 / width
+        table = fit_u and _table(batch, start, fit_u(region))
+        ramp = Ramp.over(0, 1, binning.ramp.top) if fit_u else binning.ramp
+        narrow = binning.narrow and not fit_u
+        wide = ramp, gate, filled
+        counting = wide if of_bytes and whole_range else in_type(narrow, *wide)
+        mapping = counting if out.itemsize <= 2 else wide
+        return pixels, result, down, binning, table, wide, counting, mapping
 
-        grid = width, down.owner, across.owner, shares.size
+    # All are prepared first: between kernels, Python finds nothing in the cache, and is slow.
+    runs = [
+        prepare(*run) for run in _runs(batch, 1 if batch.window or fit_u else _MOST_BINS // size)
+    ]
+    for pixels, result, down, (_, width, shares, _), table, wide, counting, mapping in runs:
+        grid, places = (width, down.owner, across.owner, shares.size), pixels
+        if table:
+            look_up(pixels, table[0], table[1], places := np.empty(pixels.shape))
+            places = read_only(places)
         if whole_range:
             counts = (count_tile_colours if colour else count_tile_bytes)(pixels, *grid)
         else:
-            which, along = in_type(narrow, gate, ramp)
-            counts = count_tiles(pixels, places, EVERYWHERE, which, along, *grid)
+            counts = count_tiles(pixels, places, EVERYWHERE, counting[1], counting[0], *grid)
+        black = 1 / width if table else 0.0
         curves = clipped_curves(counts.reshape(-1, shares.size), shares, limit, black)
         curves = curves.reshape(len(counts), shape[1], -1)
-
         if colour:
-            map_tile_colours(pixels, width, curves, down, across, in_type(True, filled)[0], result)
-        elif of_bytes and (whole_range or (curves[..., -1] > 0).all()):
-            tables = byte_tables(ramp, width, curves, gate, filled)
-            map_tile_bytes(pixels, tables, down, across, result)
+            map_tile_colours(pixels, width, curves, down, across, in_type(True, wide[2])[0], result)
+        elif of_bytes and (whole_range or curves[..., -1].all()):
+            map_tile_bytes(
+                pixels, byte_tables(wide[0], width, curves, *wide[1:]), down, across, result
+            )
         else:
-            ramp, gate, filled = in_type(narrow and out.itemsize <= 2, ramp, gate, filled)
-            weights = (curves[..., -1] > 0).astype(np.float32)
+            (ramp, gate, filled), weights = mapping, np.sign(curves[..., -1])
             map_tiles(
                 pixels, places, ramp, width, curves, weights, down, across, gate, filled, result
             )
@@ -112,13 +122,12 @@ def _runs(batch: Batch, most: int) -> Iterator[tuple[int, slice]]:
         start = stop
 
 
-def _looked_up(batch: Batch, number: int, curve: Global) -> NDArray[np.float64]:
-    """The `y` of each pixel of an image. Its padding's does not matter."""
-    which, first, last, low, high, *_ = (each.item(number) for each in batch.planes)
-    table, y = np.zeros(last - first + 1), np.empty(batch.pixels.shape[1:])
+def _table(batch: Batch, number: int, curve: Global) -> tuple[int, NDArray[np.float64]]:
+    """An image's first value, and the `y` of each from there. Its padding's does not matter."""
+    _, first, last, low, high, *_ = (each.item(number) for each in batch.planes)
+    table = np.zeros(last - first + 1)
     table[low - first : high - first + 1] = curve.at(np.arange(low, high + 1.0))
-    look_up(batch.pixels[which], first, table, y)
-    return read_only(y)
+    return first, table
 
 
 @lru_cache(maxsize=64)
