@@ -1,12 +1,11 @@
 """Gray-level grouping."""
 
-import heapq
 from typing import Annotated, Unpack
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._data.region import Region
+from .._data.counted import Counted
 from .._kernels.jit import kernel
 from .._mappings.curves import Table
 from .._spec.options import Shared
@@ -14,11 +13,12 @@ from .._spec.parameters import Limits
 from .declare import method
 
 _MOST, _FEWEST = 256, 16  # fewer groups can win the search, and posterize a head CT
+_GONE = 2**63 - 1  # more than any group
 
 
 @method("Gray-level grouping", rank=110)
 def gray_level_grouping(
-    region: Region,
+    region: Counted,
     *,
     groups: Annotated[int | None, Limits(2, _MOST)] = None,
     **shared: Unpack[Shared],
@@ -56,23 +56,29 @@ def _starts_by_survival(counts: NDArray[np.int64]) -> NDArray[np.int64]:
 
     Returns the levels' indices in such an order that the first n start the last n groups.
     """
-    n, counts = counts.size, counts.copy()
-    before, after, starts = np.arange(-1, n - 1), np.arange(1, n + 1), np.zeros(n, np.int64)
-    heap = [counts[i] << 16 | i for i in range(n)]  # a group goes by its first level's index
-    heapq.heapify(heap)
+    n = counts.size
+    before, after, starts = np.empty(n, np.int64), np.empty(n, np.int64), np.empty(n, np.int64)
+    # A tournament: each node holds the lesser of its two children, so node 1 holds the least.
+    # Leaf n + i is the group whose first level is i: its count, and then i in the last 16 bits.
+    tree = np.empty(2 * n, np.int64)
+    for i in range(n):
+        before[i], after[i], starts[i], tree[n + i] = i - 1, i + 1, 0, counts[i] << 16 | i
+    for node in range(n - 1, 0, -1):
+        tree[node] = min(tree[2 * node], tree[2 * node + 1])
     for left in range(n - 1, 0, -1):
-        entry = heapq.heappop(heap)
-        while counts[entry & 0xFFFF] != entry >> 16:  # it has been merged since
-            entry = heapq.heappop(heap)
-        lower = entry & 0xFFFF
+        lower = tree[1] & 0xFFFF
         upper = after[lower]
-        if upper == n or (before[lower] >= 0 and counts[before[lower]] <= counts[upper]):
+        if upper == n or (before[lower] >= 0 and tree[n + before[lower]] < tree[n + upper]):
             lower, upper = before[lower], lower
-        counts[lower] += counts[upper]
-        counts[upper], starts[left], after[lower] = 0, upper, after[upper]
+        starts[left], after[lower] = upper, after[upper]
         if after[upper] < n:
             before[after[upper]] = lower
-        heapq.heappush(heap, counts[lower] << 16 | lower)
+        merged = tree[n + lower] + tree[n + upper] - upper
+        for node, least in ((n + lower, merged), (n + upper, _GONE)):
+            while node > 1:
+                tree[node] = least
+                node, least = node >> 1, min(least, tree[node ^ 1])
+            tree[1] = least
     return starts
 
 
@@ -80,23 +86,27 @@ def _starts_by_survival(counts: NDArray[np.int64]) -> NDArray[np.int64]:
 def _best_count(starts: NDArray[np.int64], c: NDArray[np.float64]) -> int:
     """The number of groups whose curve has the largest mean distance between two pixels."""
     # A step up to level k parts the share c[k - 1] of the pixels from the rest.
-    parted = np.zeros(c.size + 1)
+    parted = np.empty(c.size + 1)
+    parted[0] = parted[1] = 0.0
     for k in range(1, c.size):
         parted[k + 1] = parted[k] + c[k - 1] * (1 - c[k - 1])
     most = min(_MOST, c.size)
-    distances, bounds = np.zeros(most + 1), np.full(most + 1, c.size)
+    distances, bounds = np.empty(most + 1), np.empty(most + 1, np.int64)
+    best = -np.inf
     for n in range(1, most + 1):
         i = n - 1
         while i and bounds[i - 1] > starts[n - 1]:
             bounds[i] = bounds[i - 1]
             i -= 1
-        bounds[i] = starts[n - 1]
+        bounds[i], bounds[n] = starts[n - 1], c.size
         z = 0.8 if bounds[1] == 1 else 0.0
         total = (1 / bounds[1] - z) * parted[2]  # the lowest level is pulled down to 0
         for i in range(n):
             total += (parted[bounds[i + 1]] - parted[bounds[i]]) / (bounds[i + 1] - bounds[i])
         distances[n] = total / (n - z)
-    best, n = distances[min(_FEWEST, most) :].max(), most
+        if n >= min(_FEWEST, most) and distances[n] > best:
+            best = distances[n]
+    n = most
     while distances[n] < best - 1e-12:
         n -= 1
     return n
