@@ -1,7 +1,8 @@
 """Enhancement by local statistics."""
 
 import math
-from functools import partial
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Annotated, Any, Unpack
 
 import numpy as np
@@ -10,9 +11,9 @@ from numpy.typing import NDArray
 from .._data.block import Block
 from .._data.region import Region
 from .._kernels.jit import kernel
-from .._kernels.neighbours import window_sums
-from .._kernels.pixel import Ramp
-from .._mappings.mapping import Local
+from .._kernels.neighbours import read_line, window_sums
+from .._kernels.pixel import Finish, Gate, Ramp, finished, position
+from .._mappings.mapping import Mapping
 from .._spec.options import Shared
 from .._spec.parameters import Limits
 from .common import Gain, WindowSize
@@ -45,7 +46,7 @@ def local_statistics(
     k2: _Factor = 1.0,
     size: WindowSize = 3,
     **shared: Unpack[Shared],
-) -> Local:
+) -> Mapping:
     """Brighten the pixels whose surroundings are dark and flat, such as shadows and lungs.
 
     Parameters
@@ -71,35 +72,75 @@ def local_statistics(
     linear, n = region.linear, region.histogram.total
     mean = region.sum(linear.offsets) / n
     deviation = math.sqrt(region.sum(lambda x: (linear.offsets(x) - mean) ** 2) / n)
-    limits = (k0 * mean, k1 * deviation, k2 * deviation)
-    return Local(partial(_block, linear, size, gain, limits))
+    # The limits of a window's mean and deviation, as those of its sums: no pixel takes a root.
+    area, most_mean, least, most = size * size, k0 * mean, k1 * deviation, k2 * deviation
+    limits = (
+        _last(lambda total: total / area <= most_mean, most_mean * area),
+        _last(lambda spread: math.sqrt(spread) / area < least, (least * area) ** 2),
+        _last(lambda spread: math.sqrt(spread) / area <= most, (most * area) ** 2),
+    )
+    return _Amplified(linear, size, gain, limits)
 
 
-def _block(
-    linear: Ramp, size: int, gain: float, limits: tuple[float, float, float], block: Block
-) -> NDArray[np.float64]:
-    y = linear.positions(block.values)
-    _amplify(y, block.framed(linear, size // 2), size, gain, *limits)
-    return y
+def _last(holds: Callable[[float], bool], near: float) -> float:
+    """The highest number from 0 up for which `holds`, or one below 0. It must be very `near`."""
+    while holds(near):
+        near = math.nextafter(near, math.inf)
+    while near >= 0 and not holds(near):
+        near = math.nextafter(near, -math.inf)
+    return near
+
+
+@dataclass(eq=False)
+class _Amplified(Mapping):
+    """The straight line, times `gain` where a pixel's window is within `limits`."""
+
+    linear: Ramp
+    size: int
+    gain: float
+    limits: tuple[float, float, float]
+
+    def paint(self, block: Block, finish: Finish, out: NDArray[Any]) -> None:
+        """Write the block's output values to `out`."""
+        wide, rule = block.widened(), (self.linear, self.size, self.gain, self.limits)
+        _amplify(wide.values, wide.inside, block.gate, block.own.start, *rule, finish, out)
 
 
 @kernel
 def _amplify(
-    y: NDArray[np.float64],
-    frame: NDArray[np.float64],
+    values: NDArray[Any],
+    inside: NDArray[np.bool_],
+    gate: Gate,
+    start: int,
+    linear: Ramp,
     size: int,
     gain: float,
-    most_mean: float,
-    least_deviation: float,
-    most_deviation: float,
+    limits: tuple[float, float, float],
+    finish: Finish,
+    out: NDArray[Any],
 ) -> None:
-    sums, n = np.empty((3, y.shape[1])), size * size
-    count, total, squares = sums[0], sums[1], sums[2]
-    for r in range(y.shape[0]):
-        window_sums(frame, r, size, sums)
-        row = y[r]
-        for c in range(row.size):
-            spread = n * squares[c] - total[c] * total[c]  # exact for integers
-            s = np.sqrt(spread if spread > 0 else 0.0) / n
-            dark, flat = total[c] / n <= most_mean, (least_deviation <= s) & (s <= most_deviation)
-            row[c] *= gain if (count[c] == n) & dark & flat else 1.0
+    """Paint the rows from `start`. A window that leaves the region sums to NaN, so is not dark."""
+    (rows, columns), reach = out.shape, size // 2
+    most_total, too_little_spread, most_spread = limits
+    ring, squared = np.empty((size, columns + size - 1)), np.empty((size, columns + size - 1))
+    total, squares, y = np.empty(columns), np.empty(columns), np.empty(columns)
+    for r in range(start - reach, start + rows + reach):
+        line, square = ring[r % size], squared[r % size]
+        read_line(values, inside, gate, linear, r, line)
+        for c in range(line.size):
+            square[c] = line[c] * line[c]
+        if r < start + reach:
+            continue
+        window_sums(ring, r - size + 1, total)
+        window_sums(squared, r - size + 1, squares)
+        row, result = values[r - reach], out[r - reach - start]
+        for c in range(columns):
+            spread = size * size * squares[c] - total[c] * total[c]  # exact for integers
+            spread = spread if spread > 0 else 0.0
+            dark, flat = (
+                total[c] <= most_total,
+                (too_little_spread < spread) & (spread <= most_spread),
+            )
+            y[c] = position(linear, row[c]) * (gain if dark & flat else 1.0)
+        for c in range(columns):
+            result[c] = finished(row[c], y[c], gate, finish)

@@ -10,7 +10,8 @@ from .._data.block import Block
 from .._data.histogram import MOST_LEVELS
 from .._data.region import Region
 from .._kernels.jit import kernel
-from .._kernels.pixel import Ramp, position
+from .._kernels.neighbours import read_line
+from .._kernels.pixel import Gate, Ramp, near_position, position
 from .._mappings.curves import Table
 from .._spec.options import Shared
 from .._spec.parameters import Limits
@@ -18,6 +19,8 @@ from .declare import method
 
 _Floats = NDArray[np.float64]
 _FRACTION = 2**36
+# What does not count goes to these bins in turn. With only one, each sum would wait for the last.
+_SPARE = 4
 
 
 @method(
@@ -52,21 +55,20 @@ def weighted_histogram(
     """
     histogram, chosen = region.histogram, {}
     levels = histogram.ramp  # differences are in its offsets
-    differences = partial(_differences, levels)
     if unit is None and region.dtype != np.uint8:
-        unit = chosen["unit"] = _median(region, differences) / 6 / levels.scale or 1.0
+        unit = chosen["unit"] = _median_difference(region) / 6 / levels.scale or 1.0
     step = (unit or 1.0) * levels.scale
-    integers = min(levels.top, 255 * step / levels.scale + 1) + 1 if histogram.exact else 0
-    table = _weights(np.arange(int(integers), dtype=np.float64) * levels.scale, step, gamma)
+    if histogram.exact:
+        integers = int(min(levels.top, 255 * step / levels.scale + 1) + 1)
+        table = _weights(integers, levels.scale, step, gamma)
+    else:
+        table = np.empty(0)
 
     def count(block: Block) -> tuple[Any, NDArray[np.int64]]:
-        totals = _weigh(block.values, block.remember(differences), levels, step, gamma, table)
-        # As whole numbers, which add up to the same in any order.
-        whole = np.floor(totals)
-        return ..., np.stack([whole, np.round((totals - whole) * _FRACTION)]).astype(np.int64)
+        return ..., _weigh(block.values, block.inside, block.gate, levels, step, gamma, table)
 
     whole, fraction = region.tally((2, int(levels.top) + 2), count)
-    totals, pairs = (whole + fraction / _FRACTION)[histogram.levels], whole[-1]
+    totals, pairs = whole[histogram.levels] + fraction[histogram.levels] / _FRACTION, int(whole[-1])
     g = totals.cumsum() / max(pairs, 1)
     f = g + (1 - g[-1]) * region.u(histogram.levels)
     return Table.through(
@@ -74,26 +76,49 @@ def weighted_histogram(
     )
 
 
-def _differences(levels: Ramp, block: Block) -> _Floats:
-    """Between the pixels two columns apart; NaN unless both are in the region."""
-    x = block.framed(levels, 0)
-    return np.abs(x[:, 2:] - x[:, :-2])
-
-
-def _median(region: Region, differences: Any) -> float:
+def _median_difference(region: Region) -> float:
     """The lower median of the non-zero differences, or 0. Each pass narrows it 65,535-fold."""
-    histogram = region.histogram
-    top = histogram.ramp.top if histogram.exact else MOST_LEVELS - 1
-    low, high = 0.0, histogram.ramp.width
+    levels, exact = region.histogram.ramp, region.histogram.exact
+    top = int(levels.top) if exact else MOST_LEVELS - 1
+    low, high = 0.0, levels.width
     while True:
-        ramp = Ramp.over(low, high, top)
-        running = region.count(lambda block: block.remember(differences), ramp, above=0).cumsum()
+        count = partial(_differences, levels, Ramp.over(low, high, top), exact)
+        running = region.tally((top + 1,), count).cumsum()
         if not running[-1]:
             return 0.0
         level, width = running.searchsorted((running[-1] + 1) // 2), (high - low) / top
         low, high = low + level * width, low + (level + 1) * width
-        if histogram.exact or width <= 1e-8 * low or width < 1e-200:
+        if exact or width <= 1e-8 * low or width < 1e-200:
             return float(low)
+
+
+def _differences(levels: Ramp, ramp: Ramp, exact: bool, block: Block) -> tuple[Any, NDArray[Any]]:
+    return ..., _count_differences(block.values, block.inside, block.gate, levels, ramp, exact)
+
+
+@kernel
+def _count_differences(
+    values: NDArray[Any],
+    inside: NDArray[np.bool_],
+    gate: Gate,
+    levels: Ramp,
+    ramp: Ramp,
+    exact: bool,
+) -> NDArray[np.uint32]:
+    """Count the non-zero differences, of pixels two columns apart, at each position of `ramp`."""
+    rows, columns = values.shape
+    size = int(ramp.top) + 1
+    counts, bins = np.zeros(size + _SPARE, np.uint32), np.empty(columns, np.uint32)
+    x = np.empty(columns + 4)  # column c is at c + 2
+    for r in range(rows):
+        read_line(values, inside, gate, levels, r, x)
+        for c in range(columns):
+            d = abs(x[c + 2] - x[c])
+            place = near_position(ramp, d) if exact else position(ramp, d)  # the same, if exact
+            bins[c] = np.int32(place) if d > 0 else size + c % _SPARE
+        for c in range(columns):
+            counts[bins[c]] += 1
+    return counts[:size]
 
 
 @kernel
@@ -104,39 +129,52 @@ def _weight(difference: float, step: float, gamma: float) -> float:
 
 
 @kernel(brief=True)
-def _weights(differences: _Floats, step: float, gamma: float) -> _Floats:
-    weights = np.empty(differences.size)
-    for i in range(weights.size):
-        weights[i] = _weight(differences[i], step, gamma)
+def _weights(integers: int, scale: float, step: float, gamma: float) -> _Floats:
+    weights = np.empty(integers)
+    for i in range(integers):
+        weights[i] = _weight(i * scale, step, gamma)
     return weights
 
 
 @kernel
 def _weigh(
     values: NDArray[Any],
-    differences: _Floats,
+    inside: NDArray[np.bool_],
+    gate: Gate,
     levels: Ramp,
     step: float,
     gamma: float,
     table: _Floats,
-) -> _Floats:
+) -> NDArray[np.int64]:
     """The weight at each level, and then the number of pairs.
 
+    Row 0 has the whole parts and row 1 the fractions, as integers, which add up in any order.
     For integers, `table` holds the weight of each difference, and its last serves all beyond.
     """
-    totals, pairs = np.zeros(int(levels.top) + 2), 0
-    level = np.empty(differences.shape[1], np.uint32)
-    per_integer = 1 / levels.scale
-    for r in range(values.shape[0]):
-        right, row = values[r, 2:], differences[r]
-        for c in range(row.size):
-            level[c] = np.int32(position(levels, right[c]))
-        for c in range(row.size):
-            if row[c] == row[c]:
-                pairs += 1
-                if table.size:
-                    totals[level[c]] += table[np.uint64(min(row[c] * per_integer, table.size - 1))]
-                else:
-                    totals[level[c]] += _weight(row[c], step, gamma)
-    totals[-1] = pairs
-    return totals
+    rows, columns = values.shape
+    size, per_integer, last, pairs = int(levels.top) + 1, 1 / levels.scale, table.size - 1.0, 0
+    totals, x = np.zeros(size + _SPARE), np.empty(columns + 4)  # column c is at c + 2
+    level, entry = np.empty(columns, np.uint32), np.empty(columns, np.uint32)
+    for r in range(rows):
+        read_line(values, inside, gate, levels, r, x)
+        if table.size:
+            for c in range(columns):
+                right, d = x[c + 2] * per_integer, abs(x[c + 2] - x[c]) * per_integer
+                counts = (d == d) & (right >= 0) & (right <= levels.top)
+                level[c] = np.int32(right) if counts else size + c % _SPARE
+                entry[c] = np.int32(d if d < last else last)
+                pairs += counts
+            for c in range(columns):
+                totals[level[c]] += table[entry[c]]
+        else:
+            for c in range(columns):
+                d = abs(x[c + 2] - x[c])
+                if d == d:
+                    totals[np.uint32(position(levels, values[r, c]))] += _weight(d, step, gamma)
+                    pairs += 1
+    totals[size] = pairs
+    parts = np.empty((2, size + 1), np.int64)
+    for k in range(size + 1):
+        parts[0, k] = np.floor(totals[k])
+        parts[1, k] = np.rint((totals[k] - parts[0, k]) * _FRACTION)
+    return parts
