@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 
 from .._kernels.casting import FLOAT_MAX, for_kernels, read_only
 from .._kernels.colour import to_luma
-from .._kernels.neighbours import frame_region
-from .._kernels.pixel import Gate, Ramp
+from .._kernels.pixel import Gate
 
 if TYPE_CHECKING:
     from .planes import Padding
@@ -105,11 +104,6 @@ class Block:
         """Where its rows lie in the arrays of `widened()`."""
         start = self.rows.start - (self.wide or self).rows.start
         return slice(start, start + len(self.pixels))
-
-    def framed(self, ramp: Ramp, reach: int) -> NDArray[np.float64]:
-        """The offsets along `ramp`, with `reach` more on each side; NaN outside the region."""
-        wide, own = self.widened(), self.own
-        return frame_region(wide.values, wide.inside, self.gate, ramp, own.start, own.stop, reach)
 
     def cut(self, rows: slice) -> "Block":
         """These rows of its plane. The others stay within their reach."""

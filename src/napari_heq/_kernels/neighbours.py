@@ -81,31 +81,3 @@ def neighbour_contrast(values: NDArray[np.float64], start: int, stop: int) -> tu
             sums[c] += distance if distance == distance else 0.0
             counts[c] += distance == distance
     return sums.sum() / 4, counts.sum()
-
-
-@kernel
-def frame_region(
-    values: NDArray[Any],
-    inside: NDArray[np.bool_],
-    gate: Gate,
-    ramp: Ramp,
-    start: int,
-    stop: int,
-    reach: int,
-) -> NDArray[np.float64]:
-    """The frame of rows `start` to `stop`: their offsets, with `reach` more on each side."""
-    rows, columns = values.shape
-    frame = np.empty((stop - start + 2 * reach, columns + 2 * reach))
-    everywhere = np.full(columns, True)
-    for r in range(start - reach, stop + reach):
-        line = frame[r - start + reach]
-        if not 0 <= r < rows:
-            line[:] = np.nan
-            continue
-        line[:reach] = np.nan
-        line[reach + columns :] = np.nan
-        row, allowed, inner = values[r], inside[r] if inside.size else everywhere, line[reach:]
-        for c in range(columns):
-            offset = np.float64(row[c]) * ramp.scale - ramp.start
-            inner[c] = offset if admits(gate, row[c]) & allowed[c] else np.nan
-    return frame
