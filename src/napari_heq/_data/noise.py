@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._kernels.casting import read_only
 from .._kernels.pixel import Ramp
 from .._kernels.subject import PATCH, measure_patches
 from .block import Block
@@ -41,7 +40,7 @@ def find_noise(region: Region, ramp: Ramp) -> Noise:
     def count(block: Block) -> tuple[Any, NDArray[np.intp]]:
         wide, own, step = block.widened(), block.own, min(max(block.values.shape[1] // 48, 4), 32)
         tops = (own.start + -block.rows.start % step, own.stop)  # on a grid over the whole plane
-        means, details = measure_patches(wide.values, read_only(wide.members()), ramp, tops, step)
+        means, details = measure_patches(wide.values, wide.inside, block.gate, ramp, tops, step)
         varied = details > ramp.top * 2.0**-_OCTAVES
         level = np.minimum(means[varied] * (_LEVELS / ramp.top), _LEVELS - 1).astype(np.intp)
         size = (_PER_OCTAVE * (np.log2(details[varied] / ramp.top) + _OCTAVES)).astype(np.intp)
@@ -49,25 +48,27 @@ def find_noise(region: Region, ramp: Ramp) -> Noise:
         return ..., np.bincount(cells, minlength=_LEVELS * _PER_OCTAVE * _OCTAVES)
 
     counts = region.tally((_LEVELS * _PER_OCTAVE * _OCTAVES,), count).reshape(_LEVELS, -1)
-    if not (total := int(counts.sum())):
+    by_level = counts.sum(axis=1)
+    if not (total := int(by_level.sum())):
         return Noise(0.0, np.zeros(1), np.zeros(1))
-
-    def median(sizes: NDArray[Any]) -> float:
-        return _WHITE * ramp.top * 2 ** (_place(sizes, sizes.sum() / 2) / _PER_OCTAVE - _OCTAVES)
 
     # Each band has an equal share of the patches, from the lowest values up. A level that two
     # bands share is divided, so that a small change in the image is a small change here.
-    by_level = counts.sum(axis=1)
-    edges = np.linspace(0, total, max(1, min(_BANDS, total // _FEWEST)) + 1)[:, None]
-    below = np.clip(edges - (by_level.cumsum() - by_level), 0, by_level) / np.maximum(by_level, 1)
-    bands = np.einsum("bl,ls->bs", np.diff(below, axis=0), counts)
-    ranks = (edges[:-1, 0] + edges[1:, 0]) / 2
-    places = np.array([_place(by_level, rank) for rank in ranks]) * (ramp.top / _LEVELS)
-    return Noise(median(counts.sum(axis=0)), places, np.array([median(band) for band in bands]))
+    n, used = max(1, min(_BANDS, total // _FEWEST)), by_level > 0
+    edges, own = np.arange(n + 1.0) * (total / n), by_level[used]
+    edges[-1] = total
+    below = np.minimum(np.maximum(edges[:, None] - (own.cumsum() - own), 0), own) / own
+    shares = np.concatenate([below[1:] - below[:-1], below[-1:]])  # the last is of all bands
+    sizes = np.einsum("bl,ls->bs", shares, counts[used].astype(np.float64))
+    medians = _places(sizes, sizes.sum(axis=1) / 2).tolist()
+    *in_bands, typical = (_WHITE * ramp.top * 2 ** (m / _PER_OCTAVE - _OCTAVES) for m in medians)
+    places = _places(by_level[None].repeat(n, 0), (edges[:-1] + edges[1:]) / 2)
+    return Noise(typical, places * (ramp.top / _LEVELS), np.array(in_bands))
 
 
-def _place(counts: NDArray[Any], rank: float) -> float:
-    """Where a histogram's running sum reaches `rank`, in bins. Counts lie evenly within a bin."""
-    running = counts.cumsum()
-    at = int(running.searchsorted(rank * (1 - 1e-12)))
-    return float(at + 1 - (running[at] - rank) / counts[at])
+def _places(counts: NDArray[Any], ranks: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Where each row's running sum reaches its rank, in bins. Counts lie evenly within a bin."""
+    running, rows = counts.cumsum(axis=1), np.arange(ranks.size)
+    at = (running >= ranks[:, None] * (1 - 1e-12)).argmax(axis=1)
+    places: NDArray[np.float64] = at + 1 - (running[rows, at] - ranks) / counts[rows, at]
+    return places

@@ -1,17 +1,22 @@
 """The subject of a plane: what is left without the air, glass or empty field around it."""
 
 import math
-from typing import Any, NamedTuple
+from bisect import bisect_left, bisect_right
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
+from .._kernels.cells import clear_connected, shrunk, smoothed, stretch_and_count
 from .._kernels.pixel import Ramp
+from .ranks import middle, percentile
 
 _MOST_CELLS, _FEWEST_CELLS = 256, 16  # along a side
 _NEAR = 0.05  # of the plane's range
-_Cells = NDArray[np.bool_]
+_Floats = NDArray[np.float64]
+_CENTRES = (np.arange(256) + 0.5) / 256
 
 
 class Subject(NamedTuple):
@@ -28,8 +33,15 @@ class Subject(NamedTuple):
         if self.bits is None:
             return np.ones((rows.stop - rows.start, columns), bool)
         first, step = rows.start // self.step, self.step
-        cells = np.unpackbits(self.bits[first : -(-rows.stop // step)], axis=1).view(bool)
-        return cells.repeat(step, 1)[np.arange(rows.start, rows.stop) // step - first, :columns]
+        bits = self.bits[first : -(-rows.stop // step)]
+        lines = _pixels_of_bytes(step).take(bits, axis=0).reshape(len(bits), -1)
+        return lines[np.arange(rows.start, rows.stop) // step - first, :columns]
+
+
+@lru_cache(maxsize=4)
+def _pixels_of_bytes(step: int) -> NDArray[np.bool_]:
+    """For each byte: the pixels along its eight cells."""
+    return np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1).view(bool).repeat(step, 1)
 
 
 def cell_size(shape: tuple[int, ...]) -> int:
@@ -51,41 +63,46 @@ def find_in_cells(
     `plain` leaves out every refinement. It is the rule by which methods are judged, and must
     stay as it is when theirs improves.
     """
-    known = counts > 0
-    if not known.any():
+    (rows, columns), width = sums.shape, sums.shape[1] + 2
+    known, means, v = smoothed(sums, counts)
+    smooth = v[known]
+    if not smooth.size:
         return Subject(step, (math.inf, -math.inf))
-    means = sums / np.maximum(counts, 1)
-    smooth = ndimage.gaussian_filter(means, 1)
-    if not known.all():
-        smooth /= np.maximum(ndimage.gaussian_filter(known.astype(float), 1), 1e-9)
-    low, high = np.percentile(smooth[known], (0.5, 99.5))
+    low, high = percentile(smooth, 0.5), percentile(smooth, 99.5)
 
     def value(share: float) -> float:
         return float((low + share * (high - low) + ramp.start) / ramp.scale)
 
     everything = Subject(step, (value(0), value(1)))
-    if min(known.shape) < _FEWEST_CELLS or high - low <= 1e-12 * max(-low, high):
+    if min(rows, columns) < _FEWEST_CELLS or high - low <= 1e-12 * max(-low, high):
         return everything
-    v = np.clip((smooth - low) / (high - low), 0, 1)
-    rim, threshold = known & ~_shrunk(known, 3), _otsu(v[known])
-    level = _surround(v[rim], threshold, plain=plain)
+    threshold = _otsu(stretch_and_count(v, known, low, high))
+    rim = (known > shrunk(known, width, 3)).nonzero()[0]
+    on_rim = v[rim]
+    level = _surround(np.sort(on_rim), threshold, plain=plain)
     if level is None:
         return everything
 
     cut, dark = (level + threshold) / 2, level < 0.5
-    cells = _grown(_shrunk(known & ((v > cut) if dark else (v < cut)), 2), 2)
+    cells = shrunk(known & ((v > cut) if dark else (v < cut)), width, 2, regrown=True)
     if plain:
-        cells = ndimage.binary_fill_holes(cells) & known
+        cells = ndimage.binary_fill_holes(cells.reshape(-1, width)).reshape(-1) & known
     elif cells.any():
         # What has all but the padding's value has been blanked out, as the vessels are in a
         # perfusion map. Then the rest is no surround.
-        farthest = (np.percentile(means[cells], 75 if dark else 25) - low) / (high - low)
-        if abs(value(farthest) - padding) < 0.1 * abs(value(level) - padding):
-            return everything
-        cells = known & ~_connected(known & ~cells, rim & (abs(v - level) <= _NEAR))
-    if cells.sum() < 0.02 * known.sum():
+        if not math.isnan(padding):
+            farthest = percentile(means[cells], 75 if dark else 25)
+            apart = abs(value((farthest - low) / (high - low)) - padding)
+            if apart < 0.1 * abs(value(level) - padding):
+                return everything
+        # The surround is found from the rim, so lungs stay in even if the field cuts them open.
+        enclosed = known > cells
+        clear_connected(enclosed, width, rim[abs(on_rim - level) <= _NEAR])
+        cells |= enclosed
+    if np.count_nonzero(cells) < 0.02 * smooth.size:
         return everything
-    return Subject(step, everything.ends, value(cut), dark, np.packbits(cells, axis=1))
+    bits = np.packbits(cells.reshape(-1, width)[1:-1, 1:-1], axis=1)
+    return Subject(step, everything.ends, value(cut), dark, bits)
 
 
 def without_empty_planes(subjects: list[Subject]) -> list[Subject]:
@@ -105,61 +122,35 @@ def without_empty_planes(subjects: list[Subject]) -> list[Subject]:
     ]
 
 
-def _surround(rim: NDArray[np.float64], threshold: float, *, plain: bool) -> float | None:
-    """The level of the surround, from 0 to 1, if the cells along the plane's rim show one."""
-    middle = float(np.median(rim))
-    levels = [middle] * bool(np.mean(abs(rim - middle) <= _NEAR) >= 0.5 and not 0.2 < middle < 0.8)
+def _surround(rim: _Floats, threshold: float, *, plain: bool) -> float | None:
+    """The level of the surround, from 0 to 1, if the sorted values of the rim show one."""
+
+    def within(distance: float, level: float) -> _Floats:
+        """The values at most `distance` from `level`."""
+        start = bisect_left(rim.data, -distance, key=lambda v: v - level)
+        return rim[start : bisect_right(rim.data, distance, key=lambda v: v - level)]
+
+    level = middle(rim)
+    levels = [level] * (within(_NEAR, level).size >= rim.size / 2 and not 0.2 < level < 0.8)
     if plain:
         return levels[0] if levels else None
     # A body may touch the rim. Then the rim is air or tissue, with little between the two, while
     # the sky or the shadows of a photograph fade into the rest.
-    for end in (rim[rim <= 0.2], rim[rim >= 0.8]):
-        away = abs(rim - (level := float(np.median(end)) if end.size else math.inf))
-        near = np.mean(away <= _NEAR)
-        if near >= 0.25 and np.mean((away > _NEAR) & (away < abs(threshold - level))) <= near / 4:
-            levels.append(level)
+    for end in (rim[: bisect_right(rim.data, 0.2)], rim[bisect_left(rim.data, 0.8) :]):
+        if end.size:
+            near = within(_NEAR, level := middle(end)).size
+            between = within(math.nextafter(abs(threshold - level), -1), level).size - near
+            if near >= rim.size / 4 and between <= near / 4:
+                levels.append(level)
     # Tissue along the rim is even too. But it is less so than air, and has bone beyond it.
-    spreads = {level: _spread(rim, level) for level in levels}
+    spreads = {level: middle(np.sort(abs(within(_NEAR, level) - level))) for level in set(levels)}
     outermost = [level for level in levels if min(level, 1 - level) <= _NEAR + 4 * spreads[level]]
     return min(outermost, key=spreads.__getitem__, default=None)
 
 
-def _spread(rim: NDArray[np.float64], level: float) -> float:
-    away = abs(rim - level)
-    return float(np.median(away[away <= _NEAR]))
-
-
-def _otsu(values: NDArray[np.float64]) -> float:
-    """The threshold of N. Otsu (1979) for values that reach from 0 to 1."""
-    counts = np.bincount(np.minimum(values * 256, 255).astype(np.intp), minlength=256)
-    centres = (np.arange(256) + 0.5) / 256
-    below, sums = counts.cumsum()[:-1], (counts * centres).cumsum()
-    above = values.size - below
+def _otsu(counts: NDArray[np.int64]) -> float:
+    """The threshold of N. Otsu (1979), from 256 bins of values that reach from 0 to 1."""
+    running, sums = counts.cumsum(), (counts * _CENTRES).cumsum()
+    below, above = running[:-1], running[-1] - running[:-1]
     apart = sums[:-1] / below - (sums[-1] - sums[:-1]) / above
-    return float(centres[np.argmax(below * above * apart**2)])
-
-
-def _shrunk(cells: _Cells, steps: int) -> _Cells:
-    """`ndimage.binary_erosion`, at a tenth of its time."""
-    for _ in range(steps):
-        inner = cells[1:-1, 1:-1] & cells[:-2, 1:-1] & cells[2:, 1:-1]
-        inner &= cells[1:-1, :-2] & cells[1:-1, 2:]
-        cells = np.zeros_like(cells)
-        cells[1:-1, 1:-1] = inner
-    return cells
-
-
-def _grown(cells: _Cells, steps: int) -> _Cells:
-    inner = (slice(steps, -steps),) * 2
-    return ~_shrunk(np.pad(~cells, steps, constant_values=True), steps)[inner]
-
-
-def _connected(cells: _Cells, seeds: _Cells) -> Any:
-    """Those of `cells` that are connected to one of `seeds`.
-
-    The surround is found this way, so lungs stay in the subject even if the field cuts them open.
-    """
-    labels, count = ndimage.label(cells)
-    reached = np.zeros(count + 1, bool)
-    reached[labels[seeds & cells]] = True
-    return reached[labels]
+    return float(_CENTRES[(below * above * apart**2).argmax()])

@@ -1,5 +1,6 @@
 """Kernels for the subject: a coarse copy of a plane, and the noise in small patches."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,10 @@ from .jit import kernel
 from .pixel import Gate, Ramp, admits, position
 
 PATCH = 10  # pixels a side. The inner 6 x 6 have their whole 5 x 5 window in it.
+_MIDDLE = 2 * PATCH + 2  # of a window, from its first pixel
+_Floats = NDArray[np.float64]
 
 
-@kernel
 def sum_cells(
     values: NDArray[Any], usable: NDArray[np.bool_], gate: Gate, ramp: Ramp, step: int, top: int
 ) -> NDArray[np.float64]:
@@ -20,59 +22,110 @@ def sum_cells(
     The rows start at row `top` of their plane, and the result at the cell that holds that row.
     """
     rows, columns = values.shape
-    cells = np.zeros((2, (top % step + rows - 1) // step + 1, (columns - 1) // step + 1))
-    sums, counts, everywhere = np.zeros(columns), np.zeros(columns), np.full(columns, True)
-    for r in range(rows):
-        row, allowed = values[r], usable[r] if usable.size else everywhere
-        for c in range(columns):
-            counting = admits(gate, row[c]) & allowed[c]
-            sums[c] += np.float64(row[c]) * ramp.scale - ramp.start if counting else 0.0
-            counts[c] += counting
-        if (top + r + 1) % step == 0 or r == rows - 1:
-            own = (top % step + r) // step
-            for cell in range(cells.shape[2]):
-                for c in range(cell * step, min(cell * step + step, columns)):
-                    cells[0, own, cell] += sums[c]
-                    cells[1, own, cell] += counts[c]
-                    sums[c] = counts[c] = 0.0
+    cells = np.empty((2, math.ceil((top % step + rows) / step), math.ceil(columns / step)))
+    sums, counts = np.zeros((2, cells.shape[2] * step))
+    _sum_cells(values, usable, gate, ramp, step, top % step, sums, counts, cells)
     return cells
 
 
 @kernel
+def _sum_cells(
+    values: NDArray[Any],
+    usable: NDArray[np.bool_],
+    gate: Gate,
+    ramp: Ramp,
+    step: int,
+    top: int,
+    sums: _Floats,
+    counts: _Floats,
+    cells: _Floats,
+) -> None:
+    """`sums` and `counts` run down the columns, until a row of cells is complete."""
+    rows, columns = values.shape
+    for r in range(rows):
+        for c in range(columns):
+            counting = admits(gate, values[r, c])
+            if usable.size:
+                counting &= usable[r, c]
+            offset = np.float64(values[r, c]) * ramp.scale - ramp.start
+            sums[c] += offset if counting else 0.0
+            counts[c] += 1.0 if counting else 0.0
+        if (top + r + 1) % step and r < rows - 1:
+            continue
+        own, column = np.uint64((top + r) // step), np.uint64(0)
+        for cell in range(cells.shape[2]):
+            total, count, end = 0.0, 0.0, column + np.uint64(step)
+            while column < end:
+                total += sums[column]
+                count += counts[column]
+                sums[column] = counts[column] = 0.0
+                column += np.uint64(1)
+            cells[0, own, cell], cells[1, own, cell] = total, count
+
+
 def measure_patches(
-    values: NDArray[Any], members: NDArray[np.bool_], ramp: Ramp, tops: tuple[int, int], step: int
-) -> NDArray[np.float64]:
-    """For each patch of `members` on a grid of `step`: its mean position, and its detail.
+    values: NDArray[Any],
+    inside: NDArray[np.bool_],
+    gate: Gate,
+    ramp: Ramp,
+    tops: tuple[int, int],
+    step: int,
+) -> _Floats:
+    """For each patch of the region on a grid of `step`: its mean position, and its detail.
 
     The patches' first rows lie in the range `tops`. The detail is the root mean square of the
     positions less their 5 x 5 means.
     """
     rows, columns = values.shape
-    found, count = np.empty((2, (rows // step + 1) * (columns // step + 1))), 0
-    patch, across = np.empty((PATCH, PATCH)), np.empty((PATCH, PATCH - 4))
-    for top in range(tops[0], min(tops[1], rows - PATCH + 1), step):
-        for left in range(0, columns - PATCH + 1, step):
-            whole, r = True, 0
+    found, (x, sums) = (
+        np.empty((2, (rows // step + 1) * (columns // step + 1))),
+        np.empty((2, PATCH**2)),
+    )
+    tops = (tops[0], min(tops[1], rows - PATCH + 1))
+    return found[:, : _measure_patches(values, inside, gate, ramp, tops, step, x, sums, found)]
+
+
+@kernel
+def _measure_patches(
+    values: NDArray[Any],
+    inside: NDArray[np.bool_],
+    gate: Gate,
+    ramp: Ramp,
+    tops: tuple[int, int],
+    step: int,
+    x: _Floats,
+    sums: _Floats,
+    found: _Floats,
+) -> int:
+    """`x` holds a patch flat, so that its loops vectorize. Sums that span two rows go unused."""
+    count = 0
+    for top in range(tops[0], tops[1], step):
+        for left in range(0, values.shape[1] - PATCH + 1, step):
+            whole, r = not inside.size or inside[top, left], 0
             while whole and r < PATCH:
                 for c in range(PATCH):
-                    whole &= members[top + r, left + c]
-                    patch[r, c] = position(ramp, values[top + r, left + c])
+                    row, column = np.uint64(top + r), np.uint64(left + c)
+                    x[np.uint64(r * PATCH + c)] = values[row, column]
+                    if inside.size:
+                        whole &= inside[row, column]
                 r += 1
             if not whole:
                 continue
+            for k in range(PATCH * PATCH):
+                whole &= admits(gate, x[k])
+                x[k] = position(ramp, x[k])
+            if not whole:
+                continue
+            for k in range(PATCH * PATCH - 4):  # along the rows
+                sums[k] = x[k] + x[k + 1] + x[k + 2] + x[k + 3] + x[k + 4]
+            for k in range(6 * PATCH - 4):  # and down, for the window whose first pixel is k
+                window = sums[k] + sums[k + PATCH] + sums[k + 2 * PATCH] + sums[k + 3 * PATCH]
+                sums[k] = x[k + _MIDDLE] - (window + sums[k + 4 * PATCH]) / 25
             total = squares = 0.0
-            for r in range(PATCH):
-                for c in range(PATCH - 4):
-                    across[r, c] = 0.0
-                    for k in range(5):
-                        across[r, c] += patch[r, c + k]
-            for r in range(PATCH - 4):
-                for c in range(PATCH - 4):
-                    window = 0.0
-                    for k in range(5):
-                        window += across[r + k, c]
-                    total += patch[r + 2, c + 2]
-                    squares += (patch[r + 2, c + 2] - window / 25) ** 2
+            for r in range(6):
+                for k in range(r * PATCH, r * PATCH + 6):
+                    total += x[k + _MIDDLE]
+                    squares += sums[k] * sums[k]
             found[0, count], found[1, count] = total / 36, np.sqrt(squares / 36)
             count += 1
-    return found[:, :count]
+    return count

@@ -1,5 +1,6 @@
 """One curve that needs no window: the range goes to the subject, and not to its noise."""
 
+import math
 from typing import Annotated, Unpack
 
 import numpy as np
@@ -8,6 +9,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from .._data.histogram import Histogram
 from .._data.noise import REACH, find_noise
+from .._data.ranks import middle
 from .._data.region import Region
 from .._kernels.pixel import Ramp
 from .._mappings.curves import Table
@@ -56,16 +58,17 @@ def auto_contrast(
     # it counts in part: not at all above a quarter of the image, and fully below a tenth.
     share = subject.histogram.total / everything.total
     weight = min(max((share - 0.75) / 0.15, 0), 1) if share else 1
-    inside, whole = (_binned(each, ramp) for each in (subject.histogram, everything))
-    counts = (1 - weight) * inside + weight * whole
+    parts = ((1 - weight, subject.histogram), (weight, everything))
+    counts = sum(part * _binned(histogram, ramp) for part, histogram in parts if part)
 
     # Coarse steps between the values are noise too, and would leave a comb in the histogram.
-    step = float(np.median(np.diff(ramp.positions(everything.values(everything.levels)))))
+    places = ramp.positions(everything.values(everything.levels))
+    step = middle(np.sort(places[1:] - places[:-1]))
     noise = find_noise(subject, ramp)
     detail = noise.at(np.arange(_BINS) + 0.5)
     # Edges and texture pass for noise too, but only ever add to it. So the noise at a value may be
     # less than the typical, as in the shadows of a photograph, but is not taken to be more.
-    sigma = np.maximum(np.minimum(detail, noise.typical), step / np.sqrt(12))
+    sigma = np.maximum(np.minimum(detail, noise.typical), step / math.sqrt(12))
     smooth = gaussian_filter1d(counts, max(sigma.min(), 0.7 * step, 2))
     with np.errstate(divide="ignore"):
         steepest = np.clip(grain / 100 / sigma, 1 / _BINS, 1)
@@ -90,7 +93,7 @@ def _binned(histogram: Histogram, ramp: Ramp) -> _Floats:
         return np.zeros(_BINS)
     values, counts = histogram.values(histogram.levels), histogram.counts.copy()
     if counts.size > 2:  # a heap at an end is clipped pixels, which no slope can tell apart
-        counts[[0, -1]] = np.minimum(counts[[0, -1]], counts[[1, -2]])
+        counts[0], counts[-1] = min(counts[0], counts[1]), min(counts[-1], counts[-2])
     offsets = ramp.offsets(values)
     within = (offsets >= 0) & (offsets <= ramp.width)
     bins = np.minimum(ramp.positions(values[within]), _BINS - 1).astype(np.intp)
@@ -103,11 +106,11 @@ def _keeping_field_dark(steepest: _Floats, histogram: Histogram, ramp: Ramp) -> 
     Those are too sparse to be found as a subject. They show as a long, thin tail of the histogram.
     """
     levels = [histogram.percentile(percent) for percent in (1, 50, 97, 99.99)]
-    first, middle, last, brightest = ramp.positions(histogram.values(levels))
+    first, median, last, brightest = ramp.positions(histogram.values(levels))
     if not 0 < 4 * (last - first) < brightest - last:
         return steepest
     sparse = min((brightest - last) / (4 * (last - first)) - 1, 1)
-    most = max(_FIELD_GREY / sparse / max(middle, 1), _LEAST_SLOPE / _BINS)
+    most = max(_FIELD_GREY / sparse / max(median, 1), _LEAST_SLOPE / _BINS)
     return np.where(np.arange(_BINS) < last, np.minimum(steepest, most), steepest)
 
 
@@ -118,8 +121,15 @@ def _rising(weights: _Floats, least: float, most: _Floats) -> _Floats:
     weights = np.maximum(weights / max(weights.max(), 1e-300), 1e-9)
     factors = np.concatenate([least / weights, most / weights])
     order = np.argsort(factors, kind="stable")
-    slopes = np.concatenate([weights, -weights])[order].cumsum()
-    sums = least * weights.size + np.append(0, (slopes[:-1] * np.diff(factors[order])).cumsum())
-    factor = np.interp(1, np.maximum.accumulate(sums), factors[order])
-    running = np.append(0, np.clip(factor * weights, least, most).cumsum())
+    factors, slopes = factors[order], np.concatenate([weights, -weights])[order].cumsum()
+    sums = least * weights.size + _from_zero(slopes[:-1] * (factors[1:] - factors[:-1]))
+    factor = np.interp(1, np.maximum.accumulate(sums), factors)
+    running = _from_zero(np.minimum(np.maximum(factor * weights, least), most))
     return running / running[-1]
+
+
+def _from_zero(rises: _Floats) -> _Floats:
+    """0, and then the running sum."""
+    running = np.zeros(rises.size + 1)
+    rises.cumsum(out=running[1:])
+    return running
