@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .._kernels.bands import find_ranks, pool_rows
 from .._kernels.pixel import Ramp
 from .._kernels.subject import PATCH, measure_patches
 from .block import Block
@@ -48,27 +49,19 @@ def find_noise(region: Region, ramp: Ramp) -> Noise:
         return ..., np.bincount(cells, minlength=_LEVELS * _PER_OCTAVE * _OCTAVES)
 
     counts = region.tally((_LEVELS * _PER_OCTAVE * _OCTAVES,), count).reshape(_LEVELS, -1)
-    by_level = counts.sum(axis=1)
+    by_level = counts.sum(axis=1).astype(np.float64)
     if not (total := int(by_level.sum())):
         return Noise(0.0, np.zeros(1), np.zeros(1))
 
     # Each band has an equal share of the patches, from the lowest values up. A level that two
     # bands share is divided, so that a small change in the image is a small change here.
-    n, used = max(1, min(_BANDS, total // _FEWEST)), by_level > 0
-    edges, own = np.arange(n + 1.0) * (total / n), by_level[used]
+    n = max(1, min(_BANDS, total // _FEWEST))
+    edges, sizes = np.arange(n + 1.0) * (total / n), np.zeros((n + 1, counts.shape[1]))
     edges[-1] = total
-    below = np.minimum(np.maximum(edges[:, None] - (own.cumsum() - own), 0), own) / own
-    shares = np.concatenate([below[1:] - below[:-1], below[-1:]])  # the last is of all bands
-    sizes = np.einsum("bl,ls->bs", shares, counts[used].astype(np.float64))
-    medians = _places(sizes, sizes.sum(axis=1) / 2).tolist()
-    *in_bands, typical = (_WHITE * ramp.top * 2 ** (m / _PER_OCTAVE - _OCTAVES) for m in medians)
-    places = _places(by_level[None].repeat(n, 0), (edges[:-1] + edges[1:]) / 2)
+    pool_rows(counts, by_level, edges, sizes)
+    medians, places = sizes.sum(axis=1) / 2, (edges[:-1] + edges[1:]) / 2
+    find_ranks(sizes, medians)
+    find_ranks(by_level[None], places)
+    octaves = (medians / _PER_OCTAVE - _OCTAVES).tolist()
+    *in_bands, typical = (_WHITE * ramp.top * 2**each for each in octaves)
     return Noise(typical, places * (ramp.top / _LEVELS), np.array(in_bands))
-
-
-def _places(counts: NDArray[Any], ranks: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Where each row's running sum reaches its rank, in bins. Counts lie evenly within a bin."""
-    running, rows = counts.cumsum(axis=1), np.arange(ranks.size)
-    at = (running >= ranks[:, None] * (1 - 1e-12)).argmax(axis=1)
-    places: NDArray[np.float64] = at + 1 - (running[rows, at] - ranks) / counts[rows, at]
-    return places

@@ -35,7 +35,7 @@ class Subject(NamedTuple):
         first, step = rows.start // self.step, self.step
         bits = self.bits[first : -(-rows.stop // step)]
         lines = _pixels_of_bytes(step).take(bits, axis=0).reshape(len(bits), -1)
-        return lines[np.arange(rows.start, rows.stop) // step - first, :columns]
+        return lines[:, :columns].take(np.arange(rows.start, rows.stop) // step - first, axis=0)
 
 
 @lru_cache(maxsize=4)

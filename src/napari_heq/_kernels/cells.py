@@ -5,6 +5,7 @@ neighbours, at distances of 1 and of the grid's `width`. The kernels are given t
 since making one inside adds much to the time that they take to compile.
 """
 
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -25,70 +26,78 @@ def smoothed(sums: _Floats, counts: _Floats) -> tuple[_Cells, _Floats, _Floats]:
     Other cells have no weight, and their values no meaning. The edges are mirrored, and the
     sums are in the order of `ndimage.gaussian_filter`.
     """
-    rows, columns = sums.shape
-    known, (means, smooth) = (
-        np.zeros((rows + 2, columns + 2), bool),
-        np.empty((2, rows + 2, columns + 2)),
-    )
-    all_known = bool(np.greater(counts, 0, out=known[1:-1, 1:-1]).all())
-    lines = np.empty((11, 2 * (columns + 8)))
-    _smooth(sums, counts, _mirrored(rows), _mirrored(columns), all_known, lines, means, smooth)
+    framed = (sums.shape[0] + 2, sums.shape[1] + 2)
+    known, means = np.zeros(framed, bool), np.empty(framed)
+    _divide(sums, counts, known, means)
+    smooth = _blurred(means, _weights(framed, np.packbits(known).tobytes()))
     return known.reshape(-1), means.reshape(-1), smooth.reshape(-1)
+
+
+@lru_cache(maxsize=2)  # the planes of a stack mostly have their padding in the same place
+def _weights(framed: tuple[int, int], bits: bytes) -> _Floats:
+    """The share of the Gaussian around each cell that falls on known cells, given as `bits`."""
+    known = np.unpackbits(np.frombuffer(bits, np.uint8), count=math.prod(framed)).reshape(framed)
+    ones = np.ones(framed)
+    return ones if known[1:-1, 1:-1].all() else _blurred(known.astype(np.float64), ones)
+
+
+def _blurred(grid: _Floats, weights: _Floats) -> _Floats:
+    result, (rows, columns) = np.empty(grid.shape), map(_mirrored, grid.shape)
+    _blur(grid, weights, rows, columns, np.empty(columns.size), result)
+    return result
 
 
 @lru_cache(maxsize=8)
 def _mirrored(size: int) -> NDArray[np.uint64]:
-    """The indices below `size`, with 4 more on each side."""
-    return np.pad(np.arange(size, dtype=np.uint64), 4, "symmetric")
+    """The indices within the frame, with 4 more on each side."""
+    return np.pad(np.arange(1, size - 1, dtype=np.uint64), 4, "symmetric")
 
 
 @kernel
-def _smooth(
-    sums: _Floats,
-    counts: _Floats,
+def _divide(sums: _Floats, counts: _Floats, known: _Cells, means: _Floats) -> None:
+    for r in range(sums.shape[0]):
+        for c in range(sums.shape[1]):
+            count = counts[r, c]
+            known[r + 1, c + 1] = count > 0
+            means[r + 1, c + 1] = sums[r, c] / (count if count > 1 else 1.0)
+
+
+@kernel
+def _blur(
+    grid: _Floats,
+    weights: _Floats,
     rows: NDArray[np.uint64],
     columns: NDArray[np.uint64],
-    all_known: bool,
-    lines: _Floats,
-    means: _Floats,
-    smooth: _Floats,
+    x: _Floats,
+    result: _Floats,
 ) -> None:
-    # A line holds a row's means and then their weights, both with margins. Lines 0 to 8 are the
-    # latest rows in turn, line 9 is their blur downward, and line 10 the blur of that.
-    half, x = columns.size, lines[9]
-    for r in range(rows.size):
-        row, i = rows[r], r % 9
-        own = row + np.uint64(1)
-        for c in range(half - 8):
-            count = counts[row, c]
-            lines[i, c + 4] = means[own, c + 1] = sums[row, c] / (count if count > 1 else 1.0)
-            lines[i, np.uint64(half + c + 4)] = 1.0 if count > 0 else 0.0
-        for k in range(16):
-            side, margin = k // 8 * half, k % 4 + k // 4 % 2 * (half - 4)
-            lines[i, side + margin] = lines[i, side + 4 + np.int64(columns[margin])]
-        if r < 8:
-            continue
-        a, b, d, e = (r + 1) % 9, (r + 2) % 9, (r + 3) % 9, (r + 4) % 9
-        f, g, h, j = (r + 5) % 9, (r + 6) % 9, (r + 7) % 9, (r + 8) % 9
-        for c in range(2 * half):
-            x[c] = (
-                lines[f, c] * _W0
-                + (lines[a, c] + lines[i, c]) * _W4
-                + (lines[b, c] + lines[j, c]) * _W3
-                + (lines[d, c] + lines[h, c]) * _W2
-                + (lines[e, c] + lines[g, c]) * _W1
+    """Row by row: blur downward into `x`, mirror its margins, blur along it, and divide."""
+    size = columns.size - 8
+    for r in range(rows.size - 8):
+        up_4, up_3, up_2, up_1, own = rows[r], rows[r + 1], rows[r + 2], rows[r + 3], rows[r + 4]
+        down_1, down_2, down_3, down_4 = rows[r + 5], rows[r + 6], rows[r + 7], rows[r + 8]
+        for c in range(size):
+            x[c + 4] = (
+                grid[own, c + 1] * _W0
+                + (grid[up_4, c + 1] + grid[down_4, c + 1]) * _W4
+                + (grid[up_3, c + 1] + grid[down_3, c + 1]) * _W3
+                + (grid[up_2, c + 1] + grid[down_2, c + 1]) * _W2
+                + (grid[up_1, c + 1] + grid[down_1, c + 1]) * _W1
             )
-        for c in range(2 * half - 8):
-            lines[10, c] = (
+        for c in range(4):
+            x[c], x[size + 4 + c] = (
+                x[np.int64(columns[c]) + 3],
+                x[np.int64(columns[size + 4 + c]) + 3],
+            )
+        for c in range(size):
+            weight = weights[r + 1, c + 1]
+            result[r + 1, c + 1] = (
                 x[c + 4] * _W0
                 + (x[c] + x[c + 8]) * _W4
                 + (x[c + 1] + x[c + 7]) * _W3
                 + (x[c + 2] + x[c + 6]) * _W2
                 + (x[c + 3] + x[c + 5]) * _W1
-            )
-        for c in range(half - 8):
-            weight = 1.0 if all_known else lines[10, np.uint64(half + c)]
-            smooth[r - 7, c + 1] = lines[10, c] / (weight if weight > 1e-9 else 1e-9)
+            ) / (weight if weight > 1e-9 else 1e-9)
 
 
 def stretch_and_count(grid: _Floats, known: _Cells, low: float, high: float) -> NDArray[np.int64]:

@@ -11,7 +11,8 @@ from .._data.histogram import Histogram
 from .._data.noise import REACH, find_noise
 from .._data.ranks import middle
 from .._data.region import Region
-from .._kernels.pixel import Ramp
+from .._kernels.jit import kernel
+from .._kernels.pixel import Ramp, position
 from .._mappings.curves import Table
 from .._spec.options import Shared
 from .._spec.parameters import Limits
@@ -89,15 +90,19 @@ def auto_contrast(
 
 def _binned(histogram: Histogram, ramp: Ramp) -> _Floats:
     """The counts in the ramp's bins. Its ends take none of what lies beyond."""
-    if not histogram.total:
-        return np.zeros(_BINS)
-    values, counts = histogram.values(histogram.levels), histogram.counts.copy()
-    if counts.size > 2:  # a heap at an end is clipped pixels, which no slope can tell apart
-        counts[0], counts[-1] = min(counts[0], counts[1]), min(counts[-1], counts[-2])
-    offsets = ramp.offsets(values)
-    within = (offsets >= 0) & (offsets <= ramp.width)
-    bins = np.minimum(ramp.positions(values[within]), _BINS - 1).astype(np.intp)
-    return np.bincount(bins, counts[within], _BINS).astype(np.float64)
+    bins = np.zeros(_BINS)
+    _add_to_bins(histogram.values(histogram.levels), histogram.counts, ramp, bins)
+    return bins
+
+
+@kernel(brief=True)
+def _add_to_bins(values: _Floats, counts: NDArray[np.int64], ramp: Ramp, bins: _Floats) -> None:
+    last = counts.size - 1
+    for i in range(counts.size):
+        # A heap at an end is clipped pixels, which no slope can tell apart.
+        beside = i if last < 2 or 0 < i < last else 1 if i == 0 else last - 1
+        if 0 <= values[i] * ramp.scale - ramp.start <= ramp.width:
+            bins[min(int(position(ramp, values[i])), _BINS - 1)] += min(counts[i], counts[beside])
 
 
 def _keeping_field_dark(steepest: _Floats, histogram: Histogram, ramp: Ramp) -> _Floats:

@@ -64,9 +64,7 @@ def weighted_histogram(
     else:
         table = np.empty(0)
 
-    def count(block: Block) -> tuple[Any, NDArray[np.int64]]:
-        return ..., _weigh(block.values, block.inside, block.gate, levels, step, gamma, table)
-
+    count = partial(_weighed, levels, step, gamma, table)
     whole, fraction = region.tally((2, int(levels.top) + 2), count)
     totals, pairs = whole[histogram.levels] + fraction[histogram.levels] / _FRACTION, int(whole[-1])
     g = totals.cumsum() / max(pairs, 1)
@@ -74,6 +72,12 @@ def weighted_histogram(
     return Table.through(
         histogram, np.clip((f - tail / 100) / (1 - tail / 50), 0, 1), chosen=chosen
     )
+
+
+def _weighed(
+    levels: Ramp, step: float, gamma: float, table: _Floats, block: Block
+) -> tuple[Any, NDArray[np.int64]]:
+    return ..., _weigh(block.values, block.inside, block.gate, levels, step, gamma, table)
 
 
 def _median_difference(region: Region) -> float:
