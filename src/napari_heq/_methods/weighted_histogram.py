@@ -1,5 +1,9 @@
-"""Equalization of a histogram in which a pixel weighs as much as its local contrast."""
+"""Equalization of a histogram in which a pixel weighs as much as its local contrast.
 
+A pair is two pixels of the region, two columns apart. Its level is that of the right one.
+"""
+
+from collections.abc import Callable
 from functools import partial
 from typing import Annotated, Any, Unpack
 
@@ -7,17 +11,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._data.block import Block
-from .._data.histogram import MOST_LEVELS
 from .._data.region import Region
 from .._kernels.jit import kernel
 from .._kernels.neighbours import read_line
-from .._kernels.pixel import Gate, Ramp, near_position, position
+from .._kernels.pixel import Gate, Ramp, admits, position
 from .._mappings.curves import Table
 from .._spec.options import Shared
 from .._spec.parameters import Limits
 from .declare import method
 
 _Floats = NDArray[np.float64]
+_Counts = tuple[Any, NDArray[Any]]  # for `Region.tally`
 _FRACTION = 2**36
 # What does not count goes to these bins in turn. With only one, each sum would wait for the last.
 _SPARE = 4
@@ -59,12 +63,12 @@ def weighted_histogram(
         unit = chosen["unit"] = _median_difference(region) / 6 / levels.scale or 1.0
     step = (unit or 1.0) * levels.scale
     if histogram.exact:
-        integers = int(min(levels.top, 255 * step / levels.scale + 1) + 1)
-        table = _weights(integers, levels.scale, step, gamma)
+        table = np.empty(int(min(levels.top, 255 * step / levels.scale + 1) + 1))
+        _tabulate(levels.scale, step, gamma, table)
+        weigh = partial(_of_integers, histogram.low, int(levels.top), table)
     else:
-        table = np.empty(0)
-
-    count = partial(_weighed, levels, step, gamma, table)
+        weigh = partial(_of_floats, levels, step, gamma)
+    count = partial(_as_integers, weigh)
     whole, fraction = region.tally((2, int(levels.top) + 2), count)
     totals, pairs = whole[histogram.levels] + fraction[histogram.levels] / _FRACTION, int(whole[-1])
     g = totals.cumsum() / max(pairs, 1)
@@ -74,55 +78,60 @@ def weighted_histogram(
     )
 
 
-def _weighed(
-    levels: Ramp, step: float, gamma: float, table: _Floats, block: Block
-) -> tuple[Any, NDArray[np.int64]]:
-    return ..., _weigh(block.values, block.inside, block.gate, levels, step, gamma, table)
+def _as_integers(weigh: Callable[[Block], _Floats], block: Block) -> _Counts:
+    """The whole parts of a block's totals, and their fractions. These add up in any order."""
+    totals = weigh(block)
+    parts = np.empty((2, totals.size), np.int64)
+    parts[0] = totals
+    parts[1] = np.rint((totals - parts[0]) * _FRACTION)
+    return ..., parts
 
 
 def _median_difference(region: Region) -> float:
     """The lower median of the non-zero differences, or 0. Each pass narrows it 65,535-fold."""
-    levels, exact = region.histogram.ramp, region.histogram.exact
-    top = int(levels.top) if exact else MOST_LEVELS - 1
+    histogram = region.histogram
+    levels, top = histogram.ramp, int(histogram.ramp.top)
     low, high = 0.0, levels.width
     while True:
-        count = partial(_differences, levels, Ramp.over(low, high, top), exact)
+        if histogram.exact:
+            count = partial(_integer_differences, histogram.low, top)
+        else:
+            count = partial(_float_differences, levels, Ramp.over(low, high, top))
         running = region.tally((top + 1,), count).cumsum()
         if not running[-1]:
             return 0.0
         level, width = running.searchsorted((running[-1] + 1) // 2), (high - low) / top
         low, high = low + level * width, low + (level + 1) * width
-        if exact or width <= 1e-8 * low or width < 1e-200:
+        if histogram.exact or width <= 1e-8 * low or width < 1e-200:
             return float(low)
 
 
-def _differences(levels: Ramp, ramp: Ramp, exact: bool, block: Block) -> tuple[Any, NDArray[Any]]:
-    return ..., _count_differences(block.values, block.inside, block.gate, levels, ramp, exact)
+def _integer_differences(low: float, top: int, block: Block) -> _Counts:
+    counts = _of_integers(low, top, np.array([0.0, 1.0]), block, by_level=False)
+    return ..., counts[:-1].astype(np.int64)
 
 
-@kernel
-def _count_differences(
-    values: NDArray[Any],
-    inside: NDArray[np.bool_],
-    gate: Gate,
-    levels: Ramp,
-    ramp: Ramp,
-    exact: bool,
-) -> NDArray[np.uint32]:
-    """Count the non-zero differences, of pixels two columns apart, at each position of `ramp`."""
-    rows, columns = values.shape
-    size = int(ramp.top) + 1
-    counts, bins = np.zeros(size + _SPARE, np.uint32), np.empty(columns, np.uint32)
-    x = np.empty(columns + 4)  # column c is at c + 2
-    for r in range(rows):
-        read_line(values, inside, gate, levels, r, x)
-        for c in range(columns):
-            d = abs(x[c + 2] - x[c])
-            place = near_position(ramp, d) if exact else position(ramp, d)  # the same, if exact
-            bins[c] = np.int32(place) if d > 0 else size + c % _SPARE
-        for c in range(columns):
-            counts[bins[c]] += 1
-    return counts[:size]
+def _float_differences(levels: Ramp, ramp: Ramp, block: Block) -> _Counts:
+    return ..., _count_differences(block.values, block.inside, block.gate, levels, ramp)
+
+
+def _of_integers(
+    low: float, top: int, table: _Floats, block: Block, by_level: bool = True
+) -> _Floats:
+    """The weight of the pairs at each level, or else of each difference; and then their number.
+
+    `table` holds the weight of each difference, and its last serves all beyond.
+    """
+    gate = block.gate._replace(low=max(block.gate.low, low), high=min(block.gate.high, low + top))
+    values, totals = block.values, np.zeros(top + 2)
+    lines = np.full((3, values.shape[1] + 2), -1, np.int32)
+    totals[-1] = _weigh_integers(values, block.inside, gate, low, table, by_level, lines, totals)
+    return totals
+
+
+def _of_floats(levels: Ramp, step: float, gamma: float, block: Block) -> _Floats:
+    """The weight of the pairs at each level, and then their number."""
+    return _weigh_floats(block.values, block.inside, block.gate, levels, step, gamma)
 
 
 @kernel
@@ -133,52 +142,79 @@ def _weight(difference: float, step: float, gamma: float) -> float:
 
 
 @kernel(brief=True)
-def _weights(integers: int, scale: float, step: float, gamma: float) -> _Floats:
-    weights = np.empty(integers)
-    for i in range(integers):
-        weights[i] = _weight(i * scale, step, gamma)
-    return weights
+def _tabulate(scale: float, step: float, gamma: float, table: _Floats) -> None:
+    for i in range(table.size):
+        table[i] = _weight(i * scale, step, gamma)
 
 
 @kernel
-def _weigh(
+def _weigh_integers(
+    values: NDArray[Any],
+    inside: NDArray[np.bool_],
+    gate: Gate,
+    low: float,
+    table: _Floats,
+    by_level: bool,
+    lines: NDArray[np.int32],
+    totals: _Floats,
+) -> int:
+    """Add each pair's weight to `totals`, and return the number of pairs."""
+    rows, columns = values.shape
+    level, place, entry = lines[0], lines[1], lines[2]  # the level of column c is at c + 2, or -1
+    last, nowhere, pairs = np.int32(table.size - 1), np.int32(-1), 0
+    for r in range(rows):
+        for c in range(columns):
+            counts = admits(gate, values[r, c])
+            if inside.size:
+                counts &= inside[r, c]
+            level[c + 2] = np.int32(values[r, c] - low if counts else -1.0)
+        for c in range(columns):  # in 32 bits, of which twice as many fit a vector
+            left, right = level[c], level[c + 2]
+            d = np.int32(right - left) if right > left else np.int32(left - right)
+            place[c] = (right if by_level else d) if np.int32(left | right) > nowhere else nowhere
+            entry[c] = d if d < last else last
+        for c in range(columns):
+            if place[c] >= 0:
+                totals[np.uint32(place[c])] += table[np.uint32(entry[c])]
+                pairs += 1
+    return pairs
+
+
+@kernel
+def _weigh_floats(
     values: NDArray[Any],
     inside: NDArray[np.bool_],
     gate: Gate,
     levels: Ramp,
     step: float,
     gamma: float,
-    table: _Floats,
-) -> NDArray[np.int64]:
-    """The weight at each level, and then the number of pairs.
-
-    Row 0 has the whole parts and row 1 the fractions, as integers, which add up in any order.
-    For integers, `table` holds the weight of each difference, and its last serves all beyond.
-    """
+) -> _Floats:
     rows, columns = values.shape
-    size, per_integer, last, pairs = int(levels.top) + 1, 1 / levels.scale, table.size - 1.0, 0
-    totals, x = np.zeros(size + _SPARE), np.empty(columns + 4)  # column c is at c + 2
-    level, entry = np.empty(columns, np.uint32), np.empty(columns, np.uint32)
+    totals, x, pairs = np.zeros(int(levels.top) + 2), np.empty(columns), 0
     for r in range(rows):
         read_line(values, inside, gate, levels, r, x)
-        if table.size:
-            for c in range(columns):
-                right, d = x[c + 2] * per_integer, abs(x[c + 2] - x[c]) * per_integer
-                counts = (d == d) & (right >= 0) & (right <= levels.top)
-                level[c] = np.int32(right) if counts else size + c % _SPARE
-                entry[c] = np.int32(d if d < last else last)
-                pairs += counts
-            for c in range(columns):
-                totals[level[c]] += table[entry[c]]
-        else:
-            for c in range(columns):
-                d = abs(x[c + 2] - x[c])
-                if d == d:
-                    totals[np.uint32(position(levels, values[r, c]))] += _weight(d, step, gamma)
-                    pairs += 1
-    totals[size] = pairs
-    parts = np.empty((2, size + 1), np.int64)
-    for k in range(size + 1):
-        parts[0, k] = np.floor(totals[k])
-        parts[1, k] = np.rint((totals[k] - parts[0, k]) * _FRACTION)
-    return parts
+        for c in range(columns - 2):
+            d = abs(x[c + 2] - x[c])
+            if d == d:
+                totals[np.uint32(position(levels, values[r, c + 2]))] += _weight(d, step, gamma)
+                pairs += 1
+    totals[-1] = pairs
+    return totals
+
+
+@kernel
+def _count_differences(
+    values: NDArray[Any], inside: NDArray[np.bool_], gate: Gate, levels: Ramp, ramp: Ramp
+) -> NDArray[np.uint32]:
+    """Count the pairs' non-zero differences at each position of `ramp`."""
+    rows, columns = values.shape
+    size, x = int(ramp.top) + 1, np.empty(columns)
+    counts, bins = np.zeros(size + _SPARE, np.uint32), np.empty(columns, np.uint32)
+    for r in range(rows):
+        read_line(values, inside, gate, levels, r, x)
+        for c in range(columns - 2):
+            d = abs(x[c + 2] - x[c])
+            bins[c] = np.int32(position(ramp, d)) if d > 0 else size + c % _SPARE
+        for c in range(columns - 2):
+            counts[bins[c]] += 1
+    return counts[:size]
