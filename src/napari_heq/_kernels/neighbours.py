@@ -1,4 +1,8 @@
-"""Kernels for neighbourhoods. They work on a frame: a block with NaN outside its region."""
+"""Kernels for neighbourhoods. They go row by row, so that their work stays in the cache.
+
+A line is a row's offsets along a ramp, with NaN outside the region. A ring holds the latest
+lines: row `r` is at `r % len(ring)`.
+"""
 
 from typing import Any
 
@@ -10,57 +14,54 @@ from .pixel import Gate, Ramp, admits
 
 
 @kernel
-def frame_region(
+def read_line(
     values: NDArray[Any],
     inside: NDArray[np.bool_],
     gate: Gate,
     ramp: Ramp,
-    start: int,
-    stop: int,
-    reach: int,
-) -> NDArray[np.float64]:
-    """The frame of rows `start` to `stop`: their offsets, with `reach` more on each side."""
+    r: int,
+    line: NDArray[np.float64],
+) -> None:
+    """Fill `line` with row `r`, which may lie beyond `values`. Margins on both sides get NaN."""
     rows, columns = values.shape
-    frame = np.empty((stop - start + 2 * reach, columns + 2 * reach))
-    everywhere = np.full(columns, True)
-    for r in range(start - reach, stop + reach):
-        line = frame[r - start + reach]
-        if not 0 <= r < rows:
-            line[:] = np.nan
-            continue
-        line[:reach] = np.nan
-        line[reach + columns :] = np.nan
-        row, allowed, inner = values[r], inside[r] if inside.size else everywhere, line[reach:]
+    margin = (line.size - columns) // 2
+    if not 0 <= r < rows:
+        for c in range(line.size):
+            line[c] = np.nan
+        return
+    for c in range(margin):
+        line[c] = line[margin + columns + c] = np.nan
+    row, inner = values[r], line[margin:]
+    for c in range(columns):
+        offset = np.float64(row[c]) * ramp.scale - ramp.start
+        inner[c] = offset if admits(gate, row[c]) else np.nan
+    if inside.size:
+        allowed = inside[r]
         for c in range(columns):
-            offset = np.float64(row[c]) * ramp.scale - ramp.start
-            inner[c] = offset if admits(gate, row[c]) & allowed[c] else np.nan
-    return frame
+            inner[c] = inner[c] if allowed[c] else np.nan
 
 
 @kernel
-def window_sums(frame: NDArray[np.float64], row: int, size: int, sums: NDArray[np.float64]) -> None:
-    """For each window whose top is `row`: the count, sum and sum of squares of its numbers.
+def window_sums(ring: NDArray[np.float64], top: int, sums: NDArray[np.float64]) -> None:
+    """The sum in each square window as high as `ring`, which is odd, from row `top` down.
 
-    `sums` has shape (3, columns). Nothing is ever subtracted, so no error builds up.
+    Nothing is ever subtracted, so no error builds up, and no sum depends on where its block starts.
     """
-    width, columns = frame.shape[1], sums.shape[1]
-    down = np.zeros((3, width))
-    count, total, squares = down[0], down[1], down[2]
-    for r in range(row, row + size):
-        line = frame[r]
+    size, width = ring.shape
+    down = np.empty(width)
+    first, second, third = ring[top % size], ring[(top + 1) % size], ring[(top + 2) % size]
+    for c in range(width):
+        down[c] = first[c] + second[c] + third[c]
+    for r in range(top + 3, top + size, 2):
+        first, second = ring[r % size], ring[(r + 1) % size]
         for c in range(width):
-            known = line[c] == line[c]
-            value = line[c] if known else 0.0
-            count[c] += known
-            total[c] += value
-            squares[c] += value * value
-    for k in range(3):
-        result = sums[k]
-        result[:] = 0.0
-        for shift in range(size):
-            part = down[k, shift:]
-            for c in range(columns):
-                result[c] += part[c]
+            down[c] = down[c] + first[c] + second[c]
+    for c in range(width - size + 1):
+        sums[c] = down[c] + down[c + 1] + down[c + 2]
+    for shift in range(3, size, 2):
+        part = down[shift:]
+        for c in range(width - size + 1):
+            sums[c] = sums[c] + part[c] + part[c + 1]
 
 
 @kernel
