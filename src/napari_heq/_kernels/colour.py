@@ -28,28 +28,27 @@ def to_luma(rgb: NDArray[Any], luma: NDArray[np.float64]) -> bool:
 
 @kernel
 def recolour(
-    rgb: NDArray[Any], old: NDArray[Any], new: NDArray[Any], finish: Finish, out: NDArray[Any]
+    rgb: NDArray[Any],
+    old: NDArray[np.float64],
+    new: NDArray[np.float64],
+    finish: Finish,
+    out: NDArray[Any],
 ) -> None:
-    """Scale each colour from its `old` luma to its `new` one, fading it to fit the range.
-
-    It computes in the type of the fields of `finish`.
-    """
+    """Scale each colour from its `old` luma to its `new` one, fading it to fit the range."""
     low, high, rounding, _ = finish
-    real, flat, result = type(low), rgb.reshape(-1), out.reshape(-1)
-    olds, news, zero = old.reshape(-1), new.reshape(-1), real(0)
-    tiny, vast = real(1e-150), real(2.0**500)
+    flat, result, olds, news = rgb.reshape(-1), out.reshape(-1), old.reshape(-1), new.reshape(-1)
     for i in range(olds.size):
         # The gain of a tiny luma would overflow. A power of two scales exactly.
-        luma, up = news[i], vast if olds[i] < tiny else real(1)
-        r, g, b, was = real(flat[3 * i]), real(flat[3 * i + 1]), real(flat[3 * i + 2]), up * olds[i]
-        r, g, b = r if r > zero else zero, g if g > zero else zero, b if b > zero else zero
+        luma, up = news[i], 2.0**500 if olds[i] < 1e-150 else 1.0
+        r, g, b = float(flat[3 * i]), float(flat[3 * i + 1]), float(flat[3 * i + 2])
+        r, g, b, was = r if r > 0 else 0.0, g if g > 0 else 0.0, b if b > 0 else 0.0, up * olds[i]
         r, g, b = up * r - was, up * g - was, up * b - was
         most, least = r if r > g else g, r if r < g else g
         most, least = most if most > b else b, least if least < b else b
         gain = luma / was
         gain = (high - luma) / most if luma + gain * most > high else gain
         gain = (low - luma) / least if luma + gain * least < low else gain
-        scaled = (was > zero) & (low < luma) & (luma < high) & (gain != zero)
+        scaled = (was > 0) & (low < luma) & (luma < high) & (gain != 0)
         result[3 * i] = _clipped(luma + gain * r if scaled else luma, low, high, rounding)
         result[3 * i + 1] = _clipped(luma + gain * g if scaled else luma, low, high, rounding)
         result[3 * i + 2] = _clipped(luma + gain * b if scaled else luma, low, high, rounding)

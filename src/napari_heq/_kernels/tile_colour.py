@@ -3,7 +3,6 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from .colour import recolour
 from .jit import kernel
 from .pixel import Finish, Gate, Ramp
 from .tiles import HALF, Axis, add_to_tally, map_tiles
@@ -63,4 +62,29 @@ def map_tile_colours(
             values[i] = real(np.int32(thousandths)) / real(1000)
         near = Axis(down.owner[own], down.before[own], down.after[own], down.share[own])
         map_tiles(old, old, ramp, bin_width, curves, weights, near, across, gate, unrounded, new)
-        recolour(strip, old, new, finish, out[own])
+        _recolour(flat, values, new.reshape(-1), finish, out[own].reshape(-1))
+
+
+@kernel
+def _recolour(
+    rgb: NDArray[np.uint8],
+    old: NDArray[np.float32],
+    new: NDArray[np.float32],
+    finish: Finish,
+    out: NDArray[np.uint8],
+) -> None:
+    """`recolour` for flat arrays. It compares the gains as fractions, and so divides only once."""
+    (low, high, rounding, _), real = finish, np.float32
+    for i in range(old.size):
+        luma, was = new[i], old[i]
+        r, g, b = real(rgb[3 * i]) - was, real(rgb[3 * i + 1]) - was, real(rgb[3 * i + 2]) - was
+        most, least = r if r > g else g, r if r < g else g
+        most, least = most if most > b else b, least if least < b else b
+        too_high = (high - luma) * was < luma * most
+        over, under = high - luma if too_high else luma, most if too_high else was
+        too_low = (luma - low) * under < over * -least
+        over, under = luma - low if too_low else over, -least if too_low else under
+        gain, luma = over / under if under > real(0) else real(0), luma + rounding
+        out[3 * i] = np.int32(luma + gain * r)
+        out[3 * i + 1] = np.int32(luma + gain * g)
+        out[3 * i + 2] = np.int32(luma + gain * b)
