@@ -13,6 +13,7 @@ import numpy as np
 from .._kernels.casting import read_only
 from .._system.threads import Progress
 from .block import Block, Index
+from .layout import Layout
 from .planes import Count, Padding, Plane, first_look, outline
 from .stack import Stack
 
@@ -69,6 +70,17 @@ def survey_planes(
             for lent in (lent for lent in in_samples(index) if lent.value == own.value):
                 planes[index] = plane._replace(padding=own._replace(shade=lent.shade))
     return planes
+
+
+def stated_padding(plane: Plane, layout: Layout) -> Padding | None:
+    """The padding that the user or the file names, for a finer copy of a plane that has none."""
+    background, tag = layout.options.background, layout.padding_tag
+    if not isinstance(background, str | None):
+        return _named(plane, background, layout.in_dtype, colour=layout.on_luma)
+    if background != "auto" or not tag or layout.on_luma:
+        return None
+    bounds = min(plane.bounds[0], tag[0]), max(plane.bounds[1], tag[1])
+    return _tagged(plane._replace(bounds=bounds), *tag)
 
 
 def _named(plane: Plane, number: Any, dtype: np.dtype[Any], *, colour: bool) -> Padding | None:
