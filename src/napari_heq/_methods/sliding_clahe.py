@@ -69,7 +69,8 @@ def _fading_to_curve(windows: Any, bins: Bins, radius: int, curve: Any, block: B
     """A window with no subject takes the whole subject's curve, and one with little a blend."""
     size = 2 * radius + 1
     share = uniform_filter(block.widened().members(), size, np.float64, "constant")[block.own]
-    own = np.clip(share.round(12) / ENOUGH_SUBJECT, 0, 1)
+    # As a whole count, since the filter's rounding error depends on where the block starts.
+    own = np.clip((share * size**2).round() / size**2 / ENOUGH_SUBJECT, 0, 1)
     edges = (bins.ramp.positions(block.values) + 1) / bins.width
     return own * windows(block) + (1 - own) * np.interp(edges, np.arange(curve.size), curve)
 
