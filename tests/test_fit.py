@@ -15,6 +15,7 @@ from scipy.stats import rankdata
 
 import napari_heq as heq
 from napari_heq._cli import main
+from napari_heq._io import formats
 from napari_heq._methods import find_method
 
 GLOBAL = [name for name in heq.METHODS if find_method(name).is_global]
@@ -95,6 +96,14 @@ def test_one_mask_for_all_or_one_each(rng):
     shared = heq.fit(images, "equalize", mask=masks[0])
     assert shared == heq.fit(np.stack(images)[:, masks[0]], "equalize")
     assert shared == heq.fit(images, "equalize", mask=np.stack([masks[0]] * 3))
+
+
+def test_one_mask_file_is_read_once(rng, tmp_path, monkeypatch):
+    images, read, real = list(rng.integers(0, 1000, (3, 20, 20), "i2")), [], formats.read
+    np.save(path := tmp_path / "mask.npy", mask := np.tri(20, dtype="u1"))
+    monkeypatch.setattr(formats, "read", lambda path: read.append(path) or real(path))
+    assert heq.fit(images, "equalize", mask=path) == heq.fit(images, "equalize", mask=mask)
+    assert read == [path]
 
 
 def test_with_a_reference_0_to_1_spans_its_range(rng):

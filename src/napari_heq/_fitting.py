@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, overload
@@ -10,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._curve.curve import Curve
-from ._data.inputs import as_array
+from ._data.inputs import as_array, is_lazy
 from ._data.layout import require_selection
 from ._data.stack import Stack
 from ._io import formats
@@ -22,7 +23,8 @@ from ._run.call import Call
 from ._run.steps import curve_of, survey_pooled
 from ._run.steps import fit as fit_region
 from ._spec.plan import Plan, Step
-from ._system.threads import Progress
+from ._system.cluster import cluster_client
+from ._system.threads import Passes, Progress
 
 _Image = ArrayLike | str | os.PathLike[str]
 
@@ -33,7 +35,8 @@ def fit(
     """Fit one transfer curve to all the planes of all the images.
 
     With `apply_curve`, it gives one value the same grey in any image. Files are read one at a
-    time, and several times each, so memory does not grow with their number.
+    time, and several times each, so memory does not grow with their number. If there is a
+    `distributed.Client`, its workers read the files and lazy arrays.
 
     Parameters
     ----------
@@ -60,7 +63,20 @@ def fit_curve(plan: Plan, images: Any, mask: Any, reference: Any, progress: Prog
     names = ", ".join(name for name in METHODS if find_method(name).is_global)
     plan.require_one_curve(f"Choose one of {names}.")
     images = _as_list(images)
-    masks = _one_each(None if plan.subject else mask, images)
+    # An array in memory is quicker to count than to send.
+    sendable = all(_is_path(each) or is_lazy(as_array(each, "image")) for each in images)
+    with cluster_client(default=True) if sendable else nullcontext() as client:
+        return _fit_curve(plan, images, mask, reference, Passes(progress, client))
+
+
+def _fit_curve(
+    plan: Plan, images: list[Any], mask: Any, reference: Any, progress: Progress
+) -> Curve:
+    mask = None if plan.subject else mask
+    masks = _one_each(_as_file(mask), images)
+    if progress.cluster:  # whose workers may have another working directory
+        images = [Path(each).absolute() if _is_path(each) else each for each in images]
+        masks = _with_absolute_paths(masks)
     if len(images) > 1:
         plan, reference = _with_reference_among(images, plan, reference)
     # The curve's 0..1 is not tied to any type, or to the pixels around a mask.
@@ -80,7 +96,8 @@ class _Stacks(Sequence[Stack]):
     """Opens an image anew each time that it is asked for, and so holds none."""
 
     def __init__(self, plan: Plan, images: list[Any], masks: list[Any], reference: Any) -> None:
-        self._plan, self._images, self._masks, self._reference = plan, images, masks, reference
+        self._plan = replace(plan, masked=plan.masked and all(mask is None for mask in masks))
+        self._images, self._masks, self._reference = images, masks, reference
 
     def __len__(self) -> int:
         return len(self._images)
@@ -93,9 +110,7 @@ class _Stacks(Sequence[Stack]):
         return self.call(number).stack
 
     def call(self, number: int) -> Call:
-        image, mask = self._images[number], self._masks[number]
-        plan = replace(self._plan, masked=self._plan.masked and all(m is None for m in self._masks))
-        mask = MaskFile(os.fspath(mask)) if _is_path(mask) else mask
+        plan, image, mask = self._plan, self._images[number], _as_file(self._masks[number])
         scan = _read(image) if _is_path(image) else None
         try:
             if isinstance(mask, MaskFile):
@@ -114,6 +129,22 @@ class _Stacks(Sequence[Stack]):
 
 def _is_path(item: Any) -> bool:
     return isinstance(item, str | os.PathLike)
+
+
+def _as_file(mask: Any) -> Any:
+    """A `MaskFile` for a path. It reads its file once, however many images it is laid on."""
+    return MaskFile(os.fspath(mask)) if _is_path(mask) else mask
+
+
+def _with_absolute_paths(masks: list[Any]) -> list[Any]:
+    def absolute(mask: Any) -> Any:
+        if isinstance(mask, MaskFile):
+            return replace(mask, pattern=str(Path(mask.pattern).absolute()))
+        return Path(mask).absolute() if _is_path(mask) else mask
+
+    distinct = {id(mask): mask for mask in masks}  # one that serves all must stay one
+    changed = {key: absolute(mask) for key, mask in distinct.items()}
+    return [changed[id(mask)] for mask in masks]
 
 
 def _is_image(item: Any) -> bool:

@@ -79,6 +79,7 @@ def build_parser() -> argparse.ArgumentParser:
     add("--output", required=True, type=Path, metavar="FILE", help=kinds)
     _add_inputs_and_steps(fit)
     add("--overwrite", action="store_true", help="replace the output if it exists")
+    add("--scheduler", metavar="ADDRESS", help="read the files on this dask.distributed cluster")
     return parser
 
 

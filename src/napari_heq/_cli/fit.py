@@ -2,7 +2,11 @@
 
 import argparse
 import sys
+from contextlib import nullcontext
 from dataclasses import replace
+from typing import Any
+
+from tqdm import tqdm
 
 from .._curve.curve import Curve, as_file
 from .._fitting import fit_curve
@@ -12,6 +16,7 @@ from .._spec.plan import Plan
 from .._system.files import write_whole
 from .._system.threads import Progress
 from .._system.warning import collected_warnings
+from .scheduler import connect
 from .settings import read_settings
 
 
@@ -22,8 +27,12 @@ def fit(args: argparse.Namespace) -> None:
     if target.suffix.lower() not in (".json", ".csv", ".lut"):
         raise ValueError(f"{target} is no file for a curve. End its name in .json, .csv or .lut.")
     Guard([*inputs, *files], overwrite=args.overwrite).check(target)
-    with collected_warnings() as notes:
-        curve = fit_curve(plan, inputs, mask, reference, Progress())
+    with (
+        connect(args.scheduler) if args.scheduler else nullcontext(),
+        tqdm(desc="Read", unit=" pixels", unit_scale=True, leave=False, delay=1) as bar,
+        collected_warnings() as notes,
+    ):
+        curve = fit_curve(plan, inputs, mask, reference, _Shown(bar))
     # A file is read in each pass, and so would give its warning each time.
     for note in dict.fromkeys(notes):
         print(f"napari-heq: {note}", file=sys.stderr)
@@ -33,6 +42,17 @@ def fit(args: argparse.Namespace) -> None:
     write_whole(target, content, overwrite=args.overwrite)
     low, high = curve.inputs[[0, -1]]
     print(f"A curve of {curve.inputs.size:,} points, from {low:g} to {high:g}, written to {target}")
+
+
+class _Shown(Progress):
+    """Counts the pixels that have been read on the terminal."""
+
+    def __init__(self, bar: Any) -> None:
+        super().__init__()
+        self._bar = bar
+
+    def read(self, pixels: int) -> None:
+        self._bar.update(pixels)
 
 
 def _applying(curve: Curve, fitted: Plan) -> Plan:

@@ -20,6 +20,7 @@ from .._io.masks import MaskFile
 from .._io.planning import Guard, Job, jobs_for
 from .._io.report import Result, figures_in, note_on_ranges, report
 from .._system.files import remove_abandoned, write_whole
+from .scheduler import connect
 from .settings import read_settings
 
 
@@ -52,7 +53,7 @@ def run(args: argparse.Namespace) -> int:
     done: dict[Job, list[Result]] = {}
     with ExitStack() as stack:
         _end_cleanly_on_signals(stack)
-        client = args.scheduler and stack.enter_context(_connect(args.scheduler))
+        client = args.scheduler and stack.enter_context(connect(args.scheduler))
         bar = stack.enter_context(tqdm(total=len(jobs), unit="file"))
         for job, done[job] in _results(batch, jobs, client):
             for result in done[job]:
@@ -103,18 +104,3 @@ def _results(batch: Batch, jobs: list[Job], client: Any) -> Iterator[tuple[Job, 
             results = [Result(*job[:2], f"The cluster failed with {type(error).__name__}: {error}")]
         folder = job.target.parent
         yield job, [replace(r, source=job.source, target=folder / r.target.name) for r in results]
-
-
-def _connect(address: str) -> Any:
-    try:
-        from distributed import Client
-    except ImportError as error:
-        raise ValueError(
-            "--scheduler needs dask.distributed. Run: pip install distributed"
-        ) from error
-    try:
-        return Client(address)
-    except (OSError, ValueError) as error:
-        raise ValueError(
-            f"No scheduler answers at {address} ({error}). Start one with `dask scheduler`."
-        ) from error

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._system.cluster import in_task
 from .layout import Layout
 
 
@@ -66,9 +67,11 @@ def load(*arrays: Any) -> list[Any]:
 
     # Under a cluster's scheduler each block would be a job of its own. Only data that lives on
     # the cluster needs that.
-    cluster = sys.modules.get("distributed")
-    remote = cluster and cluster.futures_of([array for array in arrays if is_lazy(array)])
-    local = "threads" if threading.main_thread().is_alive() else "synchronous"
+    cluster, lazy = sys.modules.get("distributed"), list(filter(is_lazy, arrays))
+    remote = cluster and cluster.futures_of(lazy)
+    # A worker's other threads have tasks of their own.
+    alone = in_task() or not threading.main_thread().is_alive()
+    local = "synchronous" if alone or all(each.npartitions == 1 for each in lazy) else "threads"
     # No callbacks: napari's cache is one, and is not safe to share between two computations.
     loaded = compute(*arrays) if remote else compute(*arrays, scheduler=local, callbacks=())
     return [array if array is None else np.asarray(array) for array in loaded]

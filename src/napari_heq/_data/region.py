@@ -5,7 +5,7 @@ from __future__ import annotations  # or those of inner functions are evaluated 
 import copy
 import math
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import reduce
 from typing import Any, TypeVar
 
@@ -20,6 +20,7 @@ from .._system.threads import Progress
 from .block import ANY_NUMBER, EVERYWHERE, Block
 from .counted import Counted
 from .histogram import EMPTY, MOST_LEVELS, Histogram, level_ramp
+from .parts import in_parts
 from .planes import Plane
 from .stack import Stack
 from .strays import rules_out_strays, span_without_strays
@@ -35,6 +36,7 @@ class Region(Counted):
 
     A formula reads them only through `each` and its kin, and combines the blocks' results in a
     way that ignores their order. That makes it work on threads and out of core, bit for bit.
+    What it calls on a block may run on a cluster, so that must be picklable and change nothing.
     """
 
     def __init__(
@@ -150,20 +152,25 @@ class Region(Counted):
 
     def each(self, function: Callable[[Block], _R]) -> list[_R]:
         """Call `function` on every block, in threads and in any order."""
-        onward = self._onward
-        call = (lambda block: function(block.remember(onward))) if onward else function
-        return self.survey.each(self.stacks, call, self.progress)
+        return self.survey.each(self.stacks, self._on_own_values(function), self.progress)
 
     def fold(self, function: Callable[[Block], _R], merge: Callable[[_R], object]) -> None:
         """Pass each block's result to `merge`, one at a time, without keeping them."""
         lock = threading.Lock()
 
-        def call(block: Block) -> None:
-            result = function(block)
+        def locked(result: _R) -> None:
             with lock:
                 merge(result)
 
-        self.each(call)
+        self.survey.fold(self.stacks, self._on_own_values(function), locked, self.progress)
+
+    def reduce(self, function: Callable[[Block], _R], combine: Callable[[_R, _R], _R]) -> _R:
+        """The blocks' results as one. `combine` joins any two, and may run on a cluster too."""
+
+        def add(total: _R | None, result: _R) -> _R:
+            return result if total is None else combine(total, result)
+
+        return reduce(combine, self._totals(function, add))
 
     def tally(
         self, shape: tuple[int, ...], count: Callable[[Block], tuple[Any, NDArray[Any]]]
@@ -171,13 +178,13 @@ class Region(Counted):
         """Add up the blocks' whole counts. `count` returns an index into the total, and counts."""
         if len(blocks := self._kept_blocks(most=1)) == 1:
             return count(blocks[0])[1].reshape(shape)
-        total = np.zeros(shape, np.int64)
 
-        def add(result: tuple[Any, NDArray[Any]]) -> None:
+        def add(total: NDArray[Any] | None, result: tuple[Any, NDArray[Any]]) -> NDArray[Any]:
+            total = np.zeros(shape, np.int64) if total is None else total
             total[result[0]] += result[1]
+            return total
 
-        self.fold(count, add)
-        return total
+        return reduce(np.add, self._totals(count, add))
 
     def sum(self, function: Callable[[NDArray[np.float64]], NDArray[Any]]) -> float:
         """The sum of `function(x)` over the region's values."""
@@ -201,19 +208,44 @@ class Region(Counted):
     def level_ends(self, derived: Derived | None = None) -> NDArray[np.float64]:
         """The lowest (row 0) and highest (row 1) value in each used level, or of `derived`."""
         ramp = self.histogram.ramp
-        ends = np.full((2, int(ramp.top) + 1), [[np.inf], [-np.inf]])
 
-        def place(block: Block) -> tuple[NDArray[np.intp], NDArray[np.float64]]:
+        def ends_in(block: Block) -> NDArray[np.float64]:
             members = block.members()
             values = (derived(block) if derived else block.values)[members].astype(np.float64)
-            return ramp.positions(block.values[members]).astype(np.intp), values
+            levels = ramp.positions(block.values[members]).astype(np.intp)
+            ends = np.full((2, int(ramp.top) + 1), [[np.inf], [-np.inf]])
+            np.fmin.at(ends[0], levels, values)
+            np.fmax.at(ends[1], levels, values)
+            return ends
 
-        def merge(placed: tuple[NDArray[np.intp], NDArray[np.float64]]) -> None:
-            np.fmin.at(ends[0], *placed)
-            np.fmax.at(ends[1], *placed)
+        def outermost(ends: NDArray[Any], more: NDArray[Any]) -> NDArray[np.float64]:
+            return np.stack([np.fmin(ends[0], more[0]), np.fmax(ends[1], more[1])])
 
-        self.fold(place, merge)
-        return ends[:, self.histogram.levels]
+        return self.reduce(ends_in, outermost)[:, self.histogram.levels]
+
+    def _on_own_values(self, function: Callable[[Block], _R]) -> Callable[[Block], _R]:
+        onward = self._onward
+        return (lambda block: function(block.remember(onward))) if onward else function
+
+    def _totals(
+        self, function: Callable[[Block], _R], add: Callable[[Any, _R], Any]
+    ) -> Iterator[Any]:
+        """The total of each part's blocks, added up from `None` where that part is read."""
+        survey, function = self.survey, self._on_own_values(function)
+
+        def total_of(part: Stack, number: int, progress: Progress) -> Any:
+            total, lock = None, threading.Lock()
+
+            def call(block: Block) -> None:
+                nonlocal total
+                result = function(block)
+                with lock:
+                    total = add(total, result)
+
+            survey.each_in(part, number, call, progress)
+            return total
+
+        return (total for _, total in in_parts(self.stacks, total_of, self.progress))
 
     def _extent(self) -> tuple[float, float]:
         return self._known_extent or super()._extent()
@@ -239,7 +271,7 @@ class Region(Counted):
         if known and block and rules_out_strays(block, *known, self.survey.pixels):
             return
         everything = self.histogram
-        if span := span_without_strays(everything, self.fold):
+        if span := span_without_strays(everything, self.reduce):
             self.survey = self.survey._replace(window=span)
             self._histogram = self._known_extent = None
             self.strays = everything.total - self.histogram.total
@@ -287,6 +319,8 @@ class Region(Counted):
 def _known_extent(survey: Survey) -> tuple[float, float] | None:
     """The region's lowest and highest value, if the survey has shown them."""
     if survey.window or survey.masked or survey.on_subject or is_wide(survey.dtype):
+        return None
+    if not survey.measured:
         return None
     extents = [plane.extent for plane in survey.all_planes()]
     return _outermost(extents) if all(extents) else None

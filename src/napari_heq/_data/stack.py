@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from .._kernels.casting import read_only
+from .._system.cluster import spread
 from .._system.memo import Memo
 from .._system.threads import Progress, parallel_map
 from .block import Block, Index, values_of
@@ -32,6 +33,10 @@ _START = operator.attrgetter("start")
 
 class Stack:
     """An array with the axes of `Layout.images`, or a part of it. Indices are the whole's."""
+
+    #: Whether a lazy result comes in slabs, which are quickest to write, or in the array's chunks.
+    in_slabs = False
+    _left = 0  # the first column of `arrays`
 
     def __init__(
         self,
@@ -55,6 +60,8 @@ class Stack:
             layout.masks(mask),
             None if other is None else layout.images(unmasked(other)),
         ]
+        #: Whether the whole is lazy. A part of it may have been loaded.
+        self.lazy = is_lazy(array)
         self.shape: tuple[int, ...] = self.arrays[0].shape[: -1 if self.colour else None]
         self.where: Where = tuple(slice(0, size) for size in self.shape[:-1])
         self.pixels = math.prod(self.shape)
@@ -72,6 +79,11 @@ class Stack:
         """The index of its first image."""
         return self.corner[: len(self.layout.loops)]
 
+    @property
+    def streamed(self) -> bool:
+        """Whether it is lazy and too large to keep, so that every pass reads it anew."""
+        return self.pixels > SLAB_PIXELS and is_lazy(self.arrays[0])
+
     def part(self, where: Where, arrays: list[Any] | None = None) -> Stack:
         """The stack of `where`. It reads from `arrays`, if that part has been loaded."""
         part = object.__new__(Stack)
@@ -81,6 +93,27 @@ class Stack:
             part.pixels *= each.stop - each.start
         if arrays is not None:
             part.arrays, part._start = arrays, part.corner
+        return part
+
+    def loaded(self, columns: slice | None = None, reach: int | None = None) -> Stack:
+        """The same part in memory; or only some `columns`, with `reach` rows above and below.
+
+        Blocks of some columns are for mapping alone: statistics need those of whole rows.
+        """
+        part = self.part(self.where)
+        part.reach = self.reach if columns is None else reach
+        wide = part._reached(self.where)
+        part._start = tuple(map(_START, wide))
+        part.arrays = load(
+            *_sliced(self.arrays, (*wide, columns or slice(0, self.shape[-1])), (*self._start, 0))
+        )
+        if columns is not None:
+            rows, width = self.where[-1].stop - self.where[-1].start, columns.stop - columns.start
+            part._left, part.pixels = columns.start, self.pixels // self.shape[-1] * width
+            tallest = max(1, BLOCK_PIXELS // width)
+            part._height = self.shape[-2] if rows * width <= BLOCK_PIXELS else tallest
+            flat = reach is None and not self.colour
+            part._depth = max(1, BLOCK_PIXELS // (rows * width)) if flat else 1
         return part
 
     def at(self, index: Index) -> Stack:
@@ -135,8 +168,21 @@ class Stack:
             self.keep()
         if self.kept:
             return [call(self.kept[0])] if len(self.kept) == 1 else parallel_map(call, self.kept)
-        slabs = itertools.product(*self.slabs())
-        return [result for slab in slabs for result in self._read(slab, call)]
+        if not is_lazy(self.arrays[0]):
+            return self._read(self.where, call)
+
+        def alone(slab: Where) -> list[_R]:
+            return self._read(slab, function)
+
+        slabs, results = self.all_slabs(), []
+        if progress.cluster and len(slabs) > 1:
+            done = spread(alone, slabs, progress)
+        else:
+            done = (self._read(slab, call) for slab in slabs)
+        for slab, found in zip(slabs, done, strict=True):
+            results += found
+            progress.read(self.part(slab).pixels)
+        return results
 
     def keep(self) -> None:
         """Read the blocks for the passes to come, if they are few enough."""
@@ -159,18 +205,45 @@ class Stack:
             )
         # More rows a slab read fewer chunks twice, where blocks and chunks end apart.
         heights = max(heights, room // math.prod(depths))
-        depths[-1:] = [math.ceil(depth / self._depth) * self._depth for depth in depths[-1:]]
+        if depths:
+            pixels = math.prod(depths[:-1]) * min(heights * self._height, self.shape[-2])
+            depths[-1] = self._planes_at_once(depths[-1], pixels * self.shape[-1])
         return list(map(_cut, self.where, (*depths, heights * self._height)))
+
+    def all_slabs(self) -> list[Where]:
+        """What a pass over a lazy stack loads at once: `plane_groups`, or else `slabs`."""
+        return self.plane_groups() or list(itertools.product(*self.slabs()))
+
+    def plane_groups(self) -> list[Where]:
+        """A lazy stack as whole planes that share no chunk; or nothing, if those are too large."""
+        if not (depths := list(self.arrays[0].chunksize[: len(self.where) - 1])):
+            return []
+        sizes = (part.stop - part.start for part in self.where)
+        depths = list(map(min, depths, sizes))
+        pixels = math.prod((*depths[:-1], *self.shape[-2:]))
+        depths[-1] = self._planes_at_once(depths[-1], pixels)
+        size = self.layout.in_dtype.itemsize * (3 if self.colour else 1)
+        if pixels * depths[-1] * min(size, 4) > 4 * SLAB_PIXELS:
+            return []
+        return list(itertools.product(*map(_cut, self.where, depths), self.where[-1:]))
+
+    def _planes_at_once(self, chunk: int, pixels: int) -> int:
+        """How many layers of `pixels` to load: whole blocks and, if they fit, whole chunks."""
+        step = math.lcm(chunk, self._depth)
+        if step * pixels > SLAB_PIXELS:
+            step = math.ceil(chunk / self._depth) * self._depth
+        return step * max(1, SLAB_PIXELS // 4 // (step * pixels))
+
+    def _reached(self, where: Where) -> Where:
+        """`where` with the rows above and below that are read with it."""
+        if not (reach := self.reach):
+            return where
+        rows, height = where[-1], self.shape[-2]
+        return (*where[:-1], slice(max(0, rows.start - reach), min(rows.stop + reach, height)))
 
     def _read(self, slab: Where, function: Callable[[Block], Any] | None) -> list[Any]:
         """The blocks of `slab`, or what `function` makes of each."""
-        reach, height = self.reach or 0, self.shape[-2]
-
-        def reached(where: Where) -> Where:
-            rows = where[-1]
-            return (*where[:-1], slice(max(0, rows.start - reach), min(rows.stop + reach, height)))
-
-        arrays, corner = self.arrays, self._start
+        arrays, corner, reached = self.arrays, self._start, self._reached
         if any(map(is_lazy, arrays)):
             arrays = load(*_sliced(arrays, reached(slab), corner))
             corner = tuple(part.start for part in reached(slab))
@@ -187,6 +260,7 @@ class Stack:
                 *values_of(pixels),
                 None if mask is None else read_only(_rows(mask.astype(bool, copy=False), leading)),
                 None if other is None else _rows(other, leading),
+                left=self._left,
             )
             return function(block.cut(where[-1])) if function else block.cut(where[-1])
 
@@ -194,6 +268,19 @@ class Stack:
         places = list(itertools.product(*map(_cut, slab, steps)))
         only_views = not (function or self.colour or self.masked) and arrays[0].flags.c_contiguous
         return list(map(read, places)) if only_views else parallel_map(read, places)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A mask that serves every slice would be pickled once for each.
+        pixels, mask, other = self.arrays
+        shape = mask.shape if isinstance(mask, np.ndarray) else None
+        if shape:
+            mask = mask[tuple(slice(None if stride else 1) for stride in mask.strides)]
+        return vars(self) | {"arrays": [pixels, mask, other], "kept": [], "mask_shape": shape}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if shape := state.pop("mask_shape"):
+            state["arrays"][1] = np.broadcast_to(state["arrays"][1], shape)
+        vars(self).update(state)
 
 
 def _cut(part: slice, step: int) -> list[slice]:

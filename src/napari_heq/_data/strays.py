@@ -15,11 +15,11 @@ _GAP = 4  # a stray lies beyond a gap of this many times the width of the rest
 
 
 def span_without_strays(
-    histogram: Histogram, fold: Callable[[Callable[[Block], Any], Callable[[Any], None]], None]
+    histogram: Histogram, reduce: Callable[[Callable[[Block], Any], Callable[[Any, Any], Any]], Any]
 ) -> tuple[float, float] | None:
     """The range of the values that are not strays, or `None` if there is no stray.
 
-    `fold` is the region's. It reads the pixels only if the histogram leaves doubt.
+    `reduce` is the region's. It reads the pixels only if the histogram leaves doubt.
     """
     total = histogram.total
     if total < _FEWEST_PIXELS:
@@ -29,13 +29,11 @@ def span_without_strays(
     if (_GAP + 1) * (last - first - 1) >= histogram.levels[-1]:
         return None  # the core leaves no room for such a gap
 
-    found: list[NDArray[Any]] = []
-
-    def merge(more: NDArray[Any]) -> None:
-        found[:] = [_both_ends(np.concatenate([*found, more]), tail)]
-
-    fold(lambda block: _both_ends(block.counted(), tail), merge)
-    ends = np.sort(found[0])
+    ends = reduce(
+        lambda block: _both_ends(block.counted(), tail),
+        lambda some, more: _both_ends(np.concatenate([some, more]), tail),
+    )
+    ends = np.sort(ends)
     downward, upward = ends[:tail][::-1].tolist(), ends[-tail:].tolist()
     low, high = downward[0], upward[0]
     if low == high:

@@ -12,6 +12,7 @@ from .._kernels.pixel import Ramp
 from .._kernels.subject import sum_cells
 from .._system.threads import Progress
 from .block import ANY_NUMBER, EVERYWHERE, Block, Index
+from .parts import in_parts
 from .stack import Stack
 from .subject import Subject, cell_size, find_in_cells, without_empty_planes
 from .survey import Survey
@@ -21,10 +22,17 @@ def with_subjects(
     stacks: Sequence[Stack], survey: Survey, progress: Progress, *, plain: bool = False
 ) -> Survey:
     """`survey` with a subject for each plane. Neither a mask nor a window has a say in them."""
+
+    def in_part(part: Stack, number: int, progress: Progress) -> dict[Index, Subject]:
+        own = survey._replace(planes=[survey.planes[number]])
+        return _subjects(part, own, progress, plain=plain)
+
+    found: dict[int, dict[Index, Subject]] = defaultdict(dict)
+    for number, more in in_parts(stacks, in_part, progress, whole_planes=True):
+        found[number].update(more)
     pooled = []
-    for stack, planes in zip(stacks, survey.planes, strict=True):
-        found = _subjects(stack, survey._replace(planes=[planes]), progress, plain=plain)
-        subjects = without_empty_planes([found[index] for index in planes])
+    for number, planes in enumerate(survey.planes):
+        subjects = without_empty_planes([found[number][index] for index in planes])
         pairs = zip(planes.items(), subjects, strict=True)
         pooled.append({index: plane._replace(subject=own) for (index, plane), own in pairs})
     return survey._replace(planes=pooled)
@@ -38,28 +46,36 @@ def _subjects(
     # A plane is settled as soon as all its rows are in, so few sums are held at a time.
     waiting: dict[Index, list[tuple[slice, Any]]] = defaultdict(list)
 
-    def add(block: Block) -> None:
-        plane = survey.planes[0][block.plane]
-        largest = max(abs(float(end - survey.origin)) for end in plane.bounds)
-        ramp = Ramp.over(0, largest if largest < math.inf else 1, 1)  # so that no sum overflows
+    def ramp_of(index: Index) -> Ramp:
+        largest = max(abs(float(end - survey.origin)) for end in survey.planes[0][index].bounds)
+        return Ramp.over(0, largest if largest < math.inf else 1, 1)  # so that no sum overflows
+
+    def sums_of(block: Block) -> tuple[Index, slice, Ramp, Any]:
         usable = EVERYWHERE if block.usable is None else block.usable
-        gate = ANY_NUMBER._replace(pad=block.gate.pad)
-        part = sum_cells(block.values, usable, gate, ramp, step, block.rows.start)
+        gate, ramp = ANY_NUMBER._replace(pad=block.gate.pad), ramp_of(block.plane)
+        sums = sum_cells(block.values, usable, gate, ramp, step, block.rows.start)
+        return block.plane, block.rows, ramp, sums
+
+    def add(index: Index, own: slice, ramp: Ramp, part: Any) -> None:
         with lock:
-            parts = waiting[block.plane]
-            parts.append((block.rows, part))
+            parts = waiting[index]
+            parts.append((own, part))
             if sum(each.stop - each.start for each, _ in parts) < rows:
                 return
-            del waiting[block.plane]
+            del waiting[index]
         cells = np.zeros((2, math.ceil(rows / step), math.ceil(columns / step)))
         for own, part in sorted(parts, key=lambda each: each[0].start):
             cells[:, own.start // step :][:, : part.shape[1]] += part
+        plane = survey.planes[0][index]
         padding = float(plane.padding.value - survey.origin) if plane.padding else math.nan
-        subjects[block.plane] = find_in_cells(cells[0], cells[1], step, ramp, padding, plain=plain)
+        subjects[index] = find_in_cells(cells[0], cells[1], step, ramp, padding, plain=plain)
 
-    def add_each(block: Block) -> None:
-        for number in range(block.planes):
-            add(block.split(number))
+    def sums_of_each(block: Block) -> list[Any]:
+        return [sums_of(block.split(number)) for number in range(block.planes)]
 
-    survey.each([stack], add_each, progress)
+    def add_each(found: list[Any]) -> None:
+        for each in found:
+            add(*each)
+
+    survey.fold([stack], sums_of_each, add_each, progress)
     return subjects

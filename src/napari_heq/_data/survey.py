@@ -19,8 +19,8 @@ from .._kernels.pixel import Gate
 from .._system.threads import Progress
 from . import stack as limits
 from .block import Block, Index
-from .inputs import is_lazy
 from .padding import survey_planes
+from .parts import in_parts
 from .planes import Plane
 from .stack import Stack
 
@@ -40,19 +40,30 @@ class Survey(NamedTuple):
     window: tuple[float, float] | None  # less the origin
     origin: Any = 0  # subtracted from wide types, so that float64 holds their differences
     on_subject: bool = False  # only the planes' subjects count
+    measured: bool = True  # or else no pixel has been read, and each block finds its own bounds
 
     @classmethod
     def of(cls, stacks: Sequence[Stack], progress: Progress) -> "Survey":
         """Survey stacks that form one image. Only one at a time is held."""
-        parts = [cls.of_planes(stack, survey_planes(stack, progress)) for stack in stacks]
-        planes, pixels, dtypes, colours, wholes, masked, windows, *_ = zip(*parts, strict=True)
+        parts: list[Survey] = []
+        for number, part in in_parts(stacks, _survey_part, progress, whole_planes=True):
+            if number < len(parts):  # more planes of the same stack
+                first = parts.pop()
+                first.planes[0].update(part.planes[0])
+                pixels, whole = first.pixels + part.pixels, first.whole and part.whole
+                part = first._replace(pixels=pixels, whole=whole)
+            parts.append(part)
+        planes, sizes, dtypes, colours, wholes, masked, windows, *_ = zip(*parts, strict=True)
         planes, dtype = [each for part in planes for each in part], np.result_type(*set(dtypes))
-        pooled = cls(planes, sum(pixels), dtype, any(colours), all(wholes), any(masked), windows[0])
+        pooled = cls(planes, sum(sizes), dtype, any(colours), all(wholes), any(masked), windows[0])
         return pooled.centred(stacks, progress)
 
     @classmethod
     def of_each(cls, group: Stack, progress: Progress) -> Iterator[tuple[Stack, "Survey"]]:
         """Survey a group of images at once, and yield each with its own survey."""
+        if group.streamed:  # and so is one image
+            yield group, cls.of([group], progress)
+            return
         planes = survey_planes(group, progress)
         for image, index in zip(group.images(), planes, strict=False):
             own = planes if image is group else {index: planes[index]}
@@ -117,28 +128,62 @@ class Survey(NamedTuple):
         keep: bool = True,
     ) -> list[_R]:
         """Call `function` on the marked blocks of its stacks, or of a part of its only one."""
-        results: list[_R] = []
-        for number, stack in enumerate(stacks):
-            # Tables trust the bounds, so pixels that are read anew must be held to them. Only a
-            # large array in memory is spared: that is read within one call, and needs the speed.
-            check = not stack.kept and (
-                len(stacks) > 1 or stack.pixels <= limits.SLAB_PIXELS or is_lazy(stack.arrays[0])
-            )
+        if len(stacks) == 1 and not progress.cluster:
+            return self.each_in(stacks[0], 0, function, progress, keep=keep)
 
-            def call(
-                read: Block, stack: Stack = stack, n: int = number, check: bool = check
-            ) -> Any:
-                blocks = self.marked(read, n, apart=stack.reach is not None)
-                for block in blocks if check else ():
-                    _check_bounds(block.widened())
-                found = list(map(function, blocks))
-                for block in blocks if self.pixels > _REMEMBERED_PIXELS else ():
-                    block.memo.clear()
-                return found
+        def in_part(part: Stack, number: int, progress: Progress) -> list[_R]:
+            return self.each_in(part, number, function, progress, keep=keep)
 
-            for found in stack.each(call, progress, keep=keep):
-                results += found
-        return results
+        return [result for _, found in in_parts(stacks, in_part, progress) for result in found]
+
+    def each_in(
+        self,
+        stack: Stack,
+        number: int,
+        function: Callable[[Block], _R],
+        progress: Progress,
+        *,
+        keep: bool = True,
+    ) -> list[_R]:
+        """`each` for stack `number`, or for a part of it."""
+        # Tables trust the bounds, so pixels that are read anew must be held to them. Only a
+        # large array in memory is spared: that is read within one call, and needs the speed.
+        check = not stack.kept and (
+            len(self.planes) > 1 or stack.pixels <= limits.SLAB_PIXELS or stack.lazy
+        )
+        apart = stack.reach is not None
+
+        def call(read: Block) -> list[_R]:
+            blocks = self.marked(read, number, apart=apart)
+            for block in blocks if check and self.measured else ():
+                _check_bounds(block.widened())
+            found = list(map(function, blocks))
+            for block in blocks if self.pixels > _REMEMBERED_PIXELS else ():
+                block.memo.clear()
+            return found
+
+        # The blocks of a slab serve one pass only.
+        keep = keep and not (stack.lazy and self.pixels > limits.SLAB_PIXELS)
+        return [result for found in stack.each(call, progress, keep=keep) for result in found]
+
+    def fold(
+        self,
+        stacks: Sequence[Stack],
+        function: Callable[[Block], _R],
+        merge: Callable[[_R], object],
+        progress: Progress,
+    ) -> None:
+        """Pass each block's result to `merge`, on any of this process's threads."""
+        if not progress.cluster:
+            self.each(stacks, lambda block: merge(function(block)), progress)
+            return
+
+        def in_part(part: Stack, number: int, progress: Progress) -> list[_R]:
+            return self.each_in(part, number, function, progress)
+
+        for _, found in in_parts(stacks, in_part, progress):
+            for result in found:
+                merge(result)
 
     def marked(self, read: Block, number: int = 0, *, apart: bool = False) -> list[Block]:
         """A block of stack `number`, as runs of planes with the same padding, or each `apart`."""
@@ -169,12 +214,23 @@ class Survey(NamedTuple):
         block.usable = None if usable is None else read_only(usable)
         block.mask = block.mask if self.masked else None
         block.gate, block.padding = Gate(*(self.window or (-FLOAT_MAX, FLOAT_MAX)), pad), padding
-        block.bounds = known.bounds
+        block.bounds = known.bounds if self.measured else _bounds_of(block)
         if self.on_subject:
-            columns = block.values.shape[1]
-            parts = [p.subject.where(block.rows, columns) for p in planes if p.subject]
-            block.subject = read_only(np.concatenate(parts))
+            left, right = block.left, block.left + block.values.shape[1]
+            parts = [p.subject.where(block.rows, right)[:, left:] for p in planes if p.subject]
+            block.subject = read_only(np.ascontiguousarray(np.concatenate(parts)))
         return block
+
+
+def _survey_part(part: Stack, _: int, progress: Progress) -> Survey:
+    return Survey.of_planes(part, survey_planes(part, progress))
+
+
+def _bounds_of(block: Block) -> tuple[int, int]:
+    """The lowest and highest value, where a table is indexed by them."""
+    if block.pixels.ndim == 3 or block.values.dtype.kind == "f":
+        return 0, 0
+    return int(block.values.min()), int(block.values.max())
 
 
 def _check_bounds(block: Block) -> None:

@@ -125,6 +125,7 @@ class Batch:
             scan = resized(scan, self.size, self.plan.options.background)
         mask = self.mask.on(scan, job.source) if isinstance(self.mask, MaskFile) else self.mask
         call = (Scan.plain(scan.data) if is_plain else scan).call(self.plan, mask, self.reference)
+        call.stack.in_slabs = True
         data = run(call, Progress())
         call.findings.warn()
         if self.measuring:

@@ -1,7 +1,6 @@
 """Reading and writing pixels that lie in a file one after another, a block at a time."""
 
 import math
-import sys
 import zlib
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,6 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._data.inputs import is_lazy
+from .._data.stack import SLAB_PIXELS
+from .._system.cluster import in_task
 from .._system.memory import require_memory
 
 _PIECE = 1 << 22
@@ -77,12 +78,22 @@ def unpack(stream: Any, skip: int, size: int, *, keep: bool = True) -> NDArray[n
     return content
 
 
+def _in_whole_rows(data: Any) -> Any:
+    """`data` with its last axes in one chunk, as far as a slab holds them: a run is one write."""
+    chunk, whole = list(data.chunksize), {}
+    for axis in range(data.ndim - 1, 0, -1)[: 1 + (data.shape[-1] <= 4)]:
+        chunk[axis] = data.shape[axis]
+        if math.prod(chunk) <= SLAB_PIXELS:
+            whole[axis] = -1
+    return data.rechunk(whole, method="tasks")
+
+
 def store(data: Any, target: Any) -> None:
     """Write `data`, which may be lazy, into an array-like `target`."""
     if is_lazy(data):
+        if isinstance(target, RawArray):
+            data = _in_whole_rows(data)
         # In a cluster's task, a file stays with the worker that was given it.
-        cluster = sys.modules.get("distributed.worker")
-        in_task = cluster and hasattr(cluster.thread_state, "key")
-        data.store(target, lock=False, **({"scheduler": "threads"} if in_task else {}))
+        data.store(target, lock=False, **({"scheduler": "threads"} if in_task() else {}))
     else:
         target[(slice(None),) * data.ndim] = data

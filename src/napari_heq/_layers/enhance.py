@@ -1,5 +1,6 @@
 """Enhancing layers, in steps, so that a widget can run the long one on another thread."""
 
+import itertools
 import weakref
 from collections.abc import Callable, Sequence, Set
 from dataclasses import replace
@@ -10,7 +11,12 @@ from napari.components import ViewerModel
 from napari.layers import Image
 
 from .. import __version__
+from .._data.block import Index
+from .._data.layout import nearest
 from .._recipe import Recipe, as_data
+from .._run.ahead import fit_ahead
+from .._run.call import Call
+from .._run.chunks import is_large, margin_of
 from .._run.driver import run
 from .._run.findings import Findings
 from .._system.threads import Progress
@@ -107,8 +113,9 @@ class LayerJob:
     #: What shows the result: a new layer, or the source.
     layer: Image
 
-    def __init__(self, request: Request, *, plots: bool) -> None:
-        self.request, self._plots = request, plots
+    def __init__(self, request: Request, *, plots: bool, ahead: bool = False) -> None:
+        """With `ahead`, `compute` takes all the statistics that could hold up a later view."""
+        self.request, self._plots, self._ahead = request, plots, ahead
         self._own_plots: list[weakref.ref[Image]] = []
 
     def compute(self, progress: Progress) -> Findings:
@@ -179,12 +186,28 @@ class LayerJob:
     def _enhance(self, progress: Progress) -> SliceReader:
         request, calls = self.request, self.request.calls()
         self._call = calls[request.level]
+        fitted = [(self._call, 1.0)] + [(call, 0.0) for call in calls if call is not self._call]
+        for call, share in fitted:
+            fit_ahead(call, self._fitted_now(call), progress, share)
         self._results = [run(call, progress) for call in calls]
         rows, columns = request.plane
         for call, result in zip(calls, self._results, strict=True):  # noqa: B007
             if result.shape[rows] * result.shape[columns] <= _PLOTTED_PIXELS:
                 break
         return SliceReader(call, result, request.plane, request.shape)
+
+    def _fitted_now(self, call: Call) -> list[Index]:
+        """The images of a lazy level whose statistics are not left to the viewer."""
+        request, layout = self.request, call.layout
+        if not (call.stack.lazy and (is_large(call) or len(request.levels) > 1)):
+            return []
+        if call.finest and margin_of(call) and not self._ahead:
+            return []  # it has statistics of its own, and may never be viewed
+        if self._ahead and len(layout.axes) > 2:
+            return list(itertools.product(*map(range, layout.loops)))
+        index = map(nearest, request.index, request.shape, layout.shape)
+        sizes = zip(index, layout.shape, strict=True)
+        return layout.images_at(tuple(min(max(i, 0), size - 1) for i, size in sizes))
 
     def _fit_curve(self, progress: Progress) -> SliceReader:
         request = self.request

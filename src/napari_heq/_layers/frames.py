@@ -11,6 +11,7 @@ from .._data.block import Index
 from .._data.inputs import unmasked
 from .._data.layout import Layout, require_selection
 from .._data.region import Region
+from .._run.ahead import watched
 from .._run.call import Call
 from .._run.driver import new_result
 from .._run.steps import Fit, apply, curve_of, fit, survey
@@ -111,10 +112,11 @@ class SliceEnhancer:
         return call
 
     def _fit(self, call: Call, image: Index, progress: Progress) -> Fit:
-        if image not in self._regions:
-            (self._regions[image],) = survey(call, call.stack.at(image), progress)
         if image not in self._fits:
-            self._fits[image] = fit(call, self._regions[image].renewed(progress))
+            with watched(call, progress, 1.0) as passes:
+                if image not in self._regions:
+                    (self._regions[image],) = survey(call, call.stack.at(image), passes)
+                self._fits[image] = fit(call, self._regions[image].renewed(passes))
         call.found[image] = self._fits[image].findings
         return self._fits[image]
 

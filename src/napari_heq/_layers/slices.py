@@ -58,6 +58,7 @@ class SliceReader:
     plane: tuple[int, int]
     full_shape: tuple[int, ...]  # the layer's, if the call is on a coarser level
     _summaries: Memo = field(default_factory=Memo, init=False)  # for the plots and the status
+    _figures: Memo = field(default_factory=Memo, init=False)
 
     def key(self, index: tuple[int, ...]) -> Key:
         """The slice that holds the layer's pixel at `index`."""
@@ -81,8 +82,12 @@ class SliceReader:
 
     def figures(self, key: Key, progress: Progress) -> list[dict[str, float]]:
         """The slice's figures, before and after. It must have a summary."""
-        stack = self._slice(key)
-        return [image_figures(stack, progress, comparing=b, brief=True) for b in (False, True)]
+
+        def measure() -> list[dict[str, float]]:
+            stack = self._slice(key)
+            return [image_figures(stack, progress, comparing=b, brief=True) for b in (False, True)]
+
+        return self._figures.get(key, measure)
 
     def summarize(self, key: Key, progress: Progress) -> SliceSummary | None:
         """The summary of a slice, or `None` if it has no pixel of the region."""

@@ -1,42 +1,44 @@
 """The driver's steps as a dask graph.
 
-A small image is one task. A large or pooled one is fitted by one task, which streams it as often
-as the formula asks, and is then mapped by a task for each slab. Those tasks read the input
-themselves: as their dependency, all of it would stay in memory from the first pass on.
+A small image is one task. A large or pooled one, or a pyramid's level, is fitted by one task and
+then mapped by a task for each chunk. The fit streams the image as often as the formula asks, and on
+a cluster hands each pass to the workers. All these tasks read the input themselves: as their
+dependency, all of it would stay in memory from the first pass on.
 
 No task returns a tuple or a callable. From dask's cache, which napari turns on, that would be run.
 """
 
 import itertools
-import math
+from contextlib import nullcontext
+from functools import partial
 from typing import Any
 
 import dask.array as da
 import numpy as np
 from dask.delayed import delayed
+from dask.highlevelgraph import HighLevelGraph
 
-from .._data import stack as limits
 from .._data.block import Index
 from .._data.inputs import is_lazy, unmasked
 from .._data.layout import require_selection
-from .._data.stack import Where
 from .._kernels.casting import saturate
-from .._system.threads import Progress
+from .._system.cluster import cluster_client
+from .._system.threads import Passes, Progress
 from .call import Call
+from .chunks import chunks_of, is_large, map_chunk
 from .driver import enhance_images
 from .findings import Findings
-from .steps import Fit, apply, fit_image
+from .steps import Fit, fit_image
 
 
 def run_lazily(call: Call) -> Any:
     """The dask array that equals the result in memory, whatever the chunks."""
-    layout, pixels = call.layout, math.prod(call.layout.image_shape)
-    pooled = len(layout.axes) > 2 and pixels > 2 * limits.BLOCK_PIXELS
+    layout = call.layout
     # A lazy mask can only be checked as part of the graph.
-    checked = is_lazy(call.mask) and call.finest is None
+    checked = is_lazy(call.mask) and call.finest is None and not call.memo.kept
     selects_any = call.mask.any() if checked else da.asarray(True)
     shared = delayed(call, f"enhance-call-{call.memo.name}", traverse=False)
-    build = _by_slabs if pooled or pixels > limits.SLAB_PIXELS else _by_images
+    build = _by_chunks if is_large(call) or call.finest or call.memo.kept else _by_images
     images, alpha = build(call, shared, selects_any), None
     if layout.alpha:
         alpha = unmasked(call.array)[layout.alpha]
@@ -78,42 +80,55 @@ def _enhance_image(
     return result
 
 
-def _by_slabs(call: Call, shared: Any, selects_any: Any) -> Any:
-    loops, stack = call.layout.loops, call.stack
-    slabs = stack.at((0,) * len(loops)).slabs()[len(loops) :]
-    chunks = [tuple(part.stop - part.start for part in parts) for parts in slabs]
-    chunks += [(stack.shape[-1],), (3,)] if stack.colour else [(stack.shape[-1],)]
-    images = [
-        da.map_blocks(
-            _apply_to_slab,
-            shared,
-            delayed(_fit_image)(shared, index, selects_any),
-            index,
-            chunks=tuple(chunks),
-            name=f"enhance-{call.memo.name}-{number}",
-            meta=_meta(call, len(chunks)),
+def _by_chunks(call: Call, shared: Any, selects_any: Any) -> Any:
+    chunks = chunks_of(call)
+    edges = [np.cumsum((0, *sizes)) for sizes in chunks]
+    chunks += [(3,)] * call.stack.colour
+    return da.map_blocks(
+        partial(_map_chunk, edges),
+        shared,
+        _fits(call, shared, selects_any),
+        new_axis=list(range(len(call.layout.loops), len(chunks))),
+        chunks=tuple(chunks),
+        name=f"enhance-{call.memo.name}",
+        meta=_meta(call, len(chunks)),
+    )
+
+
+def _fits(call: Call, shared: Any, selects_any: Any) -> Any:
+    """An array that has each image's fit as a chunk."""
+    name, loops = f"enhance-fit-{call.memo.name}", call.layout.loops
+    checked = (selects_any.name,)
+    tasks: dict[Any, Any] = {
+        (name, *index): (
+            partial(_fit_image, index, call.memo.kept.get(index)),
+            shared.key,
+            checked,
         )
-        for number, index in enumerate(itertools.product(*map(range, loops)))
-    ]
-    for size in reversed(loops):
-        images = [da.stack(images[i : i + size]) for i in range(0, len(images), size)]
-    return images[0]
+        for index in itertools.product(*map(range, loops))
+    }
+    graph = HighLevelGraph.from_collections(name, tasks, [shared, selects_any])
+    chunks = [(1,) * size for size in loops]
+    return da.Array(graph, name, chunks, meta=np.empty((0,) * len(loops), object))
 
 
-def _fit_image(call: Call, index: Index, selects_any: bool) -> Fit:
+def _fit_image(index: Index, fitted: Fit | None, call: Call, selects_any: bool) -> Fit:
     require_selection(selects_any)
-    fitted = fit_image(call, index, Progress())
+    if fitted is None:
+        streamed = any(
+            each.stack.at((0,) * len(index)).streamed for each in (call, call.finest) if each
+        )
+        with cluster_client(default=False) if streamed else nullcontext() as client:
+            fitted = fit_image(call, index, Passes(Progress(), client))
     _warn_once(call, fitted.findings)
     return fitted
 
 
-def _apply_to_slab(call: Call, fitted: Fit, index: Index, block_info: Any = None) -> Any:
-    info = block_info[None]
-    ends = [*((i, i + 1) for i in index), *info["array-location"]]
-    where: Where = tuple(slice(*each) for each in ends[: len(call.stack.where)])
-    result = np.empty(info["chunk-shape"], call.layout.out_dtype)
-    apply(fitted, call.stack.part(where), result[(None,) * len(index)], Progress())
-    return result
+def _map_chunk(edges: list[Any], call: Call, fitted: Fit, block_id: Any = None) -> Any:
+    *where, columns = (
+        slice(*map(int, e[i : i + 2])) for e, i in zip(edges, block_id, strict=False)
+    )
+    return map_chunk(call, fitted, tuple(where), columns)
 
 
 def _meta(call: Call, ndim: int) -> Any:

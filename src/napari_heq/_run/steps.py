@@ -33,6 +33,7 @@ from .._mappings.output import Output, checked_units, fixed_range, keeps_units, 
 from .._system.threads import Progress
 from .call import Call
 from .findings import Findings
+from .pyramid import borrowed_survey
 from .reference import Target
 
 
@@ -49,6 +50,9 @@ class Fit:
 
 def survey(call: Call, group: Stack, progress: Progress) -> Iterator[Region]:
     """The region of each image in `group`. It depends on the shared options, not on a formula."""
+    if call.finest:
+        yield from (_level_region(call, image, progress) for image in group.images())
+        return
     for image, found in Survey.of_each(group, progress):
         yield _region(call, [image], found, progress)
 
@@ -60,7 +64,7 @@ def survey_pooled(call: Call, stacks: Sequence[Stack], progress: Progress) -> Re
 
 def fit(call: Call, region: Region) -> Fit:
     """Take the region's statistics, step by step."""
-    finest = _finest_fit(call, region.stacks[0]) if call.finest else None
+    finest = _finest_fit(call, region.stacks[0], region.progress) if call.finest else None
     steps, mapping = _fit_steps(call, region, len(call.plan.steps), finest)
     output = finest.output if finest else call.usual_output
     output = output or _output(call, region, mapped=mapping is not None)
@@ -120,15 +124,25 @@ def curve_of(fitted: Fit, region: Region) -> Curve:
     return as_curve(fitted.mapping, region)
 
 
+def _level_region(call: Call, image: Stack, progress: Progress) -> Region:
+    """The region of a pyramid's level. It reads no pixel if the level borrows all its mappings."""
+    assert call.finest
+    finest = _finest_fit(call, image, progress)
+    if not all(step.resized(call.layout.image_shape) for step in finest.steps):
+        return survey_pooled(call, [image], progress)
+    found = borrowed_survey(image, finest.survey, call.finest.stack)
+    return Region([image], found, progress, keep_strays=True)
+
+
 def _region(call: Call, stacks: Sequence[Stack], found: Survey, progress: Progress) -> Region:
     if call.finest:
-        finest = _finest_fit(call, stacks[0]).survey
+        finest = _finest_fit(call, stacks[0], progress).survey
         found = found._replace(window=finest.window, origin=finest.origin)
     if (fixed := call.plan.is_fixed) and call.layout.options.background == "auto":
         found = found.without_constants()
     plan = call.plan
     needs_subject = plan.subject or (plan.reads_subject and not found.masked)
-    if needs_subject and not (call.finest and plan.is_global):  # which takes no statistics
+    if needs_subject:
         found = with_subjects(stacks, found, progress)._replace(on_subject=plan.subject)
     return Region(stacks, found, progress, keep_strays=fixed or bool(call.finest))
 
@@ -203,8 +217,8 @@ def _target(call: Call, number: int, region: Region) -> Target:
     return reference.stack.memo.get(tuple(part.start for part in where), count)
 
 
-def _finest_fit(call: Call, image: Stack) -> Fit:
-    """The fit of the same image on a pyramid's finest level: its own statistics would differ."""
+def _finest_fit(call: Call, image: Stack, progress: Progress) -> Fit:
+    """The fit of the same image on the level of a pyramid that gives the statistics."""
     assert call.finest
     index = map(nearest, image.index, call.layout.loops, call.finest.layout.loops)
-    return fit_image(call.finest, tuple(index), Progress())
+    return fit_image(call.finest, tuple(index), progress)

@@ -18,6 +18,8 @@ class Memo:
         self._name = name
         self._lock = threading.Lock()
         self._slots: OrderedDict[Hashable, tuple[Any, list[Any]]] = OrderedDict()
+        #: Results that are never forgotten. They stay behind when the memo is pickled.
+        self.kept: dict[Hashable, Any] = {}
 
     @property
     def name(self) -> str:
@@ -28,6 +30,8 @@ class Memo:
 
     def get(self, key: Hashable, compute: Callable[[], _R]) -> _R:
         """`compute()`, or what it gave when `key` was last asked for."""
+        if key in self.kept:
+            return self.kept[key]
         with self._lock:
             lock, results = self._slots.setdefault(key, (threading.Lock(), []))
             self._slots.move_to_end(key)

@@ -3,15 +3,16 @@
 import math
 import os
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent import futures
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 _T = TypeVar("_T")
 _R = TypeVar("_R")
+_alone: set[int] = set()  # the threads that take no helpers
 
 
 class CancelledError(Exception):
@@ -20,6 +21,9 @@ class CancelledError(Exception):
 
 class Progress:
     """Counts a run's work, and lets another thread stop it."""
+
+    #: The `distributed` client whose workers share the run's passes over lazy arrays and files.
+    cluster: Any = None
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
@@ -41,9 +45,51 @@ class Progress:
             self.done += share
         self.check()
 
+    def read(self, pixels: int) -> None:
+        """Record that a pass has read so many more pixels of a lazy array or a file."""
+        self.check()
+
+
+class Passes(Progress):
+    """The part of a run that takes statistics, in passes whose number is not known ahead."""
+
+    def __init__(self, run: Progress, cluster: Any, pixels: int = 1, share: float = 0.0) -> None:
+        """A pass reads `pixels`, and all passes together are `share` of the `run`."""
+        super().__init__()
+        self._run, self.cluster, self._pixels, self._left = run, cluster, pixels, share
+
+    def check(self) -> None:
+        """Raise `CancelledError` if the run should stop."""
+        self._run.check()
+
+    def read(self, pixels: int) -> None:
+        """Advance the run. Each pass takes 60% of what is left, and most methods take two."""
+        with self._lock:
+            share = self._left * (1 - 0.4 ** (pixels / self._pixels))
+            self._left -= share
+        self._run.advance(share)
+        self._run.read(pixels)
+
+    def finish(self) -> None:
+        """Advance the run by what is left."""
+        share, self._left = self._left, 0.0
+        self._run.advance(share)
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """Keep this thread's work on this thread."""
+    _alone.add(threading.get_ident())
+    try:
+        yield
+    finally:
+        _alone.discard(threading.get_ident())
+
 
 def thread_count() -> int:
     """NAPARI_HEQ_THREADS if that is set, or else the cores that this process may use."""
+    if _alone and threading.get_ident() in _alone:
+        return 1
     if wanted := os.environ.get("NAPARI_HEQ_THREADS", "").strip():
         if not wanted.isdecimal() or int(wanted) < 1:
             raise ValueError(

@@ -1,0 +1,19 @@
+"""The cluster that `--scheduler` names."""
+
+from typing import Any
+
+
+def connect(address: str) -> Any:
+    """A client, which is dask's default until it is closed."""
+    try:
+        from distributed import Client
+    except ImportError as error:
+        raise ValueError(
+            "--scheduler needs dask.distributed. Run: pip install distributed"
+        ) from error
+    try:
+        return Client(address)
+    except (OSError, ValueError) as error:
+        raise ValueError(
+            f"No scheduler answers at {address} ({error}). Start one with `dask scheduler`."
+        ) from error
