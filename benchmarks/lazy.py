@@ -1,0 +1,128 @@
+"""Lazy arrays: what a view of a slide reads, and how a cluster shares a volume's statistics."""
+
+import statistics
+import tempfile
+import time
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import zarr
+from zarr.storage import LocalStore
+
+import napari_heq as heq
+
+from .inputs import colour_photo, ct
+from .timing import Line
+
+_SIDE, _CHUNK = 20_480, 512
+_VIEW = np.s_[9_000:10_080, 11_000:12_920]  # a full-HD screen, which touches 3 x 5 chunks
+_ROUNDS = 2
+
+
+class _Logged(LocalStore):
+    """Notes each chunk that is read in a file beside the store, from whichever process."""
+
+    async def get(self, key: str, *args: Any, **kwargs: Any) -> Any:
+        if key.startswith("c/"):
+            with self.root.with_suffix(".log").open("a") as log:
+                log.write(f"{key}\n")
+        return await super().get(key, *args, **kwargs)
+
+
+def _reads(path: Path) -> Counter[str]:
+    """How often each chunk has been read since the last call."""
+    log = path.with_suffix(".log")
+    keys = log.read_text().split() if log.exists() else []
+    log.unlink(missing_ok=True)
+    return Counter(keys)
+
+
+def write_slide(folder: Path) -> list[Path]:
+    """A 20,480 x 20,480 RGB pyramid of the colour photo, repeated: a zarr store for each level."""
+    paths = []
+    for level in range(7):
+        tile, side = colour_photo()[:: 2**level, :: 2**level], _SIDE >> level
+        paths.append(folder / f"{level}.zarr")
+        settings = {"chunks": (_CHUNK, _CHUNK, 3), "dtype": np.uint8, "compressors": None}
+        array = zarr.create_array(paths[-1], shape=(side, side, 3), **settings)
+        band = np.tile(tile, (2**level, side // len(tile), 1))
+        for top in range(0, side, len(band)):
+            array[top : top + len(band)] = band[: side - top]
+    return paths
+
+
+def row_27() -> Iterator[Line]:
+    """The chunks of a slide's finest level that two views read. It needs 2 GB of free disk."""
+    from napari.components import ViewerModel
+
+    with tempfile.TemporaryDirectory() as folder:
+        paths, viewer = write_slide(Path(folder)), ViewerModel()
+        levels = [zarr.open_array(_Logged(path), mode="r+") for path in paths]
+        source = viewer.add_image(levels, rgb=True)
+        heq.clahe(colour_photo())  # compiles
+
+        start = time.perf_counter()
+        result = heq.enhance_layer(viewer, source, "clahe", fit_level="auto")[0]
+        np.asarray(result.data[4])  # 1,280 pixels, the level that fills a screen
+        seconds, read = time.perf_counter() - start, _reads(paths[0]).total()
+        work = "`clahe`, 20,480 x 20,480 RGB pyramid"
+        found = f"{read} finest chunks read"
+        yield Line(f"{work}, first view", f"{seconds:.1f} s", "", found, "none", read == 0)
+
+        start = time.perf_counter()
+        np.asarray(result.data[0][_VIEW])
+        seconds, reads = time.perf_counter() - start, _reads(paths[0])
+        rows, columns = (range(s.start // _CHUNK, -(-s.stop // _CHUNK)) for s in _VIEW)
+        in_view = Counter(f"c/{row}/{column}/0" for row in rows for column in columns)
+        found, target = f"{reads.total()} finest chunks read", f"the {len(in_view)} in view"
+        yield Line(f"{work}, full size", f"{seconds:.2f} s", "", found, target, reads == in_view)
+
+
+def row_28() -> Iterator[Line]:
+    """`equalize`'s statistics of 4,000 CT slices, on two one-thread workers and on one."""
+    from distributed import Client, LocalCluster
+
+    with tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
+        path, slab = Path(folder) / "ct.zarr", ct()[:32]
+        settings: Any = {"shape": (4000, 512, 512), "chunks": (32, 256, 256), "dtype": np.int16}
+        volume = zarr.create_array(_Logged(path), **settings)
+        for start in range(0, volume.shape[0], len(slab)):
+            volume[start : start + len(slab)] = slab
+        # Every slab is the same, so the volume's curve is that of one slab.
+        expected = heq.fit(slab, "equalize")
+        small = zarr.create_array(
+            Path(folder) / "small.zarr", **settings | {"shape": (256, 512, 512)}
+        )
+        small[:] = np.resize(slab, small.shape)
+
+        settings = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": None}
+        clusters = [
+            stack.enter_context(LocalCluster(n_workers=count, threads_per_worker=1, **settings))
+            for count in (2, 1)
+        ]
+        times: list[list[float]] = [[], []]
+        most = 0
+        for image in (small, *[volume] * _ROUNDS):  # the first round loads the kernels
+            for cluster, own in zip(clusters, times, strict=True):
+                with Client(cluster):
+                    _reads(path)
+                    start = time.perf_counter()
+                    curve = heq.fit(image, "equalize")
+                    own.append(time.perf_counter() - start)
+                np.testing.assert_allclose(curve.outputs, expected.outputs, rtol=0, atol=1e-12)
+                most = max(most, max(_reads(path).values(), default=0))
+    two, one = (statistics.median(own[1:]) for own in times)
+    work, faster = "Statistics, 2 GB zarr, two workers", one / two
+    yield Line(
+        work,
+        f"{two:.1f} s",
+        f"one worker: {one:.1f} s",
+        f"{faster:.2f}x faster",
+        "1.6x",
+        faster >= 1.6,
+    )
+    yield Line(work, "", "", f"a chunk read {most} times at most", "twice", most <= 2)
