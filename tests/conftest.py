@@ -16,6 +16,13 @@ def pytest_collection_modifyitems(items):
             item.add_marker(pytest.mark.skip(reason="needs a display: run under xvfb-run -a"))
 
 
+@pytest.fixture(autouse=True)
+def no_background_compiling(request, monkeypatch):
+    """It would run on into later tests, and numba's compiler changes the filters of warnings."""
+    if "qapp" in request.fixturenames or request.node.get_closest_marker("display"):
+        monkeypatch.setattr("napari_heq._widgets.compiling.Compiler.enabled", False)
+
+
 @pytest.fixture
 def rng():
     return np.random.default_rng(0)

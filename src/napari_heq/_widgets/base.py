@@ -24,9 +24,11 @@ from qtpy.QtWidgets import (
 from .._layers.geometry import unwrap
 from .._layers.outline import Outline
 from .._layers.panels import is_input
+from .._layers.rehearsal import Rehearsal
 from .._system.files import write_whole
 from .._system.threads import Progress
 from .background import BackgroundRun
+from .compiling import Compiler
 from .connections import Connections
 from .controls import Choice, describe, keep_narrow
 from .docking import Scrolling, join_tabs
@@ -61,6 +63,7 @@ class LayerWidget(Container[Any]):
         self._status.setAlignment(Qt.AlignmentFlag.AlignTop)
         self._status.setTextFormat(Qt.TextFormat.PlainText)
         self._status.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        self._compiler = Compiler(self.native, self._status, self._rehearsals)
 
         layer.changed.connect(self._on_layer_chosen)
         self.native_parent_changed.connect(self._on_parent_changed)
@@ -76,9 +79,18 @@ class LayerWidget(Container[Any]):
         """Whether a run is under way."""
         return self._run is not None
 
+    @property
+    def compiling(self) -> bool:
+        """Whether it is compiling in the background, or about to."""
+        return self._compiler.busy
+
     def say(self, status: str) -> None:
         """Show `status`."""
         self._status.setText(status)
+
+    def _rehearsals(self) -> list[Rehearsal]:
+        """What to run in the background, so that the widget's own runs find it compiled."""
+        raise NotImplementedError
 
     def _images(self) -> list[Image]:
         return [layer for layer in self._viewer.layers if is_input(layer)]
@@ -186,6 +198,7 @@ class LayerWidget(Container[Any]):
             self._to_layer.add(layer.events, "contrast_limits", self.shared.refresh)
             self._to_layer.add(layer.events, "axis_labels", self.shared.follow_layer)
         self.shared.follow_layer()
+        self._compiler.update()
 
     def _on_layer_chosen(self) -> None:
         self._follow_layer()
@@ -207,6 +220,7 @@ class LayerWidget(Container[Any]):
 
     def _on_close(self) -> None:
         self._cancel()
+        self._compiler.stop()
         self._to_viewer.clear()
         self._to_layer.clear()
         self._outline.move_to(None)

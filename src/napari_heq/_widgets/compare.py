@@ -1,5 +1,6 @@
 """The Compare widget: several methods on the current slice, as a sheet and a table."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from magicgui.widgets import CheckBox
@@ -13,6 +14,7 @@ from qtpy.QtWidgets import (
 
 from .._layers.camera import is_centred
 from .._layers.comparison import WINDOW, Comparison
+from .._layers.rehearsal import Rehearsal
 from .._layers.removal import remove_layers
 from .._layers.reports import counts_as_csv
 from .._layers.request import Request
@@ -75,6 +77,12 @@ class CompareWidget(LayerWidget):
         return [
             item.data(VALUE) for item in self._items() if item.checkState() == Qt.CheckState.Checked
         ]
+
+    def _rehearsals(self) -> list[Rehearsal]:
+        options = self.shared.values()
+        request = Request(self._viewer, self._source(), *planned([(WINDOW, {})], options))
+        plans = (planned([(name, {})], options)[0] for name in self._ticked())
+        return [Rehearsal(request, replace(request.plan, steps=plan.steps)) for plan in plans]
 
     def _toggle(self) -> None:
         state = Qt.CheckState.Unchecked if self._ticked() else Qt.CheckState.Checked

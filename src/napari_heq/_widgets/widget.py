@@ -13,6 +13,7 @@ from .._layers.enhance import LayerJob, show_jobs
 from .._layers.family import cover_of, selection_kept
 from .._layers.frames import Frame
 from .._layers.geometry import current_index, displayed_plane
+from .._layers.rehearsal import Rehearsal
 from .._layers.removal import remove_layers
 from .._layers.request import Request
 from .._recipe import Recipe, plan_of
@@ -113,6 +114,9 @@ class Workbench(LayerWidget):
         source = self._source() if source is None else source
         return Request(self._viewer, source, *self._arguments(source))
 
+    def _rehearsals(self) -> list[Rehearsal]:
+        return [Rehearsal(self._request(source)) for source in self._sources()]
+
     def _shown(self) -> list[tuple[Frame, Image]]:
         """The current slice of the preview or the last run: a frame and a layer for each source."""
         if self._live is not None:
@@ -136,7 +140,8 @@ class Workbench(LayerWidget):
                 f"The recipe was made with a {missing[0]} layer, which it does not store. Choose "
                 "one, or press Apply again to do without."
             )
-        jobs = [LayerJob(self._request(each), plots=self.plots.value) for each in sources]
+        plots = self.plots.value
+        jobs = [LayerJob(self._request(each), plots=plots, ahead=True) for each in sources]
         replacing = self.output.value == REPLACE
 
         def work(progress: Progress) -> None:
@@ -246,6 +251,7 @@ class Workbench(LayerWidget):
         self.shared.offer_pooling(self.output.value != DISPLAY)  # a colormap serves all slices
         self._before.key.take()
         self._before.refresh()
+        self._compiler.update()
         if self._live is not None:
             self._live.update()
             self._live.bring_forward()
