@@ -102,6 +102,7 @@ def test_a_result_in_uneven_chunks_is_written_right(ending, tmp_path):
 def test_a_slide_reads_no_finest_chunk_but_those_in_view(model, rng):
     levels, lazy, reads = pyramid(rng.integers(0, 200, (64, 64, 3), "u1"))
     result = enhanced(model, lazy, "clahe", rgb=True, fit_level=1)
+    assert not model.layers[1].cache  # which would grow as the user pans
     np.asarray(result[2])
     assert not reads[0]
     view = np.asarray(result[0][20:30, 20:40])

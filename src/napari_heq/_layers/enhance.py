@@ -167,7 +167,11 @@ class LayerJob:
         record = {"recipe": as_data(request.plan), "source": source.name, "version": __version__}
         record |= {"fit_level": request.level} if request.level else {}
         metadata = {key: source.metadata[key] for key in _CARRIED if key in source.metadata}
-        self.layer = layer_like(source, data, self._name, limits, metadata | {"heq": record})
+        metadata["heq"] = record
+        # Panning over a slide would fill napari's cache, a quarter of all memory, with chunks
+        # that are quick to map again.
+        quick = source.multiscale and len(call.layout.axes) == 2 and not margin_of(call)
+        self.layer = layer_like(source, data, self._name, limits, metadata, cache=not quick)
         show_limits(self.layer, source, call, limits)
         add_above(viewer, source, self.layer)
         return self.layer

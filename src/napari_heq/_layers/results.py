@@ -26,7 +26,15 @@ def look_of(source: Image) -> dict[str, Any]:
     return {"colormap": own.colormap, "gamma": own.gamma} | {n: getattr(source, n) for n in names}
 
 
-def layer_like(source: Image, data: Any, name: str, limits: Any, metadata: dict[str, Any]) -> Image:
+def layer_like(
+    source: Image,
+    data: Any,
+    name: str,
+    limits: Any,
+    metadata: dict[str, Any],
+    *,
+    cache: bool = True,
+) -> Image:
     """A layer with the place and the look of `source`. A list as `data` is a pyramid."""
     state = source.as_layer_data_tuple()[1]
     return Image(
@@ -36,6 +44,7 @@ def layer_like(source: Image, data: Any, name: str, limits: Any, metadata: dict[
         multiscale=isinstance(data, list),
         contrast_limits=limits,
         metadata=metadata,
+        cache=cache,
         **{key: state[key] for key in _PLACE},
         **look_of(source),
     )
