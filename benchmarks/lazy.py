@@ -1,11 +1,10 @@
 """Lazy arrays: what a view of a slide reads, and how a cluster shares a volume's statistics."""
 
-import statistics
+import shutil
 import tempfile
 import time
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +19,6 @@ from .timing import Line
 
 _SIDE, _CHUNK = 20_480, 512
 _VIEW = np.s_[9_000:10_080, 11_000:12_920]  # a full-HD screen, which touches 3 x 5 chunks
-_ROUNDS = 2
 
 
 class _Logged(LocalStore):
@@ -82,47 +80,39 @@ def row_27() -> Iterator[Line]:
         yield Line(f"{work}, full size", f"{seconds:.2f} s", "", found, target, reads == in_view)
 
 
+def write_volume(path: Path, slabs: int) -> Any:
+    """A zarr store that repeats 32 CT slices, with zarr's default compression."""
+    shape, chunks = (32 * slabs, 512, 512), (32, 256, 256)
+    volume = zarr.create_array(_Logged(path), shape=shape, chunks=chunks, dtype=np.int16)
+    volume[:32] = ct()[:32]
+    for number in range(1, slabs):  # far quicker than compressing them again
+        shutil.copytree(path / "c" / "0", path / "c" / str(number))
+    return volume
+
+
 def row_28() -> Iterator[Line]:
     """`equalize`'s statistics of 4,000 CT slices, on two one-thread workers and on one."""
     from distributed import Client, LocalCluster
 
-    with tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
-        path, slab = Path(folder) / "ct.zarr", ct()[:32]
-        settings: Any = {"shape": (4000, 512, 512), "chunks": (32, 256, 256), "dtype": np.int16}
-        volume = zarr.create_array(_Logged(path), **settings)
-        for start in range(0, volume.shape[0], len(slab)):
-            volume[start : start + len(slab)] = slab
-        # Every slab is the same, so the volume's curve is that of one slab.
-        expected = heq.fit(slab, "equalize")
-        small = zarr.create_array(
-            Path(folder) / "small.zarr", **settings | {"shape": (256, 512, 512)}
-        )
-        small[:] = np.resize(slab, small.shape)
-
-        settings = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": None}
-        clusters = [
-            stack.enter_context(LocalCluster(n_workers=count, threads_per_worker=1, **settings))
-            for count in (2, 1)
-        ]
-        times: list[list[float]] = [[], []]
-        most = 0
-        for image in (small, *[volume] * _ROUNDS):  # the first round loads the kernels
-            for cluster, own in zip(clusters, times, strict=True):
-                with Client(cluster):
-                    _reads(path)
-                    start = time.perf_counter()
-                    curve = heq.fit(image, "equalize")
-                    own.append(time.perf_counter() - start)
-                np.testing.assert_allclose(curve.outputs, expected.outputs, rtol=0, atol=1e-12)
-                most = max(most, max(_reads(path).values(), default=0))
-    two, one = (statistics.median(own[1:]) for own in times)
-    work, faster = "Statistics, 2 GB zarr, two workers", one / two
-    yield Line(
-        work,
-        f"{two:.1f} s",
-        f"one worker: {one:.1f} s",
-        f"{faster:.2f}x faster",
-        "1.6x",
-        faster >= 1.6,
-    )
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "ct.zarr"
+        volume, small = write_volume(path, 125), write_volume(Path(folder) / "small.zarr", 6)
+        expected = heq.fit(ct()[:32], "equalize")  # as every slab is the same
+        local: Any = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": "127.0.0.1:0"}
+        times, most = [], 0
+        for count in (2, 1):
+            with (
+                LocalCluster(n_workers=count, threads_per_worker=1, **local) as cluster,
+                Client(cluster),
+            ):
+                heq.fit(small, "equalize")  # loads the kernels
+                _reads(path)
+                start = time.perf_counter()
+                curve = heq.fit(volume, "equalize")
+                times.append(time.perf_counter() - start)
+            np.testing.assert_allclose(curve.outputs, expected.outputs, rtol=0, atol=1e-12)
+            most = max(most, *_reads(path).values())
+    (two, one), work = times, "Statistics, 2 GB zarr, two workers"
+    against, result = f"one worker: {one:.1f} s", f"{one / two:.2f}x faster"
+    yield Line(work, f"{two:.1f} s", against, result, "1.6x", one / two >= 1.6)
     yield Line(work, "", "", f"a chunk read {most} times at most", "twice", most <= 2)
