@@ -222,7 +222,9 @@ class Stack:
         depths = list(map(min, depths, sizes))
         pixels = math.prod((*depths[:-1], *self.shape[-2:]))
         depths[-1] = self._planes_at_once(depths[-1], pixels)
-        size = self.layout.in_dtype.itemsize * (3 if self.colour else 1)
+        # As many bytes as a slab of 32-bit pixels has, and no fewer pixels than any slab.
+        size = sum(each.dtype.itemsize for each in self.arrays if each is not None)
+        size *= 3 if self.colour else 1
         if pixels * depths[-1] * min(size, 4) > 4 * SLAB_PIXELS:
             return []
         return list(itertools.product(*map(_cut, self.where, depths), self.where[-1:]))
