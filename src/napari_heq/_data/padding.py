@@ -16,6 +16,7 @@ from .._kernels.batches import NO_PAD
 from .._kernels.casting import read_only
 from .._system.threads import Progress
 from .block import Block, Index
+from .layout import Layout
 from .planes import Count, Padding, Plane, first_look, look_at_integers, outline
 from .stack import Stack
 
@@ -76,13 +77,9 @@ def plain_planes(group: Stack, pixels: NDArray[Any], progress: Progress) -> list
     padding is the first corner's value and lies beyond the rest. Each of those has its number;
     its bounds; the ends of its data; its pixels of padding; and their value, or `NO_PAD`.
     """
-    background, tag, size = (
-        group.layout.options.background,
-        group.layout.padding_tag,
-        pixels[0].size,
-    )
+    background, tag = group.layout.options.background, group.layout.padding_tag
     plain: list[tuple[int, ...]] = []
-    lent = None
+    lent, (_, rows, columns) = None, pixels.shape
     for number, found in enumerate(look_at_integers(pixels).tolist()):
         corners, (same, low, high, specks) = found[:4], found[4:]
         first = corners[0]
@@ -93,10 +90,8 @@ def plain_planes(group: Stack, pixels: NDArray[Any], progress: Progress) -> list
         elif tag and any(tag[0] <= end <= tag[1] for end in bounds):
             padded, bare = tag == (first, first), False
         elif corners.count(first) == 4:
-            count = Count(
-                same, same, outline(pixels[number], first, specks * (specks > _FEW_SPECKS))
-            )
-            padded, bare = _is_solid(count, size, 1), False
+            edge = outline(pixels[number], first, specks) if specks > _FEW_SPECKS else (0, 0, 0)
+            padded, bare = _is_solid(Count(same, same, edge), rows * columns, 1), False
         else:
             lent = _in_samples_of_all(group, progress) if lent is None else lent
             padded, bare = False, lowest not in corners and lent.isdisjoint((*bounds, *corners))
@@ -127,6 +122,17 @@ def _in_samples_of_all(group: Stack, progress: Progress) -> set[Any]:
     return {
         each.value for index in product(*places) for each in _in_samples(group, index, progress)
     }
+
+
+def stated_padding(plane: Plane, layout: Layout) -> Padding | None:
+    """The padding that the user or the file names, for a finer copy of a plane that has none."""
+    background, tag = layout.options.background, layout.padding_tag
+    if not isinstance(background, str | None):
+        return _named(plane, background, layout.in_dtype, colour=layout.on_luma)
+    if background != "auto" or not tag or layout.on_luma:
+        return None
+    bounds = min(plane.bounds[0], tag[0]), max(plane.bounds[1], tag[1])
+    return _tagged(plane._replace(bounds=bounds), *tag)
 
 
 def _named(plane: Plane, number: Any, dtype: np.dtype[Any], *, colour: bool) -> Padding | None:
