@@ -6,13 +6,13 @@ from importlib.metadata import version
 
 from napari_heq._system.threads import thread_count
 
-from . import interactive, kernels, methods, peers, scale
+from . import interactive, kernels, lazy, methods, peers, scale
 from .inputs import ct, ct_source, float_ct, photo
 from .timing import medians, ms
 
 ROWS = {
     int(name.removeprefix("row_")): function
-    for module in (peers, methods, scale, interactive, kernels)
+    for module in (peers, methods, scale, interactive, kernels, lazy)
     for name, function in vars(module).items()
     if name.startswith("row_")
 }

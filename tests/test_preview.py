@@ -213,8 +213,8 @@ def test_nothing_is_left_when_a_run_loses_its_ground(
     fits = calls_of(monkeypatch, "fit", delay=0.2)
     widget.tiles.value = 3
     if applying:
-        fit = driver.fit
-        monkeypatch.setattr(driver, "fit", lambda *args: time.sleep(0.2) or fit(*args))
+        whole = driver.enhance_batch
+        monkeypatch.setattr(driver, "enhance_batch", lambda *args: time.sleep(0.2) or whole(*args))
         click(qtbot, widget.apply)
     qtbot.waitUntil(lambda: bool(fits))
     {

@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._kernels.batches import NO_PAD, Planes, are_varied, count_planes
-from .._kernels.levels import count_at_ends_of_each
 from .._kernels.pixel import Gate
 from .._system.threads import Progress
 from .block import ANY_NUMBER
@@ -17,7 +16,7 @@ from .counted import Counted
 from .histogram import Histogram, Histograms
 from .padding import plain_planes
 from .stack import Stack
-from .strays import _GAP, _tail
+from .strays import leaves_no_gap, rules_out_strays
 
 
 class Batch:
@@ -44,10 +43,8 @@ class Batch:
             self._keep(_have_colours(pixels))
         elif self.window or self.dtype == np.uint8:
             self._keep(are_varied(pixels, self.planes, self.gate.low, self.gate.high))
-        elif not (
-            keep_strays or count_at_ends_of_each(pixels, self.planes, _GAP, _tail(pixels[0].size))
-        ):
-            self._keep(self._without_strays())
+        elif not (keep_strays or self._rules_out_strays()):
+            self._keep(leaves_no_gap(self.histograms)[:, 0])
 
     def __len__(self) -> int:
         return self.planes.which.size
@@ -74,12 +71,13 @@ class Batch:
             self.planes = Planes._make([each[wanted != 0] for each in self.planes])
             self.counted = None
 
-    def _without_strays(self) -> NDArray[np.bool_]:
-        """Which images leave no room for strays."""
-        histograms = self.histograms
-        tail = np.maximum(3, -(-histograms.total // 10_000)) + 1
-        first, last = histograms.level_of(tail), histograms.level_of(histograms.total - tail + 1)
-        return ((_GAP + 1) * (last - first - 1) >= histograms.last(histograms.levels))[:, 0]
+    def _rules_out_strays(self) -> bool:
+        which, _, _, low, high, _, pad = (each.tolist() for each in self.planes)
+        size = self.pixels[0].size
+        return all(
+            rules_out_strays(self.pixels[number], float(own), lowest, highest, size)
+            for number, own, lowest, highest in zip(which, pad, low, high, strict=True)
+        )
 
 
 class _InBatch(Counted):

@@ -267,8 +267,12 @@ class Region(Counted):
     def _drop_strays(self) -> None:
         # A look at a few rows mostly settles it, and spares tiled methods the whole histogram.
         known, is_local = self._known_extent, self.stacks[0].reach is not None
-        block = self._middle_block() if known and is_local else None
-        if known and block and rules_out_strays(block, *known, self.survey.pixels):
+        block, pixels = self._middle_block() if known and is_local else None, self.survey.pixels
+        if (
+            known
+            and block
+            and rules_out_strays(block.values, block.gate.pad, known[0], known[1], pixels)
+        ):
             return
         everything = self.histogram
         if span := span_without_strays(everything, self.reduce):

@@ -23,7 +23,8 @@ _R = TypeVar("_R")
 #: A part of a stack: a slice for each axis but the columns, which are always whole.
 Where = tuple[slice, ...]
 
-# Blocks depend on the shape alone, so no result depends on threads or chunks.
+# Blocks depend on shape and type alone, so no result depends on threads or chunks. Rows of grey
+# bytes come twice as many at a time.
 BLOCK_PIXELS = 1 << 19
 #: The most of a lazy array that is loaded at once, and the most that is kept between passes.
 SLAB_PIXELS = 1 << 25
@@ -71,7 +72,8 @@ class Stack:
         self._start = self.corner  # and where `arrays` do
         self._whole: Stack | None = None
         rows, columns = self.shape[-2:]
-        self._height = math.ceil(rows / math.ceil(rows * columns / BLOCK_PIXELS))
+        most = BLOCK_PIXELS * (2 if layout.in_dtype == np.uint8 and not self.colour else 1)
+        self._height = math.ceil(rows / math.ceil(rows * columns / most))
         self._depth = 1 if self.colour else max(1, BLOCK_PIXELS // (rows * columns))
 
     @property

@@ -22,13 +22,9 @@ def span_without_strays(
     `reduce` is the region's. It reads the pixels only if the histogram leaves doubt.
     """
     total = histogram.total
-    if total < _FEWEST_PIXELS:
+    if total < _FEWEST_PIXELS or leaves_no_gap(histogram):
         return None
     tail = _tail(total)
-    first, last = histogram.level_of(tail), histogram.level_of(total - tail + 1)
-    if (_GAP + 1) * (last - first - 1) >= histogram.levels[-1]:
-        return None  # the core leaves no room for such a gap
-
     ends = reduce(
         lambda block: _both_ends(block.counted(), tail),
         lambda some, more: _both_ends(np.concatenate([some, more]), tail),
@@ -49,16 +45,25 @@ def span_without_strays(
     return None if (low, high) == (downward[-1], upward[-1]) else (float(low), float(high))
 
 
-def rules_out_strays(block: Block, low: float, high: float, most_pixels: int) -> bool:
-    """Whether `block`, of an unmasked region from `low` to `high`, leaves no room for a gap."""
+def leaves_no_gap(histogram: Histogram) -> Any:
+    """Whether the core of a histogram, or of each of a batch, leaves no room for a stray."""
+    tail = _tail(histogram.total)
+    first, last = histogram.level_of(tail), histogram.level_of(histogram.total - tail + 1)
+    return (_GAP + 1) * (last - first - 1) >= histogram.last(histogram.levels)
+
+
+def rules_out_strays(
+    values: NDArray[Any], pad: float, low: float, high: float, most_pixels: int
+) -> bool:
+    """Whether a few rows show the same, of an unmasked region from `low` to `high`."""
     core = (high - low) / (_GAP + 1)
-    enough = _tail(most_pixels)
-    return count_at_ends(block.values, low + core, low + 2 * core + 1, block.gate.pad, enough)
+    return count_at_ends(values, low + core, low + 2 * core + 1, pad, _tail(most_pixels))
 
 
-def _tail(pixels: int) -> int:
+def _tail(pixels: Any) -> Any:
     """The span starts from the pixels that are this far from either end."""
-    return max(3, -(-pixels // 10_000)) + 1
+    share = -(-pixels // 10_000)
+    return 1 + (max(3, share) if isinstance(share, int) else np.maximum(3, share))
 
 
 def _both_ends(values: NDArray[Any], count: int) -> NDArray[Any]:

@@ -63,9 +63,11 @@ def _subjects(
             if sum(each.stop - each.start for each, _ in parts) < rows:
                 return
             del waiting[index]
-        cells = np.zeros((2, math.ceil(rows / step), math.ceil(columns / step)))
-        for own, part in sorted(parts, key=lambda each: each[0].start):
-            cells[:, own.start // step :][:, : part.shape[1]] += part
+        cells = part
+        if len(parts) > 1:
+            cells = np.zeros((2, math.ceil(rows / step), math.ceil(columns / step)))
+            for own, part in sorted(parts, key=lambda each: each[0].start):
+                cells[:, own.start // step :][:, : part.shape[1]] += part
         plane = survey.planes[0][index]
         padding = float(plane.padding.value - survey.origin) if plane.padding else math.nan
         subjects[index] = find_in_cells(cells[0], cells[1], step, ramp, padding, plain=plain)

@@ -52,17 +52,6 @@ def count_at_ends(values: NDArray[Any], low: float, high: float, pad: float, eno
     return False
 
 
-@kernel(brief=True)
-def count_at_ends_of_each(values: NDArray[Any], planes: Any, gap: int, enough: int) -> int:
-    """`count_at_ends` for some of many planes."""
-    for n in range(planes.which.size):
-        core = (planes.high[n] - planes.low[n]) / (gap + 1)
-        low, high = planes.low[n] + core, planes.low[n] + 2 * core + 1
-        if not count_at_ends(values[planes.which[n]], low, high, float(planes.pad[n]), enough):
-            return False
-    return True
-
-
 @kernel
 def count_integers(
     values: NDArray[Any], inside: NDArray[np.bool_], first: int, size: int
