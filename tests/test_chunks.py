@@ -6,6 +6,7 @@ import dask.array as da
 import numpy as np
 import pytest
 from images import small_ct
+from napari.utils import resize_dask_cache
 from numpy.testing import assert_allclose, assert_array_equal
 
 import napari_heq as heq
@@ -73,6 +74,15 @@ def test_neighbourhoods_reach_across_chunks(recipe, mask):
     assert_array_equal(result.compute(), recipe.apply(ct, mask))
 
 
+@pytest.mark.parametrize("chunks", [(1, 16, 24), (1, 48, 24), (1, 48, 48)])
+def test_an_array_of_very_many_chunks_is_read_by_bands(monkeypatch, rng, chunks):
+    monkeypatch.setattr("napari_heq._run.chunks._MANY_CHUNKS", 1)
+    ct, recipe = small_ct(2, 48), heq.Recipe("local_statistics", size=5, axes=(0, 1, 2))
+    mask = rng.random(ct.shape) < 0.99
+    for given in (mask, da.from_array(mask, 30)):
+        assert_array_equal(recipe.apply(da.from_array(ct, chunks), given), recipe.apply(ct, mask))
+
+
 def test_padding_from_row_ends_is_told_from_data_at_a_chunks_edge():
     ct = small_ct(1, 64)[0]
     ct[ct == -3024], ct[20:30, 10:40] = 0, 0
@@ -102,7 +112,6 @@ def test_a_result_in_uneven_chunks_is_written_right(ending, tmp_path):
 def test_a_slide_reads_no_finest_chunk_but_those_in_view(model, rng):
     levels, lazy, reads = pyramid(rng.integers(0, 200, (64, 64, 3), "u1"))
     result = enhanced(model, lazy, "clahe", rgb=True, fit_level=1)
-    assert not model.layers[1].cache  # which would grow as the user pans
     np.asarray(result[2])
     assert not reads[0]
     view = np.asarray(result[0][20:30, 20:40])
@@ -127,6 +136,12 @@ def test_named_padding_holds_where_only_the_finest_level_has_it(model, rng, name
     image[:, -1] = -2000
     result = enhanced(model, pyramid(image)[1], "equalize", fit_level=1, **named)[0]
     assert_array_equal(np.asarray(result) == -2000, image == -2000)
+
+
+def test_panning_over_a_slide_does_not_fill_naparis_cache(model, rng):
+    cache = resize_dask_cache().cache
+    enhanced(model, pyramid(rng.integers(0, 200, (64, 64), "u1"))[1], "equalize")
+    assert model.layers[1].data[2].name not in {key[0] for key in cache.data}
 
 
 def test_tile_size_counts_the_finest_levels_pixels(model):

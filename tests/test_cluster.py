@@ -6,6 +6,7 @@ import signal
 import time
 from collections import Counter
 
+import dask
 import dask.array as da
 import numpy as np
 import pytest
@@ -82,9 +83,12 @@ def streamed(client, tmp_path_factory, monkeypatch):
         def setup(self, worker):
             stack = importlib.import_module("napari_heq._data.stack")
             self.usual, stack.SLAB_PIXELS = stack.SLAB_PIXELS, 1 << 20
+            # Or a worker would try for 30 seconds to fetch a result from a dead one.
+            self.config = dask.config.set({"distributed.comm.timeouts.connect": "4s"})
 
         def teardown(self, worker):
             importlib.import_module("napari_heq._data.stack").SLAB_PIXELS = self.usual
+            self.config.__exit__(None, None, None)
 
     ct = np.resize(small_ct(slices=7, size=512), (34, 512, 512))
     ct[20, 256, 256] = 30_000

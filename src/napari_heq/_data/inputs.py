@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._system.cluster import in_task
+from .._system.cluster import in_task, lives_on_cluster
 from .layout import Layout
 
 
@@ -67,8 +67,8 @@ def load(*arrays: Any) -> list[Any]:
 
     # Under a cluster's scheduler each block would be a job of its own. Only data that lives on
     # the cluster needs that.
-    cluster, lazy = sys.modules.get("distributed"), list(filter(is_lazy, arrays))
-    remote = cluster and cluster.futures_of(lazy)
+    lazy = list(filter(is_lazy, arrays))
+    remote = any(map(lives_on_cluster, lazy))
     # A worker's other threads have tasks of their own.
     alone = in_task() or not threading.main_thread().is_alive()
     local = "synchronous" if alone or all(each.npartitions == 1 for each in lazy) else "threads"

@@ -8,10 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._data import stack as limits
+from .._data.inputs import is_lazy
 from .._data.stack import Stack, Where
+from .._system.cluster import lives_on_cluster
 from .._system.threads import Progress
 from .call import Call
 from .steps import Fit, apply
+
+_MANY_CHUNKS, _BANDS = 2000, 24
 
 
 def is_large(call: Call) -> bool:
@@ -49,7 +53,7 @@ def chunks_of(call: Call) -> list[tuple[int, ...]]:
 
 def map_chunk(call: Call, fitted: Fit, where: Where, columns: slice) -> NDArray[Any]:
     """The result in `where` and `columns`. It reads those pixels, and the margin around them."""
-    stack, margin, width = call.stack.part(where), margin_of(call), call.stack.shape[-1]
+    stack, margin, width = _band(call, where).part(where), margin_of(call), call.stack.shape[-1]
     read, part = slice(max(0, columns.start - margin), min(columns.stop + margin, width)), stack
     if read != slice(0, width):
         part = stack.loaded(read, None if call.plan.is_global else margin)
@@ -65,6 +69,30 @@ def map_chunk(call: Call, fitted: Fit, where: Where, columns: slice) -> NDArray[
 def margin_of(call: Call) -> int:
     """How far the pixels that decide a pixel's result may lie from it, once the image is fitted."""
     return sum(step.reach for step in call.plan.steps if not step.method.is_global)
+
+
+def _band(call: Call, where: Where) -> Stack:
+    """A part of the stack around `where` that has a graph of its own, if the whole's is large.
+
+    dask lists all the chunks of an array to compute any, which would cost more than mapping one.
+    """
+    from dask.base import optimize
+
+    stack, lazy = call.stack, list(filter(is_lazy, call.stack.arrays))
+    if lazy[0].npartitions <= _MANY_CHUNKS or stack.in_slabs or any(map(lives_on_cluster, lazy)):
+        return stack
+    axis = int(np.argmax(lazy[0].numblocks[: len(where)]))
+    size, reach = stack.shape[axis], (stack.reach or 0) * (axis == len(where) - 1)
+    step = math.ceil(size / _BANDS)
+    start = max(0, (where[axis].start - reach) // step * step)
+    stop = min(math.ceil((where[axis].stop + reach) / step) * step, size)
+
+    def cut() -> Stack:
+        band = (*stack.where[:axis], slice(start, stop), *stack.where[axis + 1 :])
+        arrays = [each if each is None else each[band] for each in stack.arrays]
+        return stack.part(band, [optimize(each)[0] if is_lazy(each) else each for each in arrays])
+
+    return stack.memo.get((call.memo.name, axis, start, stop), cut)
 
 
 def _cuts_padding(fitted: Fit, part: Stack, columns: slice) -> bool:

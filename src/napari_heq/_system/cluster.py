@@ -3,6 +3,7 @@
 import pickle
 import sys
 import threading
+import weakref
 import zlib
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
@@ -17,12 +18,29 @@ _R = TypeVar("_R")
 _POLL_SECONDS = 0.1
 _AHEAD = 3  # tasks that are under way for each of the cluster's threads
 _thread = threading.local()
+_holds_futures: dict[int, bool] = {}  # by the id of a graph's layer, while that lives
 
 
 def in_task() -> bool:
     """Whether this thread is running a task of a cluster."""
     worker = sys.modules.get("distributed.worker")
     return worker is not None and hasattr(worker.thread_state, "key")
+
+
+def lives_on_cluster(array: Any) -> bool:
+    """Whether a dask array depends on data that a cluster holds, as a persisted one does."""
+    if "distributed" not in sys.modules:
+        return False
+    # A slice has all the layers of the whole, which are too large to search for every chunk.
+    # Persisted data is a plain layer, so the others need not be spelt out.
+    for layer in (each for each in array.dask.layers.values() if each.is_materialized()):
+        if id(layer) not in _holds_futures:
+            futures = sys.modules["distributed"].futures_of(list(layer.values()))
+            _holds_futures[id(layer)] = bool(futures)
+            weakref.finalize(layer, _holds_futures.pop, id(layer), None)
+        if _holds_futures[id(layer)]:
+            return True
+    return False
 
 
 @contextmanager
