@@ -1,4 +1,4 @@
-"""`napari-heq run`: from the flags to a batch, and its progress on the terminal."""
+"""`napari-heq run`: from the flags to a run on many files, and its progress on the terminal."""
 
 import argparse
 import signal
@@ -15,10 +15,10 @@ from tqdm import tqdm
 from tqdm.dask import TqdmCallback
 
 from .._io import formats
-from .._io.batch import Batch
 from .._io.masks import MaskFile
 from .._io.planning import Guard, Job, jobs_for
 from .._io.report import Result, figures_in, note_on_ranges, report
+from .._io.runner import Runner
 from .._system.files import remove_abandoned, write_whole
 from .scheduler import connect
 from .settings import read_settings
@@ -38,7 +38,7 @@ def run(args: argparse.Namespace) -> int:
     if args.skip_existing:
         remove_abandoned(jobs[0].target.parent)
 
-    batch = Batch(
+    runner = Runner(
         plan,
         mask,
         reference,
@@ -55,7 +55,7 @@ def run(args: argparse.Namespace) -> int:
         _end_cleanly_on_signals(stack)
         client = args.scheduler and stack.enter_context(connect(args.scheduler))
         bar = stack.enter_context(tqdm(total=len(jobs), unit="file"))
-        for job, done[job] in _results(batch, jobs, client):
+        for job, done[job] in _results(runner, jobs, client):
             for result in done[job]:
                 for line in filter(None, [*result.notes, result.error]):
                     bar.write(f"{result.source}: {line}", sys.stderr)
@@ -81,12 +81,12 @@ def _end_cleanly_on_signals(stack: ExitStack) -> None:
             stack.callback(signal.signal, number, previous)
 
 
-def _results(batch: Batch, jobs: list[Job], client: Any) -> Iterator[tuple[Job, list[Result]]]:
+def _results(runner: Runner, jobs: list[Job], client: Any) -> Iterator[tuple[Job, list[Result]]]:
     """A cluster takes a zarr store as one graph, and any other file as one task."""
-    futures, remote = {}, batch
-    if isinstance(batch.mask, MaskFile) and not batch.mask.is_shared:  # workers run elsewhere
+    futures, remote = {}, runner
+    if isinstance(runner.mask, MaskFile) and not runner.mask.is_shared:  # workers run elsewhere
         remote = replace(
-            batch, mask=replace(batch.mask, pattern=str(Path.cwd() / batch.mask.pattern))
+            runner, mask=replace(runner.mask, pattern=str(Path.cwd() / runner.mask.pattern))
         )
     for job in jobs:
         if client and not formats.is_zarr(job.source):
@@ -94,7 +94,7 @@ def _results(batch: Batch, jobs: list[Job], client: Any) -> Iterator[tuple[Job, 
             futures[client.submit(remote.run, sent, pure=False)] = job
         else:
             with TqdmCallback(tqdm_class=tqdm, leave=False, delay=1, unit="task"):
-                results = batch.run(job)
+                results = runner.run(job)
             yield job, results
     for future in sys.modules["distributed"].as_completed(futures) if futures else ():
         job = futures[future]

@@ -28,7 +28,7 @@ from .series import Series, chosen, listed, note_passed_over
 
 
 @dataclass(frozen=True)
-class Batch:
+class Runner:
     """What is done to every file. It can be sent to a cluster."""
 
     plan: Plan
