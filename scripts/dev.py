@@ -2,6 +2,7 @@
 """Set up an environment for this checkout, then run the demo, the tests or a check in it.
 
 It needs nothing but Python. The environment is `.venv`, or the folder in NAPARI_HEQ_VENV.
+It installs with pip, or with uv if the environment has that.
 Arguments after the task go to the program that it runs.
 """
 
@@ -73,9 +74,11 @@ def install_project(extras: str) -> None:
         run(sys.executable, "-m", "venv", VENV)
     stamp = VENV / f"installed-{extras}"
     wanted = f"{ROOT}\n{(ROOT / 'pyproject.toml').read_text()}"
-    if not stamp.exists() or stamp.read_text() != wanted:
+    covering = VENV.glob(f"installed-{extras}*")  # those with more extras too
+    if not any(each.read_text() == wanted for each in covering):
         print(f"Installing into {VENV}. This takes a minute or two.", flush=True)
-        run(BIN / "python", "-m", "pip", "install", "--quiet", "-e", f"{ROOT}[{extras}]")
+        installer = ["uv", "pip"] if shutil.which("uv", path=BIN) else ["pip"]
+        run(BIN / "python", "-m", *installer, "install", "--quiet", "-e", f"{ROOT}[{extras}]")
         stamp.write_text(wanted)
 
 

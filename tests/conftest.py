@@ -1,3 +1,4 @@
+import gc
 import os
 import sys
 
@@ -21,6 +22,14 @@ def no_background_compiling(request, monkeypatch):
     """It would run on into later tests, and numba's compiler changes the filters of warnings."""
     if "qapp" in request.fixturenames or request.node.get_closest_marker("display"):
         monkeypatch.setattr("napari_heq._widgets.compiling.Compiler.enabled", False)
+
+
+@pytest.fixture(autouse=True)
+def short_collections(request):
+    """napari collects garbage whenever a layer goes. That need not visit all of numba each time."""
+    if {"qapp", "model", "any_viewer"} & set(request.fixturenames):
+        gc.collect()
+        gc.freeze()
 
 
 @pytest.fixture

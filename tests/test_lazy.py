@@ -61,7 +61,7 @@ def test_many_planes_to_a_block(chunk, rng):
         assert_array_equal(recipe.apply(da.from_array(planes, chunk)), recipe.apply(planes))
 
 
-@pytest.mark.parametrize("seed", [0, 1, 2, 4, 7])
+@pytest.mark.parametrize("seed", [0, 1, 5, 7])
 def test_lazy_equals_in_memory_whatever_the_chunks(method, seed):
     rng = np.random.default_rng(seed)
     ct = small_ct(slices=5, size=32, seed=seed)

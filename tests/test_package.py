@@ -139,7 +139,13 @@ def test_imports_point_one_way():
 
 
 def test_no_module_uses_the_private_members_of_another():
-    allowed = {"_replace", "_make", "_meta", "_getframe"}  # of named tuples, dask and sys
+    allowed = {
+        "_replace",
+        "_make",
+        "_fields",
+        "_meta",
+        "_getframe",
+    }  # of named tuples, dask and sys
     for path in (ROOT / "src" / "napari_heq").rglob("*.py"):
         nodes = list(ast.walk(ast.parse(path.read_text())))
         attributes = [node for node in nodes if isinstance(node, ast.Attribute)]

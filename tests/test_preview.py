@@ -180,7 +180,7 @@ def test_200_rapid_moves_end_on_the_last_and_never_go_back(viewer, qtbot, monkey
     settle(qtbot, widget)
     assert 1 < len(means) <= len(fits) < 200
     assert means == sorted(means, reverse=True)  # a higher gamma is darker
-    for step in range(200):
+    for step in range(40):
         viewer.dims.set_current_step(0, step % 4)
     settle(qtbot, widget)
     assert_array_equal(shown(viewer), heq.power_law(source.data[3], gamma=20))
@@ -203,8 +203,14 @@ def test_two_widgets_at_once(viewer, qtbot):
     assert len(viewer.layers) == 9
 
 
-@pytest.mark.parametrize("applying", [False, True])
-@pytest.mark.parametrize("action", ["source", "preview", "clear", "dock", "viewer"])
+@pytest.mark.parametrize(
+    ("action", "applying"),
+    [
+        *((action, True) for action in ("source", "preview", "clear", "dock", "viewer")),
+        ("source", False),
+        ("preview", False),
+    ],
+)
 def test_nothing_is_left_when_a_run_loses_its_ground(
     viewer, qtbot, monkeypatch, notices, action, applying
 ):

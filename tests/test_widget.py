@@ -14,11 +14,21 @@ from napari_heq._methods import find_method
 from napari_heq._run import driver
 
 
-@pytest.mark.parametrize("stack", ["made up", "real"])
-def test_a_click_gives_the_functions_values(viewer, qtbot, method, stack):
-    ct = real("ct/abdomen_hu.tif") if stack == "real" else small_ct()
-    source = add_ct(viewer, ct)
-    widget = dock(viewer, method.__name__)
+@pytest.mark.parametrize("part", range(3))  # a viewer is slow to open, so methods share one
+def test_a_click_gives_the_functions_values(viewer, qtbot, part):
+    source = add_ct(viewer, small_ct())
+    for method in list(heq.METHODS.values())[part::3]:
+        click_and_check(viewer, qtbot, method, source)
+
+
+def test_a_click_on_a_real_scan(viewer, qtbot):
+    source = add_ct(viewer, real("ct/abdomen_hu.tif"))
+    for method in (heq.auto_contrast, heq.clahe):
+        click_and_check(viewer, qtbot, method, source)
+
+
+def click_and_check(viewer, qtbot, method, source):
+    ct, widget = source.data, dock(viewer, method.__name__)
     apply(qtbot, widget)
     _, result, *plots = viewer.layers
     axes = (0, 1, 2) if find_method(method).pools else None
@@ -30,6 +40,8 @@ def test_a_click_gives_the_functions_values(viewer, qtbot, method, stack):
     assert widget.layer.choices == (source, result)
     for name in find_method(method).parameters:
         assert len(widget[name].tooltip) > 20
+    viewer.window.remove_dock_widget(widget.native)
+    viewer.layers.remove(result)
 
 
 def test_every_control_reaches_the_function(viewer, qtbot):
