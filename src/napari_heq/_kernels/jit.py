@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, TypeVar, overload
 
 import numba
+from numba.extending import intrinsic
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 
@@ -35,6 +36,22 @@ def kernel(function: Any = None, *, brief: bool = False) -> Any:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # no folder that numba may write its cache to
         return numba.njit(**options)(function)
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def use_widest_vectors(_: Any) -> Any:
+    """Called in a kernel, lets its loops use AVX-512 in full. LLVM keeps to half of it by default.
+
+    It changes no result, and nothing on other processors.
+    """
+
+    def generate(context: Any, builder: Any, *_: Any) -> Any:
+        # llvmlite's own `add` knows only the attributes that have no value.
+        if isinstance(attributes := builder.function.attributes, set):
+            set.add(attributes, '"prefer-vector-width"="512"')
+        return context.get_dummy_value()
+
+    return numba.types.none(), generate
 
 
 @cache

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .jit import kernel
+from .jit import kernel, use_widest_vectors
 from .pixel import Finish, Gate, Ramp, admits, finished, position
 
 
@@ -85,6 +85,7 @@ def count_levels(
     values: NDArray[Any], inside: NDArray[np.bool_], gate: Gate, ramp: Ramp
 ) -> NDArray[np.uint32]:
     """Count the pixels at each whole position of `ramp`."""
+    use_widest_vectors()
     rows, columns = values.shape
     size = int(ramp.top) + 1
     counts = np.zeros(size + 1, np.uint32)  # the last takes what does not count
@@ -148,6 +149,7 @@ def map_curve(
     out: NDArray[Any],
 ) -> None:
     """Interpolate `table`, as `fill_gaps` makes it, at each pixel's position."""
+    use_widest_vectors()
     rows, columns = values.shape
     y = np.empty(columns)
     levels = np.empty(columns, np.uint32)

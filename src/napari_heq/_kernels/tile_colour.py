@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from .jit import kernel
+from .jit import kernel, use_widest_vectors
 from .pixel import Finish, Gate, Ramp
 from .tiles import HALF, Axis, add_to_tally, map_tiles
 
@@ -19,6 +19,7 @@ def count_tile_colours(
     bins: int,
 ) -> NDArray[np.uint32]:
     """`count_tiles` of luma where every pixel counts, and 65,536 positions span 0..255."""
+    use_widest_vectors()
     rows, columns, _ = rgb.shape
     top, per_bin, flat = row_owner[0], 1 / bin_width, rgb.reshape(rows, 3 * columns)
     counts = np.zeros((row_owner[-1] - top + 1, (column_owner[-1] + 1) * bins), np.uint32)
@@ -45,6 +46,7 @@ def map_tile_colours(
     out: NDArray[np.uint8],
 ) -> None:
     """`map_tiles` on the luma, and then `recolour`, in float32 as `finish` is."""
+    use_widest_vectors()
     rows, columns, _ = rgb.shape
     real, step = type(finish.low), 1 + _STRIP_PIXELS // columns
     ramp = Ramp(real(1), real(0), real(255), real(65535))
@@ -74,6 +76,7 @@ def _recolour(
     out: NDArray[np.uint8],
 ) -> None:
     """`recolour` for flat arrays. It compares the gains as fractions, and so divides only once."""
+    use_widest_vectors()
     (low, high, rounding, _), real = finish, np.float32
     for i in range(old.size):
         luma, was = new[i], old[i]

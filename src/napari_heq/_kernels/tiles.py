@@ -11,7 +11,7 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 
-from .jit import kernel
+from .jit import kernel, use_widest_vectors
 from .pixel import Finish, Gate, Ramp, admits, finished, near_position
 
 # A hair over a half, so that a position exactly between two bins goes to the upper one.
@@ -40,6 +40,7 @@ def count_tiles(
     bins: int,
 ) -> NDArray[np.uint32]:
     """For each row of tiles that these rows touch, its tiles' histograms one after the other."""
+    use_widest_vectors()
     rows, columns = values.shape
     top = row_owner[0]
     shape = (row_owner[-1] - top + 1, column_owner[-1] + 1, bins)
@@ -99,6 +100,7 @@ def map_tiles(
     `curves` has shape (tile rows, tile columns, bin edges), and is already multiplied by
     `weights`, which are 0 for tiles without a curve.
     """
+    use_widest_vectors()
     rows, columns = values.shape
     edges, first = curves.shape[2], across.before[0]
     near = slice(first * edges, (across.after[-1] + 1) * edges)  # the tiles that these columns use
@@ -159,6 +161,7 @@ def clipped_curves(
     is extended at its own slope. The curve is then stretched so that it is 0 at `black`, a
     fraction of the first bin.
     """
+    use_widest_vectors()
     tiles, bins = counts.shape
     curves = np.zeros((tiles, bins + 1), np.float32)
     kept, lasts = np.zeros((4, bins)), np.empty(4)

@@ -73,7 +73,7 @@ def enhance_images(
     if stack is not call.stack:
         return _one_by_one(call, stack, target, progress, 1)
     batched, pixels = batch_size(call), stack.arrays[0]
-    if not (most := interleaved(stack, pixels) or batched):
+    if not ((across := interleaved(stack, pixels)) or batched):
         return _one_by_one(call, stack, target, progress, 1)
 
     spare = Spare()
@@ -94,7 +94,8 @@ def enhance_images(
             copy(out, own)
         return found
 
-    return _merged(parallel_map(enhance_group, groups_of(stack, most)))
+    groups = groups_of(stack, across or batched, tapering=not across)
+    return _merged(parallel_map(enhance_group, groups))
 
 
 def _one_by_one(

@@ -1,6 +1,5 @@
 """Sharing the images of an array in memory among threads, in groups that suit the cache."""
 
-import itertools
 import math
 import threading
 from typing import Any
@@ -14,6 +13,7 @@ from .._kernels.casting import read_only
 from .._kernels.transposing import copy_across
 from .._system.threads import thread_count
 
+_FEWEST_PIXELS = 1 << 19
 _CACHE_LINE = 64
 _SPARE_BYTES = 1 << 23  # that a thread may copy, however small the array
 
@@ -32,21 +32,35 @@ class Spare:
         return self._kept[key][:size].reshape(shape)
 
 
-def groups_of(stack: Stack, most: int) -> list[Stack]:
-    """The images of `stack`, `most` at a time, or fewer if that keeps more threads busy."""
+def groups_of(stack: Stack, most: int, *, tapering: bool) -> list[Stack]:
+    """The images of `stack`, at most `most` at a time.
+
+    If `tapering`, the groups get smaller toward the end, so that all threads finish together.
+    """
     loops = len(stack.layout.loops)
-    if math.prod(sizes := [part.stop - part.start for part in stack.where[:loops]]) == 1:
+    if (left := math.prod(stack.shape[:loops])) == 1:
         return [stack]
-    images = math.prod(sizes)
-    if stack.pixels > 1 << 18:  # or another thread would take longer to wake than to help
-        turns = math.ceil(images / most / (threads := thread_count())) * threads
-        most = math.ceil(images / turns)
-    cuts: list[list[slice]] = []
-    for part, size in zip(stack.where[:loops][::-1], sizes[::-1], strict=True):
-        step, most = min(max(most, 1), size), most // size
-        starts = range(part.start, part.stop, step)
-        cuts.insert(0, [slice(start, min(start + step, part.stop)) for start in starts])
-    return [stack.part((*each, *stack.where[loops:])) for each in itertools.product(*cuts)]
+    # For less than this, another thread would take longer to wake than to help.
+    least, threads = max(1, _FEWEST_PIXELS * left // stack.pixels), thread_count()
+
+    def size(left: int) -> int:
+        return min(
+            most, max(least, 2 * left // (3 * threads) if tapering and threads > 1 else share)
+        )
+
+    # One axis is cut. Those after it stay whole, and those before go an index at a time.
+    share, axis, inner = -(-left // threads), loops - 1, 1
+    while axis and inner * stack.shape[axis] <= size(left):
+        axis, inner = axis - 1, inner * stack.shape[axis]
+    groups = []
+    for index in np.ndindex(stack.shape[:axis]):
+        start = 0
+        while start < stack.shape[axis]:
+            stop = min(start + max(1, size(left) // inner), stack.shape[axis])
+            own = (*(slice(i, i + 1) for i in index), slice(start, stop))
+            groups.append(stack.part((*own, *stack.where[axis + 1 :])))
+            start, left = stop, left - (stop - start) * inner
+    return groups
 
 
 def interleaved(stack: Stack, pixels: NDArray[Any]) -> int:
