@@ -38,13 +38,7 @@ def kernel(function: Any = None, *, brief: bool = False) -> Any:
         return numba.njit(**options)(function)
 
 
-@intrinsic  # type: ignore[untyped-decorator]
-def use_widest_vectors(_: Any) -> Any:
-    """Called in a kernel, lets its loops use AVX-512 in full. LLVM keeps to half of it by default.
-
-    It changes no result, and nothing on other processors.
-    """
-
+def _widest_vectors(_: Any) -> Any:
     def generate(context: Any, builder: Any, *_: Any) -> Any:
         # llvmlite's own `add` knows only the attributes that have no value.
         if isinstance(attributes := builder.function.attributes, set):
@@ -52,6 +46,11 @@ def use_widest_vectors(_: Any) -> Any:
         return context.get_dummy_value()
 
     return numba.types.none(), generate
+
+
+#: Called in a kernel, it lets the loops use AVX-512 in full, where LLVM would keep to half of it.
+#: That changes no result, and nothing on other processors.
+use_widest_vectors: Any = intrinsic(_widest_vectors)
 
 
 @cache

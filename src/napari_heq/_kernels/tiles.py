@@ -115,6 +115,9 @@ def map_tiles(
     upper_weight, lower_weight = np.empty(columns, np.float32), np.empty(columns, np.float32)
     real, share, before, one = type(ramp.top), across.share, across.before, np.float32(1)
     width, per_bin, last_edge = real(bin_width), real(1 / bin_width), real(edges - 2)
+    low, high, rounding, fill = finish
+    plain = (out.itemsize <= 2) & (low >= 0) & (gate.low < -1e37) & (gate.high > 1e37)
+    plain &= (values.itemsize <= 2) & (rounding > 0)
     complete = True  # all tiles around the row have a curve
     for r in range(rows):
         row, along, result = values[r], places[r], out[r]
@@ -142,8 +145,15 @@ def map_tiles(
             weight = (one - mix) * upper_weight[c] + mix * lower_weight[c]
             y[c] /= weight
             orphans |= (weight == 0) & (real(row[c]) != gate.pad)
-        for c in range(columns):
-            result[c] = finished(row[c], y[c], gate, finish)
+        if plain:  # `finished`, without what it does for a window, fractions or a vast range
+            for c in range(columns):
+                value = low + (high - low) * real(y[c])
+                value = value if value > low else low
+                value = (value if value < high else high) + rounding
+                result[c] = np.int32(fill if real(row[c]) == gate.pad else value)
+        else:
+            for c in range(columns):
+                result[c] = finished(row[c], y[c], gate, finish)
         for c in range(columns if orphans else 0):  # with no curve around them, they map linearly
             if (one - mix) * upper_weight[c] + mix * lower_weight[c] == 0:
                 u = near_position(ramp, along[c]) / ramp.top
