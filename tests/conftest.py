@@ -7,6 +7,10 @@ import pytest
 
 import napari_heq as heq
 
+# Or napari would compile loops of its own for a few small shapes and labels.
+for backend in ("NAPARI_TRIANGULATION_BACKEND", "NAPARI_COLORMAP_BACKEND"):
+    os.environ.setdefault(backend, "pure_python")
+
 HAS_DISPLAY = sys.platform != "linux" or any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY")))
 
 

@@ -38,10 +38,11 @@ def random_case(rng):
         image.flat[rng.integers(image.size, size=3)] = np.nan, np.inf, -np.inf
     elif rng.random() < 0.3:
         options["dtype"] = rng.choice(["u1", "i2", "f4", "i8"]).item()
-        if dtype in ("u1", "u2"):  # each pair of types compiles anew, so these have one
+        # Each pair of types compiles anew. The recorded results have more of them.
+        if dtype in ("u1", "u2", "f4"):
             options["dtype"] = "f4" if dtype == "u1" else "u1"
-        elif dtype in ("f4", "f8", "i4", "i8") and options["dtype"] != "i8":
-            options["dtype"] = "i2" if dtype == "f4" else "u1"
+        elif dtype not in ("i1", "i2") and options["dtype"] != "i8":
+            options["dtype"] = "i2"
     if rng.random() < 0.4:
         mask = rng.random(shape[-2:] if rng.random() < 0.5 else shape) < 0.9
         mask[..., : rng.integers(shape[-1] - 2)] = False

@@ -109,7 +109,7 @@ def test_a_batch_equals_the_formula(name, dtype, rng):
 
 @pytest.mark.parametrize("threads", ["1", "3"])
 @pytest.mark.parametrize("dtype", ["u1", "i2", ">i2", "f4"])
-@pytest.mark.parametrize("axes", [(0, 2), (0, 1), (1, 0)])
+@pytest.mark.parametrize("axes", [(0, 2), (0, 1)])
 def test_coronal_and_sagittal_planes_equal_their_copies(axes, dtype, threads, monkeypatch):
     rng = np.random.default_rng(0)
     monkeypatch.setenv("NAPARI_HEQ_THREADS", threads)

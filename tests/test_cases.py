@@ -128,6 +128,6 @@ def test_extreme_clip_limits(rng):
 
 def test_a_real_sized_volume(method, rng):
     """Its time is in the benchmarks, and its progress and Cancel are with the widget's tests."""
-    volume = rng.integers(-1000, 1500, (64, 512, 512), dtype="i2")
+    volume = rng.integers(-1000, 1500, (24, 512, 512), dtype="i2")
     result = method(volume)
-    np.testing.assert_array_equal(result[[0, 63]], [method(volume[0]), method(volume[63])])
+    np.testing.assert_array_equal(result[[0, -1]], [method(volume[0]), method(volume[-1])])

@@ -43,9 +43,10 @@ def test_links_lead_somewhere():
                 ]
 
 
-def test_the_tutorial_lists_the_windows():
+def test_the_manual_lists_the_windows():
     for name, (low, high) in CT_WINDOWS.items():
-        assert f"| {name} | {low} to {high} |" in PAGES[ROOT / "docs/tutorial.md"]
+        word = name.lower().replace(" ", "_")
+        assert f'| `"{word}"` | {low} to {high} |' in PAGES[ROOT / "docs/options.md"]
 
 
 @pytest.mark.parametrize("image", [data.camera(), data.moon()], ids=["camera", "moon"])

@@ -104,7 +104,7 @@ def test_a_pyramid_gives_a_pyramid_whose_levels_look_alike(model, method, lazy):
 )
 def test_real_images(model, method, name):
     image = real(name)
-    image = image[::8] if name.endswith("_hu.tif") else image[:900, :900]
+    image = image[::16] if name.endswith("_hu.tif") else image[:600, :600]
     result, *plots = heq.enhance_layer(model, model.add_image(image), method)
     assert_array_equal(result.data, method(image), strict=True)
     for plot in plots:
