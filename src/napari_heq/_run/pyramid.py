@@ -1,7 +1,6 @@
 """The levels of a pyramid, which must look like the one that gives the statistics."""
 
 import itertools
-import math
 from dataclasses import replace
 from typing import Any
 
@@ -12,6 +11,7 @@ from .._data.padding import stated_padding
 from .._data.planes import Plane
 from .._data.stack import Stack
 from .._data.survey import Survey
+from .._mappings.tiles import tile_counts
 from .._spec.plan import Step
 from .call import Call
 
@@ -51,6 +51,5 @@ def _in_tile_counts(step: Step, shape: tuple[int, ...]) -> Step:
     """The step with the tiles that its `tile_size` gives an image of `shape`, on any level."""
     if (given := step.parameters.get("tile_size")) is None:
         return step
-    sizes = [given] * len(shape) if isinstance(given, int) else given
-    tiles = tuple(max(1, math.floor(n / size + 0.5)) for n, size in zip(shape, sizes, strict=True))
+    tiles = tuple(tile_counts(shape, step.parameters["tiles"], given))
     return Step(step.method, step.parameters | {"tiles": tiles, "tile_size": None})
