@@ -1,7 +1,7 @@
 """One curve that needs no window: the range goes to the subject, and not to its noise."""
 
 import math
-from typing import Annotated, Unpack
+from typing import Annotated, Literal, Unpack
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,6 +31,7 @@ def auto_contrast(
     *,
     strength: Share = 0.8,
     grain: Annotated[float, Limits(0, 100, low_open=True, slider=(0.5, 20))] = 5.0,
+    kind: Literal["auto", "anatomy", "emission"] = "auto",
     **shared: Unpack[Shared],
 ) -> Table:
     """Give the range to the subject's values, and stop where more contrast would only show noise.
@@ -46,6 +47,10 @@ def auto_contrast(
     grain : float
         The most that the noise may span, in percent of the output range. Lower it for a
         smoother picture.
+    kind : "auto", "anatomy" or "emission"
+        "anatomy" gives the range to the tissues, for CT, MR and radiographs. "emission" keeps
+        the field black and dim signal visible, for fluorescence and PET. "auto" goes by the
+        modality if a file or layer names it, and otherwise blends the two by the histogram.
     """
     everything, subject = region.within_subject(False).histogram, region.within_subject(True)
     low, high = everything.values([everything.percentile(0.01), everything.percentile(99.99)])
