@@ -16,6 +16,7 @@ from qtpy.QtWidgets import (
 )
 
 _OURS = "napari_heq_dock"  # a Qt property
+_TURNED_BY_WHEEL = (QComboBox, QAbstractSlider, QAbstractSpinBox)
 
 
 def open_widget(viewer: Any, title: str) -> Any:
@@ -76,10 +77,8 @@ class Scrolling(QScrollArea):
         """Ask for another height when a control is shown or hidden."""
         if event is not None and event.type() == QEvent.Type.LayoutRequest:
             self.updateGeometry()
-            for control in self._content.findChildren(
-                (QComboBox, QAbstractSlider, QAbstractSpinBox)
-            ):
-                if not isinstance(control, QScrollBar):
+            for control in self._content.findChildren(QWidget):  # PySide6 takes only one type
+                if isinstance(control, _TURNED_BY_WHEEL) and not isinstance(control, QScrollBar):
                     control.installEventFilter(self._wheel)
         return super().event(event)
 
