@@ -80,7 +80,7 @@ def test_a_stack_is_averaged_by_the_size_of_each_region(rng):
     assert heq.measure(ct, axes=(0, 1, 2))["std"] == pytest.approx(ct[ct != -3024].std())
 
 
-def test_strays_are_kept_and_colour_is_measured_on_luma(rng):
+def test_strays_are_kept_and_colour_is_measured_in_colour(rng):
     image = rng.integers(100, 300, (64, 64), np.uint16)
     image[5, 5] = 65535
     assert heq.measure(image)["mean"] == pytest.approx(image.mean())

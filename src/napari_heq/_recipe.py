@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from ._curve.curve import Curve, points_of
 from ._methods import find_method
 from ._run.driver import enhance
-from ._spec.options import Options
+from ._spec.options import ALL, Options
 from ._spec.parameters import as_number, is_array
 from ._spec.plan import Plan, Step
 from ._spec.typed import parse_value, tidied
@@ -116,6 +116,13 @@ def plan_of(method: Any, settings: Mapping[str, Any] = MappingProxyType({})) -> 
     return plan.changed(tidied(settings, [step.method for step in plan.steps]))
 
 
+def plan_for_data(method: Any, settings: Mapping[str, Any]) -> Plan:
+    """`plan_of` for a layer or a file. There a method that pools does so by default."""
+    if not isinstance(method, Recipe | Plan) and find_method(method).pools:
+        settings = {"axes": ALL, **settings}
+    return plan_of(method, settings)
+
+
 def with_step(plan: Plan, method: Any, settings: Mapping[str, Any]) -> Plan:
     """`plan`, and then the method of this name or function, with settings as people type them."""
     found = find_method(method)
@@ -129,10 +136,11 @@ def recipe_of(plan: Plan) -> Recipe:
     return recipe
 
 
-def arguments(step: Step, options: Options, written: Mapping[str, str]) -> list[str]:
+def arguments(step: Step, options: Options | None, written: Mapping[str, str]) -> list[str]:
     """A step's method, its settings that differ from the defaults, and those `written`, as code."""
-    defaults = Step.checked(step.method, {}).parameters | vars(Options())
-    settings = step.parameters | vars(options)
+    usual = Plan.of(step.method, {})
+    defaults = usual.steps[0].parameters | vars(usual.options)
+    settings = step.parameters | (vars(options) if options else {})
     changed = {name: repr(value) for name, value in settings.items() if value != defaults[name]}
     return [repr(step.method.name), *(f"{k}={v}" for k, v in (changed | dict(written)).items())]
 
@@ -142,7 +150,7 @@ def as_python(plan: Plan, written: Mapping[str, str]) -> str:
     calls, written = [], {**({"mask": repr("subject")} if plan.subject else {}), **written}
     for number, step in enumerate(plan.steps):
         own = {k: v for k, v in written.items() if step.parameters.get(k, number or None) is None}
-        calls.append(", ".join(arguments(step, Options() if number else plan.options, own)))
+        calls.append(", ".join(arguments(step, None if number else plan.options, own)))
     return f"Recipe({').then('.join(calls)})"
 
 

@@ -57,6 +57,6 @@ class _Shown(Progress):
 
 def _applying(curve: Curve, fitted: Plan) -> Plan:
     """The plan that applies `curve`. The window is in the curve now, and pooling is over."""
-    axes = fitted.options.axes and fitted.options.axes[-2:]
+    axes = fitted.options.listed_axes and fitted.options.listed_axes[-2:]
     options = replace(fitted.options, axes=axes, in_range=None, outside="keep")
     return replace(plan_of("apply_curve", {"curve": curve}), options=options)

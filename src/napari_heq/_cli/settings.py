@@ -10,7 +10,7 @@ from .._curve.curve import Curve
 from .._io import formats
 from .._io.masks import MaskFile
 from .._io.planning import expanded
-from .._recipe import Recipe, from_data, plan_of, with_step
+from .._recipe import Recipe, from_data, plan_for_data, with_step
 from .._spec.options import Shared
 from .._spec.plan import Plan
 from .._spec.typed import parse_value
@@ -61,7 +61,7 @@ def read_settings(args: argparse.Namespace) -> Settings:
         raise ValueError("mask_label chooses a label of a mask's file. Add --set mask=FILE.")
 
     (method, first), *later = steps
-    plan = plan_of(_stored(args.recipe) if args.recipe else method, first | shared)
+    plan = plan_for_data(_stored(args.recipe) if args.recipe else method, first | shared)
     for method, parameters in later:
         plan = with_step(plan, method, parameters)
     given = {"mask": mask, "reference": reference}

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._kernels.casting import FLOAT_MAX, for_kernels, read_only
-from .._kernels.colour import to_luma
+from .._kernels.colour import to_brightness
 from .._kernels.pixel import Gate
 
 if TYPE_CHECKING:
@@ -50,9 +50,9 @@ class Block:
 
     @property
     def values(self) -> NDArray[Any]:
-        """The pixels, or their luma. Once marked: in a kernel type, and less the origin."""
+        """The pixels, or their brightness. Once marked: in a kernel type, and less the origin."""
         if self._values is None:
-            self._values = read_only(luma(self.pixels)[0])
+            self._values = read_only(brightness(self.pixels)[0])
         return self._values
 
     @values.setter
@@ -148,20 +148,21 @@ class Block:
         )
 
 
-def values_of(pixels: NDArray[Any]) -> tuple[NDArray[Any] | None, bool]:
+def values_of(pixels: NDArray[Any], color: str) -> tuple[NDArray[Any] | None, bool]:
     """What a new block takes as its values, and whether it is grey.
 
     The luma of bytes can wait, since tiles make their own as they go.
     """
     if pixels.ndim == 2:
         return pixels, True
-    if pixels.dtype == np.uint8 and len(set(pixels[len(pixels) // 2, pixels.shape[1] // 2])) > 1:
+    middle = pixels[len(pixels) // 2, pixels.shape[1] // 2]
+    if color == "luma" and pixels.dtype == np.uint8 and len(set(middle)) > 1:
         return None, False
-    values, grey = luma(pixels)
+    values, grey = brightness(pixels, color)
     return read_only(values), grey
 
 
-def luma(rgb: NDArray[Any]) -> tuple[NDArray[np.float64], bool]:
-    """The luma of colour pixels, and whether they are all grey."""
+def brightness(rgb: NDArray[Any], color: str = "luma") -> tuple[NDArray[np.float64], bool]:
+    """The luma or the value of colour pixels, and whether they are all grey."""
     values = np.empty(rgb.shape[:2])
-    return values, to_luma(for_kernels(rgb), values)
+    return values, to_brightness(for_kernels(rgb), color == "value", values)

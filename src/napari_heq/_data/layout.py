@@ -29,6 +29,7 @@ class Layout:
     out_dtype: np.dtype[Any]
     names: tuple[str, ...] = ()  # of the axes, if they have any
     padding_tag: tuple[float, float] | None = None  # the values that its file calls padding
+    rgb: bool = False  # its layer or file says that the channels are RGB or RGBA
 
     @classmethod
     def of(
@@ -38,11 +39,12 @@ class Layout:
         name: str = "image",
         names: Sequence[Any] = (),
         padding_tag: tuple[float, float] | None = None,
+        rgb: bool = False,
     ) -> "Layout":
         """Check `image` by its shape and dtype alone. `names` may leave out the colour axis."""
         shape, dtype = tuple(image.shape), np.dtype(image.dtype).newbyteorder("=")
         # Options that are equal may still differ, as 1 does from 1.0. A layout keeps its own alive.
-        return cls._of(shape, dtype, options, id(options), name, tuple(names), padding_tag)
+        return cls._of(shape, dtype, options, id(options), name, tuple(names), padding_tag, rgb)
 
     @classmethod
     @lru_cache(maxsize=16)
@@ -55,6 +57,7 @@ class Layout:
         name: str,
         names: Sequence[Any],
         padding_tag: tuple[float, float] | None,
+        rgb: bool,
     ) -> "Layout":
         if dtype.kind not in "iuf":
             remedy = _REMEDY_BY_KIND.get(
@@ -83,10 +86,19 @@ class Layout:
         if len(names) == len(shape):
             names = [each for axis, each in enumerate(names) if axis != channel_axis]
         names = tuple(map(str, names)) if len(names) == len(spatial) else ()
-        axes = axis_numbers(options.axes or (-2, -1), spatial, names)
+        axes = image_axes(options, spatial, names)
         channels = 0 if channel_axis is None else shape[channel_axis]
         return cls(
-            options, spatial, axes, channel_axis, channels, dtype, out_dtype, names, padding_tag
+            options,
+            spatial,
+            axes,
+            channel_axis,
+            channels,
+            dtype,
+            out_dtype,
+            names,
+            padding_tag,
+            rgb,
         )
 
     def with_options(self, **changes: Any) -> "Layout":
@@ -99,15 +111,16 @@ class Layout:
         return (*(axis for axis in range(len(self.shape)) if axis not in self.axes), *self.axes)
 
     @cached_property
-    def on_luma(self) -> bool:
+    def in_colour(self) -> bool:
         """Whether an image has colour, rather than being one channel or grey."""
-        return bool(self.channels) and self.options.color == "luma"
+        stains = self.channels == 4 and self.channel_axis != len(self.shape)
+        return bool(self.channels) and self.options.color != "channels" and not stains
 
     @cached_property
     def loops(self) -> tuple[int, ...]:
         """How many images there are along each axis that is looped over, channels first."""
         sizes = tuple(self.shape[axis] for axis in self.order[: -len(self.axes)])
-        if self.channels and not self.on_luma:
+        if self.channels and not self.in_colour:
             return (3 if self.alpha else self.channels, *sizes)
         return sizes
 
@@ -118,7 +131,7 @@ class Layout:
 
     def place(self, axis: int) -> int:
         """Where `axis` lies in the view that `images` gives."""
-        return self.order.index(axis) + bool(self.channels and not self.on_luma)
+        return self.order.index(axis) + bool(self.channels and not self.in_colour)
 
     @cached_property
     def channel_places(self) -> tuple[int, ...]:
@@ -126,16 +139,19 @@ class Layout:
         named = [
             a for a in self.order[:-2] if self.names and self.names[a].lower() in _CHANNEL_NAMES
         ]
-        return (0,) * bool(self.channels and not self.on_luma) + tuple(map(self.place, named))
+        return (0,) * bool(self.channels and not self.in_colour) + tuple(map(self.place, named))
 
     @property
     def alpha(self) -> tuple[slice, ...] | None:
         """The index of the alpha channel, which is in no image, if there is one."""
-        if self.channels != 4 or self.channel_axis is None:
+        if self.channels != 4 or not (self.in_colour or self.rgb):
             return None
-        if not self.on_luma and self.channel_axis < len(self.shape):  # four stains, not RGBA
-            return None
-        return (*[slice(None)] * self.channel_axis, slice(3, 4))
+        return (*[slice(None)] * len(self.shape), slice(3, 4))
+
+    def may_be_alpha(self, image: tuple[int, ...]) -> bool:
+        """Whether this image is a fourth channel on the last axis: alpha, if it is constant."""
+        apart = self.channel_axis == len(self.shape) and not self.in_colour
+        return apart and self.channels == 4 and image[0] == 3
 
     def images(self, array: Any) -> Any:
         """A view of `array` whose axes are `loops`, then `axes`, then any RGB."""
@@ -143,14 +159,14 @@ class Layout:
             return _transposed(array, self.order)
         array = np.moveaxis(array, self.channel_axis, -1).transpose(*self.order, -1)
         array = array[..., :3] if self.alpha else array
-        return array if self.on_luma else np.moveaxis(array, -1, 0)
+        return array if self.in_colour else np.moveaxis(array, -1, 0)
 
     def assemble(self, images: Any, alpha: Any) -> Any:
         """The array that has these `images`, and this `alpha` channel."""
         back = np.argsort(self.order).tolist()
         if self.channel_axis is None:
             return _transposed(images, back)
-        array = images if self.on_luma else np.moveaxis(images, 0, -1)
+        array = images if self.in_colour else np.moveaxis(images, 0, -1)
         array = np.moveaxis(array.transpose(*back, -1), -1, self.channel_axis)
         return array if alpha is None else np.concatenate([array, alpha], self.channel_axis)
 
@@ -236,12 +252,23 @@ def _channel_axis(shape: tuple[int, ...], dtype: np.dtype[Any], options: Options
             f"channel_axis {axis} is not an axis of an image of shape {shape}. Give the colour "
             "axis, or None for no colour."
         )
-    if options.color == "luma" and shape[axis] not in (3, 4):
+    if options.color != "channels" and shape[axis] not in (3, 4):
         raise ValueError(
-            f"channel_axis {axis} has {shape[axis]} channels, but luma needs RGB or RGBA. Pass "
-            "color='channels' to enhance each channel alone."
+            f"channel_axis {axis} has {shape[axis]} channels, but {options.color} needs RGB or "
+            "RGBA. Pass color='channels' to enhance each channel alone."
         )
     return axis % len(shape)
+
+
+def image_axes(options: Options, shape: tuple[int, ...], names: Sequence[str]) -> tuple[int, ...]:
+    """The axes that form one image, as numbers from 0."""
+    if not options.pools_all:
+        return axis_numbers(options.listed_axes or (-2, -1), shape, names)
+    axes = [a for a in range(len(shape)) if not names or names[a].lower() not in _CHANNEL_NAMES]
+    plane = axis_numbers(
+        options.listed_axes or (axes[-2:] if len(axes) > 1 else (-2, -1)), shape, names
+    )
+    return (*(axis for axis in axes if axis not in plane), *plane)
 
 
 def axis_numbers(

@@ -5,7 +5,7 @@ from __future__ import annotations  # or those of inner functions are evaluated 
 import math
 from collections import defaultdict
 from collections.abc import Callable
-from functools import reduce
+from functools import partial, reduce
 from itertools import product
 from typing import Any
 
@@ -17,10 +17,18 @@ from .._kernels.casting import read_only
 from .._system.threads import Progress
 from .block import Block, Index
 from .layout import Layout
-from .planes import Count, Padding, Plane, first_look, look_at_integers, outline
+from .planes import (
+    VARIED,
+    Count,
+    Padding,
+    Plane,
+    first_look,
+    look_at_integers,
+    outline,
+    some_values,
+)
 from .stack import Stack
 
-_VARIED = 32  # different values
 _FEW_SPECKS = 8
 
 
@@ -46,7 +54,9 @@ def survey_planes(
         suspects = {index: found for index, plane in open_ if (found := suspect(index, plane))}
         for index, counted in _count_all(stack, planes, suspects, count, progress).items():
             if confirm(planes[index], counted):
-                planes[index] = Plane(*planes[index][:5], suspects[index], counted.padded)
+                planes[index] = planes[index]._replace(
+                    padding=suspects[index], padded=counted.padded
+                )
 
     def in_samples(index: Index) -> list[Padding]:
         return [] if sampling else _in_samples(stack, index, progress)
@@ -55,6 +65,7 @@ def survey_planes(
         settle(lambda _, plane: _named(plane, background, layout.in_dtype, colour=stack.colour))
     if auto and (tag := layout.padding_tag) and not stack.colour:
         settle(lambda _, plane: _tagged(plane, *tag))
+    stated = {index for index, plane in planes.items() if plane.padding}
     if auto and layout.in_dtype.itemsize > 1:
         # A sample is judged more leniently. So if one frame of a movie only just has padding,
         # a sample has it too, and hands it to all the frames.
@@ -64,10 +75,23 @@ def survey_planes(
             settle(_lowest_in_a_corner, _stands_apart, _count_with_others)
             settle(lambda index, plane: _borrowed(plane, in_samples(index)))
     for index, plane in planes.items():
-        if (own := plane.padding) and own.shade == "constant":
-            for lent in (lent for lent in in_samples(index) if lent.value == own.value):
-                planes[index] = plane._replace(padding=own._replace(shade=lent.shade))
+        if plane.padding and len(plane.some) <= VARIED:
+            planes[index] = _with_little_else(plane, index in stated, partial(in_samples, index))
     return planes
+
+
+def _with_little_else(plane: Plane, stated: bool, in_samples: Callable[[], list[Padding]]) -> Plane:
+    """Padding beside few other values is in doubt, unless it is `stated` or the samples have it."""
+    own = plane.padding
+    assert own
+    if stated and own.shade != "constant":
+        return plane
+    lent = next((each for each in in_samples() if each.value == own.value), None)
+    if not (stated or lent):
+        return plane._replace(doubtful=True)
+    if own.shade == "constant":
+        own = own._replace(shade=lent.shade if lent else "low")
+    return plane._replace(padding=own)
 
 
 def plain_planes(group: Stack, pixels: NDArray[Any], progress: Progress) -> list[tuple[int, ...]]:
@@ -79,7 +103,7 @@ def plain_planes(group: Stack, pixels: NDArray[Any], progress: Progress) -> list
     """
     background, tag = group.layout.options.background, group.layout.padding_tag
     plain: list[tuple[int, ...]] = []
-    lent, (_, rows, columns) = None, pixels.shape
+    lent, varied, (_, rows, columns) = None, None, pixels.shape
     for number, found in enumerate(look_at_integers(pixels).tolist()):
         corners, (same, low, high, specks) = found[:4], found[4:]
         first = corners[0]
@@ -92,6 +116,9 @@ def plain_planes(group: Stack, pixels: NDArray[Any], progress: Progress) -> list
         elif corners.count(first) == 4:
             edge = outline(pixels[number], first, specks) if specks > _FEW_SPECKS else (0, 0, 0)
             padded, bare = _is_solid(Count(same, same, edge), rows * columns, 1), False
+            varied = _are_surely_varied(pixels) if varied is None else varied
+            if padded and not varied[number]:
+                padded = len(some_values(pixels[number], corners, bounds)) > VARIED
         else:
             lent = _in_samples_of_all(group, progress) if lent is None else lent
             padded, bare = False, lowest not in corners and lent.isdisjoint((*bounds, *corners))
@@ -102,17 +129,56 @@ def plain_planes(group: Stack, pixels: NDArray[Any], progress: Progress) -> list
     return plain
 
 
+def _are_surely_varied(planes: NDArray[Any]) -> list[bool]:
+    """Whether a few pixels of each plane have over `VARIED` different values."""
+    flat = planes.reshape(len(planes), -1)
+    few = np.sort(flat[:, :: flat.shape[1] // 128 | 1], axis=1)
+    return (np.count_nonzero(few[:, 1:] != few[:, :-1], axis=1) >= VARIED).tolist()
+
+
 def _in_samples(stack: Stack, index: Index, progress: Progress) -> list[Padding]:
     """The padding of a few planes in the channel of `index`."""
 
     def search() -> list[Padding]:
         samples = (survey_planes(s, progress, sampling=True) for s in stack.samples(index))
-        found = (plane.padding for sample in samples for plane in sample.values())
-        return [padding for padding in found if padding and padding.shade != "constant"]
+        planes = (plane for sample in samples for plane in sample.values())
+        return [p.padding for p in planes if p.padding and not p.doubtful and len(p.some) > 1]
 
-    layout = stack.layout
-    key = layout.order, layout.channel_axis, stack.colour, layout.options.background
-    return stack.memo.get((*key, stack.channel(index)), search)
+    return stack.memo.get(_key(stack, index), search)
+
+
+def range_of_samples(stack: Stack, progress: Progress) -> tuple[Any, Any] | None:
+    """The range of the planes that are sampled for padding, without it; if they have one."""
+
+    def ends_of(sample: Stack) -> list[Any]:
+        (plane,) = survey_planes(sample, progress).values()
+        padding = None if plane.doubtful else plane.padding
+
+        def in_block(block: Block) -> list[Any]:
+            values = block.values[~padding.where(block)] if padding else block.values
+            values = values[np.isfinite(values)]
+            return [values.min().item(), values.max().item()] if values.size else []
+
+        return [end for ends in sample.each(in_block, progress) for end in ends]
+
+    def search() -> tuple[Any, Any] | None:
+        ends = [end for sample in stack.samples(index) for end in ends_of(sample)]
+        return (min(ends), max(ends)) if len(set(ends)) > 1 else None
+
+    index = stack.corner[:-1]
+    return stack.memo.get(("range", *_key(stack, index)), search)
+
+
+def _key(stack: Stack, index: Index) -> tuple[Any, ...]:
+    """What decides the samples of a plane, and their padding."""
+    layout, options = stack.layout, stack.layout.options
+    return (
+        layout.order,
+        layout.channel_axis,
+        options.color,
+        options.background,
+        stack.channel(index),
+    )
 
 
 def _in_samples_of_all(group: Stack, progress: Progress) -> set[Any]:
@@ -128,8 +194,8 @@ def stated_padding(plane: Plane, layout: Layout) -> Padding | None:
     """The padding that the user or the file names, for a finer copy of a plane that has none."""
     background, tag = layout.options.background, layout.padding_tag
     if not isinstance(background, str | None):
-        return _named(plane, background, layout.in_dtype, colour=layout.on_luma)
-    if background != "auto" or not tag or layout.on_luma:
+        return _named(plane, background, layout.in_dtype, colour=layout.in_colour)
+    if background != "auto" or not tag or layout.in_colour:
         return None
     bounds = min(plane.bounds[0], tag[0]), max(plane.bounds[1], tag[1])
     return _tagged(plane._replace(bounds=bounds), *tag)
@@ -180,13 +246,13 @@ def _is_solid(count: Count, pixels: int, leniency: int) -> bool:
 
 def _lowest_in_a_corner(_: Index, plane: Plane) -> Padding | None:
     lowest, highest = plane.bounds
-    may_vary = highest - lowest >= _VARIED if isinstance(lowest, int) else highest > lowest
+    may_vary = highest - lowest >= VARIED if isinstance(lowest, int) else highest > lowest
     return Padding.of(plane, lowest) if lowest in plane.corners and may_vary else None
 
 
 def _stands_apart(plane: Plane, count: Count) -> bool:
     """In a crop or a coronal plane, padding is a lowest value far below a varied rest."""
-    if count.equal < 16 or len(set(count.others)) < _VARIED:
+    if count.equal < 16 or len(set(count.others)) < VARIED:
         return False
     (lowest, highest), second = plane.bounds, min(count.others)
     return bool(10 * (second - lowest) > highest - second)
@@ -242,6 +308,6 @@ def _count_with_others(padding: Padding, block: Block) -> Count:
     pixels = int(np.count_nonzero(block.values == padding.value))
     rest = block.values[(block.values > padding.value) & np.isfinite(block.values)]
     some = np.unique(rest[:: max(1, rest.size // 1024)])
-    some = some if some.size >= _VARIED else np.unique(rest)
-    others = (rest.min().item(), *some[:_VARIED].tolist()) if rest.size else ()
+    some = some if some.size >= VARIED else np.unique(rest)
+    others = (rest.min().item(), *some[:VARIED].tolist()) if rest.size else ()
     return Count(pixels, pixels, others=others)

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Sequence
 from functools import partial
 from typing import Any, Literal, NamedTuple
 
@@ -15,6 +16,8 @@ from .stack import Stack
 from .subject import Subject
 
 Rule = Literal["everywhere", "from row ends", "in all channels"]
+#: Fewer different values than this, besides its padding, make a plane look like a drawing.
+VARIED = 32
 _LIMITS = {
     np.dtype(t): np.array([np.iinfo(t).min, np.iinfo(t).max], t) for t in (np.int16, np.uint16)
 }
@@ -26,7 +29,7 @@ class Padding(NamedTuple):
     value: Any
     last: Any  # above `value` only where a file's tag gives a range
     rule: Rule
-    #: "high" if it is the plane's highest value, and "constant" if it is its only one.
+    #: "high" if it is the plane's highest value, and "constant" if it is its only one and a guess.
     shade: Literal["low", "high", "constant"]
 
     @classmethod
@@ -80,6 +83,8 @@ class Plane(NamedTuple):
     padding: Padding | None = None
     padded: int = 0  # pixels
     subject: Subject | None = None  # if a step needs it
+    some: frozenset[Any] = frozenset()  # of its values: all, or over `VARIED`, if it may be padded
+    doubtful: bool = False  # its padding is a guess, and leaves few values
 
     @property
     def extent(self) -> tuple[Any, ...]:
@@ -103,6 +108,7 @@ class Plane(NamedTuple):
             self.finite and below.finite,
             self.grey and below.grey,
             self.first.plus(below.first) if alike and self.first and below.first else None,
+            some=self.some if len(self.some) > VARIED else self.some | below.some,
         )
 
 
@@ -132,6 +138,21 @@ def outline(values: NDArray[Any], value: Any, specks: int | None = None) -> tupl
     return length, jumps, specks
 
 
+def some_values(
+    values: NDArray[Any], corners: Sequence[Any], bounds: tuple[Any, Any]
+) -> frozenset[Any]:
+    """Over `VARIED` different finite values. If the corners may be padding, else all there are."""
+    if not bounds[0] < bounds[1]:
+        return frozenset(bounds[:1] if bounds[0] == bounds[1] else ())
+    flat, may_be_padded = values.reshape(-1), corners[0] == corners[1] or corners[2] == corners[3]
+    found = {value for value in flat[:: flat.size // 64 | 1].tolist() if value - value == 0}
+    for step in (flat.size // 1024 | 1, 1) if may_be_padded else ():
+        if len(found) <= VARIED:
+            more = np.unique(flat[::step])
+            found = set(more[np.isfinite(more)][: VARIED + 1].tolist())
+    return frozenset(found)
+
+
 def look_at_integers(planes: NDArray[Any]) -> NDArray[np.int64]:
     """A row of `survey_integers` for each of these planes of 16-bit integers."""
     found, (_, rows, columns) = np.empty((len(planes), 8), np.int64), planes.shape
@@ -155,7 +176,11 @@ def _look(block: Block, *, measuring: bool) -> list[tuple[Index, Plane]]:
         planes = [
             _of_any(part, block.grey) for part in values.reshape(block.planes, -1, values.shape[1])
         ]
-    return list(zip(indices, planes, strict=True))
+    parts = values.reshape(block.planes, -1, values.shape[1])
+    return [
+        (index, Plane(*plane[:5], some=some_values(part, plane.corners, plane.bounds)))
+        for index, plane, part in zip(indices, planes, parts, strict=True)
+    ]
 
 
 def _of_integers(found: list[int], values: NDArray[Any]) -> Plane:

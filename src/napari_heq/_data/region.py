@@ -17,7 +17,7 @@ from .._kernels.levels import count_integers, count_levels, extent, used_levels
 from .._kernels.pairs import count_pairs, worth_pairing
 from .._kernels.pixel import Ramp
 from .._system.threads import Progress
-from .block import ANY_NUMBER, EVERYWHERE, Block
+from .block import ANY_NUMBER, EVERYWHERE, Block, Index
 from .counted import Counted
 from .histogram import EMPTY, MOST_LEVELS, Histogram, level_ramp
 from .parts import in_parts
@@ -50,6 +50,11 @@ class Region(Counted):
         """Without a window, the span of the values that are not strays becomes one."""
         self.stacks, self.survey, self.progress = stacks, survey, progress
         self.strays = 0
+        self._ends_with_strays: tuple[float, float] | None = None
+        #: The image's shape. Only a global method meets a region of several stacks, and needs none.
+        self.shape = stacks[0].layout.image_shape if len(stacks) == 1 else ()
+        #: Some of its planes, if they stand for all in the first step.
+        self.sample: Region | None = None
         #: Of the values that a formula sees. After a first step they are its `y`.
         self.dtype, self.whole, self.colour = survey.dtype, survey.whole, survey.colour
         self.small_integers = survey.small_integers
@@ -69,7 +74,7 @@ class Region(Counted):
         """The same pixels, with the values from 0 to 1 that `onward` gives each block."""
         region = copy.copy(self)
         region._onward, region._histogram, region._known_extent = onward, None, None
-        region.dtype = np.dtype(np.float64)
+        region.dtype, region.sample, region._ends_with_strays = np.dtype(np.float64), None, None
         region.whole = region.colour = region.small_integers = False
         return region
 
@@ -77,6 +82,7 @@ class Region(Counted):
         """The region for another formula. It keeps the histogram, but not the blocks' memos."""
         region = copy.copy(self)
         region.survey, region.progress = self.survey._replace(), progress
+        region.sample = self.sample and self.sample.renewed(progress)
         return region
 
     def unmasked(self) -> Region:
@@ -84,29 +90,32 @@ class Region(Counted):
         everything = self.survey._replace(masked=False, window=None, on_subject=False)
         return Region(self.stacks, everything, self.progress)
 
-    def within_subject(self, within: bool) -> Region:
-        """The region with or without its surround. It is all subject unless it `has_subject`."""
-        if within == self.survey.on_subject or not self.has_subject:
+    def with_strays(self) -> Region:
+        """The region in which the strays count too."""
+        if not self.strays:
             return self
-        other = copy.copy(self)
-        other.survey = self.survey._replace(on_subject=within)
-        other._histogram = other._known_extent = None
-        return other
+        return Region(
+            self.stacks, self.survey._replace(window=None), self.progress, keep_strays=True
+        )
+
+    def in_plane(self, index: Index) -> Region:
+        """The part of the region in one plane, as an image of its own."""
+        region, stack = copy.copy(self), self.stacks[0].at(index)
+        planes = [{index: self.survey.planes[0][index]}]
+        region.stacks, region.shape = [stack], self.shape[-2:]
+        region.survey = self.survey._replace(planes=planes, pixels=stack.pixels)
+        region._histogram = region._known_extent = None
+        return region
 
     @property
-    def has_subject(self) -> bool:
-        """Whether the subject has been looked for."""
-        return next(iter(self.survey.planes[0].values())).subject is not None
+    def outermost(self) -> tuple[float, float]:
+        """The lowest and highest value, strays included."""
+        return self._ends_with_strays or (self.histogram.low, self.histogram.high)
 
     @property
     def in_units(self) -> bool:
         """Whether its values are the image's own, and not the `y` of an earlier step."""
         return self._onward is None
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        """The image's shape. Only a global method meets a region of several stacks."""
-        return self.stacks[0].layout.image_shape
 
     @property
     def origin(self) -> Any:
@@ -279,6 +288,7 @@ class Region(Counted):
             self.survey = self.survey._replace(window=span)
             self._histogram = self._known_extent = None
             self.strays = everything.total - self.histogram.total
+            self._ends_with_strays = everything.low, everything.high
 
     def _count_integers(self) -> Histogram:
         """Count every value, then drop padding and the window's outside as whole bins."""

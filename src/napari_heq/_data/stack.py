@@ -55,7 +55,7 @@ class Stack:
         pixel's place does not matter, so that a pass can take many planes at once.
         """
         self.layout, self.reach, self.memo = layout, reach, memo or Memo()
-        self.colour, self.masked = layout.on_luma, mask is not None
+        self.colour, self.masked = layout.in_colour, mask is not None
         self.arrays: list[Any] = [
             layout.images(unmasked(array)),
             layout.masks(mask),
@@ -152,8 +152,7 @@ class Stack:
         sizes = [1 if axis in fixed else size for axis, size in enumerate(self.shape[:-2])]
         if (count := math.prod(sizes)) == 1:
             return []
-        numbers = {round(i * (count - 1) / (_SAMPLES - 1)) for i in range(_SAMPLES)}
-        indices = np.transpose(np.unravel_index(sorted(numbers), sizes))
+        indices = np.transpose(np.unravel_index(evenly_spread(count), sizes))
         indices[:, list(fixed)] = self.channel(plane)
         return [(self._whole or self).at(tuple(index)) for index in indices.tolist()]
 
@@ -261,7 +260,7 @@ class Stack:
                 where[-2].stop - where[-2].start if leading > 1 else 1,
                 wide[-1],
                 pixels,
-                *values_of(pixels),
+                *values_of(pixels, self.layout.options.color),
                 None if mask is None else read_only(_rows(mask.astype(bool, copy=False), leading)),
                 None if other is None else _rows(other, leading),
                 left=self._left,
@@ -285,6 +284,11 @@ class Stack:
         if shape := state.pop("mask_shape"):
             state["arrays"][1] = np.broadcast_to(state["arrays"][1], shape)
         vars(self).update(state)
+
+
+def evenly_spread(count: int) -> list[int]:
+    """The numbers of the few planes that are sampled, among `count`."""
+    return sorted({round(i * (count - 1) / (_SAMPLES - 1)) for i in range(_SAMPLES)})
 
 
 def _cut(part: slice, step: int) -> list[slice]:

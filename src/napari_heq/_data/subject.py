@@ -3,7 +3,7 @@
 import math
 from bisect import bisect_left, bisect_right
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,7 @@ from .ranks import middle, percentile
 
 _MOST_CELLS, _FEWEST_CELLS = 256, 16  # along a side
 _NEAR = 0.05  # of the plane's range
+_HOT = 8  # times as far as the usual plane reaches
 _Floats = NDArray[np.float64]
 _CENTRES = (np.arange(256) + 0.5) / 256
 
@@ -27,6 +28,12 @@ class Subject(NamedTuple):
     cut: float | None = None  # the value between surround and subject, if there is a surround
     dark_surround: bool = True
     bits: NDArray[np.uint8] | None = None  # the cells, packed along the rows. `None` is all.
+    clear: bool = False  # something stands well clear of the surround's noise
+
+    @property
+    def reach(self) -> float:
+        """The width of the plane's range."""
+        return self.ends[1] - self.ends[0]
 
     def where(self, rows: slice, columns: int) -> NDArray[np.bool_]:
         """Which pixels of these rows it covers."""
@@ -95,14 +102,30 @@ def find_in_cells(
             apart = abs(value((farthest - low) / (high - low)) - padding)
             if apart < 0.1 * abs(value(level) - padding):
                 return everything
+        if dark and _is_tissue_beside_bone(value(level), value(1), cells, width, rim):
+            return everything
         # The surround is found from the rim, so lungs stay in even if the field cuts them open.
         enclosed = known > cells
         clear_connected(enclosed, width, rim[abs(on_rim - level) <= _NEAR])
         cells |= enclosed
+    clear = abs(cut - level) > 6 * middle(np.sort(abs(on_rim - level)))
     if np.count_nonzero(cells) < 0.02 * smooth.size:
-        return everything
+        return everything._replace(clear=clear)
     bits = np.packbits(cells.reshape(-1, width)[1:-1, 1:-1], axis=1)
-    return Subject(step, everything.ends, value(cut), dark, bits)
+    return Subject(step, everything.ends, value(cut), dark, bits, clear)
+
+
+def ceilings(subjects: list[Subject]) -> list[float | None]:
+    """For each pooled plane that has a hot spot, the value at which to cut that off.
+
+    It would else be the plane's whole subject, and make all the other planes seem empty.
+    """
+    reaches = [each.reach for each in subjects if each.clear and each.dark_surround]
+    usual = middle(np.sort(reaches)) if reaches else math.inf
+    return [
+        each.ends[0] + usual if each.dark_surround and each.reach > _HOT * usual else None
+        for each in subjects
+    ]
 
 
 def without_empty_planes(subjects: list[Subject]) -> list[Subject]:
@@ -112,7 +135,7 @@ def without_empty_planes(subjects: list[Subject]) -> list[Subject]:
     if not (most := max(dark, bright, key=len)):
         return subjects
     # By the plane that reaches farthest. A plane of air alone can have a cut within its noise.
-    cut = max(most, key=lambda each: each.ends[1] - each.ends[0]).cut or 0.0
+    cut = max(most, key=lambda each: each.reach).cut or 0.0
     nothing = np.zeros((_MOST_CELLS, _MOST_CELLS // 8), np.uint8)
     return [
         each._replace(bits=nothing)
@@ -120,6 +143,17 @@ def without_empty_planes(subjects: list[Subject]) -> list[Subject]:
         else each
         for each in subjects
     ]
+
+
+def _is_tissue_beside_bone(
+    level: float, highest: float, cells: NDArray[np.bool_], width: int, rim: NDArray[Any]
+) -> bool:
+    """Whether the plane is a crop of CT: soft tissue, and bone that reaches in from its edge."""
+    if not (15 < level < 90 and highest > 200):
+        return False
+    islands = cells.copy()
+    clear_connected(islands, width, rim[cells[rim]])
+    return 2 * np.count_nonzero(islands) < np.count_nonzero(cells)
 
 
 def _surround(rim: _Floats, threshold: float, *, plain: bool) -> float | None:

@@ -14,14 +14,14 @@ from .._system.threads import Progress
 from .block import ANY_NUMBER, EVERYWHERE, Block, Index
 from .parts import in_parts
 from .stack import Stack
-from .subject import Subject, cell_size, find_in_cells, without_empty_planes
+from .subject import Subject, ceilings, cell_size, find_in_cells, without_empty_planes
 from .survey import Survey
 
 
 def with_subjects(
     stacks: Sequence[Stack], survey: Survey, progress: Progress, *, plain: bool = False
 ) -> Survey:
-    """`survey` with a subject for each plane. Neither a mask nor a window has a say in them."""
+    """`survey` in which only each plane's subject counts. Neither a mask nor a window sways it."""
 
     def in_part(part: Stack, number: int, progress: Progress) -> dict[Index, Subject]:
         own = survey._replace(planes=[survey.planes[number]])
@@ -32,14 +32,24 @@ def with_subjects(
         found[number].update(more)
     pooled = []
     for number, planes in enumerate(survey.planes):
-        subjects = without_empty_planes([found[number][index] for index in planes])
+        subjects, of_stack = (
+            [found[number][index] for index in planes],
+            survey._replace(planes=[planes]),
+        )
+        for place, (index, ceiling) in enumerate(zip(planes, ceilings(subjects), strict=True)):
+            if ceiling is not None and not plain:
+                hot = stacks[number].at(index)
+                subjects[place] = _subjects(hot, of_stack, progress, plain=False, ceiling=ceiling)[
+                    index
+                ]
+        subjects = without_empty_planes(subjects)
         pairs = zip(planes.items(), subjects, strict=True)
         pooled.append({index: plane._replace(subject=own) for (index, plane), own in pairs})
-    return survey._replace(planes=pooled)
+    return survey._replace(planes=pooled, on_subject=True)
 
 
 def _subjects(
-    stack: Stack, survey: Survey, progress: Progress, *, plain: bool
+    stack: Stack, survey: Survey, progress: Progress, *, plain: bool, ceiling: float | None = None
 ) -> dict[Index, Subject]:
     (rows, columns), step, lock = stack.shape[-2:], cell_size(stack.shape[-2:]), threading.Lock()
     subjects: dict[Index, Subject] = {}
@@ -68,6 +78,8 @@ def _subjects(
             cells = np.zeros((2, math.ceil(rows / step), math.ceil(columns / step)))
             for own, part in sorted(parts, key=lambda each: each[0].start):
                 cells[:, own.start // step :][:, : part.shape[1]] += part
+        if ceiling is not None:
+            np.minimum(cells[0], cells[1] * ramp.offsets(np.array(ceiling)), out=cells[0])
         plane = survey.planes[0][index]
         padding = float(plane.padding.value - survey.origin) if plane.padding else math.nan
         subjects[index] = find_in_cells(cells[0], cells[1], step, ramp, padding, plain=plain)

@@ -21,7 +21,7 @@ from . import stack as limits
 from .block import Block, Index
 from .padding import survey_planes
 from .parts import in_parts
-from .planes import Plane
+from .planes import VARIED, Plane
 from .stack import Stack
 
 _R = TypeVar("_R")
@@ -41,6 +41,7 @@ class Survey(NamedTuple):
     origin: Any = 0  # subtracted from wide types, so that float64 holds their differences
     on_subject: bool = False  # only the planes' subjects count
     measured: bool = True  # or else no pixel has been read, and each block finds its own bounds
+    sampled: bool = False  # its planes stand for many more
 
     @classmethod
     def of(cls, stacks: Sequence[Stack], progress: Progress) -> "Survey":
@@ -56,7 +57,7 @@ class Survey(NamedTuple):
         planes, sizes, dtypes, colours, wholes, masked, windows, *_ = zip(*parts, strict=True)
         planes, dtype = [each for part in planes for each in part], np.result_type(*set(dtypes))
         pooled = cls(planes, sum(sizes), dtype, any(colours), all(wholes), any(masked), windows[0])
-        return pooled.centred(stacks, progress)
+        return pooled.settled(stacks, progress)
 
     @classmethod
     def of_each(cls, group: Stack, progress: Progress) -> Iterator[tuple[Stack, "Survey"]]:
@@ -67,31 +68,53 @@ class Survey(NamedTuple):
         planes = survey_planes(group, progress)
         for image, index in zip(group.images(), planes, strict=False):
             own = planes if image is group else {index: planes[index]}
-            yield image, cls.of_planes(image, own).centred([image], progress)
+            yield image, cls.of_planes(image, own).settled([image], progress)
 
     @classmethod
     def of_planes(cls, stack: Stack, planes: dict[Index, Plane]) -> "Survey":
-        """The survey of one stack with these planes, before it is `centred`."""
+        """The survey of one stack with these planes, before it is `settled`."""
         dtype, window = stack.layout.in_dtype, stack.layout.options.in_range
-        whole = dtype.kind != "f" and (not stack.colour or all(p.grey for p in planes.values()))
+        is_luma = stack.colour and stack.layout.options.color == "luma"
+        whole = dtype.kind != "f" and (not is_luma or all(p.grey for p in planes.values()))
         return cls([planes], stack.pixels, dtype, stack.colour, whole, stack.masked, window)
 
-    def centred(self, stacks: Sequence[Stack], progress: Progress) -> "Survey":
-        """The survey with its origin, and with its window in floats that count from there."""
-        origin = _origin(self, stacks, progress) if is_wide(self.dtype) and not self.colour else 0
+    def settled(self, stacks: Sequence[Stack], progress: Progress) -> "Survey":
+        """The survey with no padding in doubt, and an origin from which its window counts."""
+        survey = self._as_data(lambda plane: plane.doubtful) if self._is_drawing() else self
+        is_far = is_wide(self.dtype) and not self.colour
+        origin = _origin(survey, stacks, progress) if is_far else 0
         if not (origin or self.window):
-            return self
+            return survey
         window = self.window and (float(self.window[0] - origin), float(self.window[1] - origin))
-        return self._replace(origin=origin, window=window)
+        return survey._replace(origin=origin, window=window)
 
     def without_constants(self) -> "Survey":
         """The survey in which a plane of one value is data, unless that is its stack's padding."""
+        return self._as_data(lambda plane: plane.doubtful and len(plane.some) == 1)
 
-        def as_data(plane: Plane) -> Plane:
-            constant = plane.padding and plane.padding.shade == "constant"
-            return plane._replace(padding=None, padded=0) if constant else plane
+    def _is_drawing(self) -> bool:
+        """Whether the padding is in doubt, and too little else is there to do without it."""
+        if not any(plane.doubtful for plane in self.all_planes()):
+            return False
+        values: set[Any] = set()
+        others: set[Any] = set()
+        for plane in self.all_planes():
+            values |= plane.some
+            others |= plane.some - {plane.padding and plane.padding.value}
+        return len(values) > 1 and len(others) < VARIED
 
-        planes = [{index: as_data(plane) for index, plane in own.items()} for own in self.planes]
+    def _as_data(self, wanted: Callable[[Plane], bool]) -> "Survey":
+        """The survey in which the `wanted` planes have no padding."""
+        if not any(map(wanted, self.all_planes())):
+            return self
+        bare: dict[str, Any] = {"padding": None, "padded": 0, "doubtful": False}
+        planes = [
+            {
+                index: plane._replace(**bare) if wanted(plane) else plane
+                for index, plane in own.items()
+            }
+            for own in self.planes
+        ]
         return self._replace(planes=planes)
 
     def all_planes(self) -> list[Plane]:

@@ -166,9 +166,9 @@ def _has_only_record(path: Path) -> bool:
 
 
 def _same_recipe(record: dict[str, Any], plan: Plan) -> bool:
-    """A file decides on its colour axis, so that may differ."""
+    """A file decides on its colour axis, and on the kind of image, so those may differ."""
     try:
         stored = from_data(record).changed({"channel_axis": plan.options.channel_axis})
     except (ValueError, TypeError):
         return False
-    return as_data(stored) == as_data(plan)
+    return as_data(stored) in (as_data(plan.for_modality(each)) for each in (None, "CT", "PT"))

@@ -96,12 +96,13 @@ class Scan:
         return self.shape[self.labels.index(name)] if name in self.labels else 1
 
     def call(self, plan: Plan, mask: Any = None, reference: Any = None) -> Call:
-        """`plan` on its pixels. The file decides on colour, as a layer does."""
+        """`plan` on its pixels. The file decides on colour and on the kind, as a layer does."""
         if self.colour is not None:
             plan = plan.changed({"channel_axis": -1 if self.colour else None})
         names = "" if self.colour is None and len(self.axes) > 2 else self.labels
-        tag = self.padding_tag
-        return Call(plan, self.data, mask, reference, names=tuple(names), padding_tag=tag)
+        known: dict[str, Any] = {"padding_tag": self.padding_tag, "rgb": bool(self.colour)}
+        plan = plan.for_modality(self.modality)
+        return Call(plan, self.data, mask, reference, names=tuple(names), **known)
 
     def with_colour(self, channel_axis: Any = "auto") -> "Scan":
         """The scan with `colour` decided, as a method decides it where the file does not."""

@@ -95,7 +95,7 @@ class SliceEnhancer:
         def statistics(request: Request, call: Call) -> tuple[Any, ...]:
             # The last request holds these objects, so their ids cannot pass to others.
             objects = id(request.stored), id(request.mask)
-            needs = call.plan.is_fixed, call.plan.subject, call.plan.reads_subject
+            needs = call.plan.is_fixed, call.plan.subject, call.plan.has_tails
             return *objects, call.layout, call.stack.reach, needs
 
         last, pooled = self._last, len(request.plan.options.axes or ()) > 2

@@ -42,7 +42,7 @@ def describe_slice(
         return "\n".join([*lines, "This slice has no pixel in the mask and the window."])
     lines += _describe_gain(reader, key, summary, progress)
     plan = request.plan
-    narrowed = plan.options.in_range or plan.subject or plan.reads_subject or call.mask is not None
+    narrowed = plan.options.in_range or plan.subject or plan.has_tails or call.mask is not None
     if request.is_ct and not (narrowed or plan.is_fixed):
         lines.append("For soft tissue in CT, choose an input window.")
     return "\n".join(lines)

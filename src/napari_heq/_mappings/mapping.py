@@ -25,14 +25,13 @@ class Mapping:
     #: What the formula chose by itself, by name, and the values where it cut the histogram.
     chosen: dict[str, float] = field(default_factory=dict)
     cuts: Sequence[float] = ()
-    subject: int | None = None  # its pixels, if the formula has gone by it
 
     def paint(self, block: Block, finish: Finish, out: NDArray[Any]) -> None:
         """Write the block's output values to `out`, a contiguous array of a kernel type."""
         raise NotImplementedError
 
     def paint_colour(self, block: Block, finish: Finish, out: NDArray[Any]) -> None:
-        """The same for a colour block: map its luma, and keep hue and saturation."""
+        """The same for a colour block: map its brightness, and keep hue and saturation."""
         luma = np.empty(block.values.shape)
         self.paint(block, finish._replace(rounding=0.0), luma)
         recolour(for_kernels(block.pixels), block.values, luma, finish, out)

@@ -12,7 +12,7 @@ from .._data.layout import Layout
 from .._data.planes import Padding
 from .._data.region import Region
 from .._kernels.casting import KERNEL_TYPES, dtype_limits, is_wide, saturate
-from .._kernels.pixel import Finish
+from .._kernels.pixel import Finish, Ramp
 from .._spec.options import Options
 from .mapping import Mapping
 
@@ -29,7 +29,7 @@ def fixed_range(layout: Layout, *, masked: bool) -> tuple[float, float] | None:
             return low, high
         if dtype != np.uint8:
             return None
-    return (0, 1) if dtype.kind == "f" else (0, min(dtype_limits(dtype)[1], 65535))
+    return 0, _usual_top(dtype)
 
 
 def own_range(region: Region) -> tuple[Any, Any]:
@@ -50,6 +50,18 @@ def checked_units(units: tuple[Any, Any], dtype: np.dtype[Any]) -> tuple[Any, An
     return units
 
 
+def as_alpha(alpha: NDArray[Any], dtype: np.dtype[Any]) -> NDArray[Any]:
+    """The same opacity in another type."""
+    if alpha.dtype.name == dtype.name or alpha.dtype.kind == dtype.kind == "f":
+        return saturate(alpha, dtype)
+    opaque = 1 if alpha.dtype.kind == "f" else 65535 if alpha.dtype.name == "uint16" else 255
+    return saturate(np.clip(alpha / opaque, 0, 1).astype(np.float64) * _usual_top(dtype), dtype)
+
+
+def _usual_top(dtype: np.dtype[Any]) -> float:
+    return 1 if dtype.kind == "f" else min(dtype_limits(dtype)[1], 65535)
+
+
 def keeps_units(layout: Layout, *, masked: bool) -> bool:
     """Whether the result stays in the input's units, to suit the pixels around the mask."""
     return masked and layout.options.outside == "keep" and not layout.options.sets_output
@@ -61,15 +73,21 @@ class Output(NamedTuple):
     range: tuple[Any, Any]
     options: Options
     in_units: bool  # the result is in the input's units, so what is not mapped fits in as it is
+    carried: tuple[Any, Any] | None = None  # the values from which kept pixels go onto `range`
+    is_alpha: bool = False
 
     def write(self, mapping: Mapping | None, block: Block, target: NDArray[Any]) -> None:
         """Write `block` to `target`, which has its rows. With no `mapping` it is constant."""
         padding, dtype = block.padding, target.dtype
+        if self.is_alpha:
+            target[...] = as_alpha(block.pixels, dtype)
+            return
         shade = self._shade(padding) if padding else None
         # Kernels see to padding of one value, if they write to the result's own type.
         seen_to = mapping is not None and dtype in KERNEL_TYPES and target.ndim == 2
         if mapping is None:
-            self._write_constant(block, target)
+            fill = self.options.fill
+            target[...] = self._kept(block, dtype) if fill is None else _as_pixel(fill, dtype)
         else:
             self._write_mapped(mapping, block, target, block.gate.pad if shade is None else shade)
 
@@ -83,7 +101,7 @@ class Output(NamedTuple):
             if condition is not None:
                 kept = ~condition if kept is None else kept | ~condition
         if kept is not None:
-            np.copyto(target, saturate(block.pixels, dtype), where=_for_each_channel(kept, target))
+            np.copyto(target, self._kept(block, dtype), where=_for_each_channel(kept, target))
             if padding and shade is not None:
                 target[padding.where(block)] = _as_pixel(shade, dtype)
 
@@ -97,19 +115,16 @@ class Output(NamedTuple):
         """What `padding` becomes, or `None` if it keeps its value."""
         if self.options.fill is not None or self.in_units:
             return self.options.fill
-        low, high = self.range
-        if padding.shade == "constant":
-            return low if self.options.sets_output and padding.value > high else None
-        return high if padding.shade == "high" else low if padding.last > low else None
+        return self.range[padding.shade == "high"]
 
-    def _write_constant(self, block: Block, target: NDArray[Any]) -> None:
-        """The rule of `_shade` for a constant, for an image that has nothing else to map."""
-        target[...] = saturate(block.pixels, target.dtype)
-        if self.options.fill is not None:
-            target[...] = _as_pixel(self.options.fill, target.dtype)
-        elif self.options.sets_output and not self.in_units:
-            values = block.values if target.ndim == 3 else block.pixels
-            target[values > np.float64(self.range[1])] = _as_pixel(self.range[0], target.dtype)
+    def _kept(self, block: Block, dtype: np.dtype[Any]) -> NDArray[Any]:
+        """The block's pixels, for where they are not mapped. NaN and infinities stay."""
+        if self.carried is None:
+            return saturate(block.pixels, dtype)
+        low, high = map(float, self.range)
+        share = Ramp.over(float(self.carried[0]), float(self.carried[1]), 1).positions(block.pixels)
+        carried = np.clip(low * (1 - share) + high * share, low, high)
+        return saturate(np.where(np.isfinite(block.pixels), carried, block.pixels), dtype)
 
     def _write_mapped(self, mapping: Mapping, block: Block, target: NDArray[Any], pad: Any) -> None:
         dtype, colour, (low, high) = target.dtype, target.ndim == 3, self.range

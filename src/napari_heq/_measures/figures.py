@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._data.block import Block, luma
+from .._data.block import Block, brightness
 from .._data.histogram import MOST_LEVELS, level_ramp
 from .._data.region import Region
 from .._data.stack import Stack
@@ -24,7 +24,7 @@ def measured_values(block: Block, *, other: bool) -> NDArray[np.float64]:
     """The block's values or its other image's, with the rows around; NaN outside the region."""
     wide = block.widened()
     values = wide.other if other and wide.other is not None else wide.values
-    values = luma(values)[0] if values.ndim == 3 else values
+    values = brightness(values)[0] if values.ndim == 3 else values
     known = wide.members() & np.isfinite(values) if values.dtype.kind == "f" else wide.members()
     return np.where(known, values, np.float64(np.nan)).astype(np.float64, order="C", copy=False)
 

@@ -54,7 +54,7 @@ def find_subject(
 
     def find(group: Stack) -> None:
         for part, survey in Survey.of_each(group, progress):
-            found = with_subjects([part], survey, progress)._replace(on_subject=True)
+            found = with_subjects([part], survey, progress)
             found.each([part], write, progress)
 
     parallel_map(find, Stack(layout, array, selection(array, None, layout), reach=0).groups())

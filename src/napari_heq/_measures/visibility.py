@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from .._data.block import Block, Index, luma
+from .._data.block import Block, Index, brightness
 from .._data.inputs import load
 from .._data.stack import SLAB_PIXELS, Stack
 from .._data.subject_pass import with_subjects
@@ -92,7 +92,7 @@ def _scene(image: Stack, progress: Progress) -> _Scene:
         block = replace(block, subject=None)
         plain[where] = np.where(block.members(), block.values, np.nan)
 
-    survey._replace(on_subject=True).each([image], copy, progress)
+    survey.each([image], copy, progress)
     with np.errstate(over="ignore", invalid="ignore"):
         detail = _detail(plain)
         energy = ndimage.uniform_filter(detail**2, 5, axes=(-2, -1))
@@ -116,9 +116,9 @@ def _enhanced(
 ) -> NDArray[np.float64]:
     """The `y` that the call's plan gives to `pixels`, which stand for its image at `index`."""
     given, pixels = call.layout.options, pixels + float(scene.origin)
-    # As floats, bytes need a window to keep their nominal range. A step that goes by the subject
+    # As floats, bytes need a window to keep their nominal range. A curve with tails
     # does not use that range, and would take the window for the user's.
-    is_nominal = call.layout.in_dtype == np.uint8 and not call.plan.steps[0].method.reads_subject
+    is_nominal = call.layout.in_dtype == np.uint8 and not call.plan.has_tails
     window = given.in_range or ((0, 255) if is_nominal else None)
     options = Options(tuple(range(pixels.ndim)), "apply", None, window, (0, 1), None, None, fill=0)
     steps, reference = list(call.plan.steps), None
@@ -126,7 +126,7 @@ def _enhanced(
         lacking = (0,) * (len(call.layout.loops) - len(index))  # a channel, where this is luma
         reference = load(each.stack.arrays[0][each.where(call.stack.at(lacking + index).where)])[0]
         if each.stack.colour:
-            reference = luma(reference.reshape(-1, *reference.shape[-2:]))[0]
+            reference = brightness(reference.reshape(-1, *reference.shape[-2:]))[0]
         steps[number] = Step(steps[number].method, steps[number].parameters | {"reference": None})
     plan = replace(call.plan, steps=tuple(steps), options=options, masked=False)
     return run(Call(plan, pixels, mask, reference), progress)

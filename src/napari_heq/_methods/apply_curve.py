@@ -23,6 +23,7 @@ _NAMED = {
 @method(
     "Apply a curve",
     rank=160,
+    takes_window=False,
     is_fixed=lambda own, options: own["curve"] is not None or options.in_range is not None,
 )
 def apply_curve(

@@ -6,11 +6,25 @@ from .._data.region import Region
 from .._mappings.tile_batch import tile_each
 from .._mappings.tiles import Tiles
 from .._spec.options import Shared
-from .common import TILES_UNLESS_SIZED, BinCount, ClipLimit, TileCounts, TileSize
+from .common import (
+    TILES_UNLESS_SIZED,
+    BinCount,
+    ClipLimit,
+    TileCounts,
+    TileSize,
+    on_a_tiny_clip_limit,
+)
 from .declare import method
 
 
-@method("CLAHE", rank=20, most_axes=3, only_if=TILES_UNLESS_SIZED, of_batch=tile_each)
+@method(
+    "CLAHE",
+    rank=20,
+    most_axes=3,
+    only_if=TILES_UNLESS_SIZED,
+    of_batch=tile_each,
+    caution=on_a_tiny_clip_limit,
+)
 def clahe(
     region: Region,
     *,

@@ -21,6 +21,16 @@ WindowSize = Annotated[int, Limits(3, 31, odd=True)]
 TILES_UNLESS_SIZED = {"tiles": lambda own: own["tile_size"] is None}
 
 
+def on_a_tiny_clip_limit(own: dict[str, Any]) -> str:
+    """The caution for a `clip_limit` that seems to be in scikit-image's terms."""
+    if (limit := own["clip_limit"]) is None or limit >= 0.2:
+        return ""
+    return (
+        f"clip_limit={limit:g} leaves little more than a plain stretch. It is a multiple of a flat "
+        f"histogram's height, as in OpenCV: for scikit-image's {limit:g}, give {256 * limit:.3g}."
+    )
+
+
 def low_below_high(own: dict[str, Any]) -> None:
     """Refuse percentiles in the wrong order."""
     if own["low"] >= own["high"]:

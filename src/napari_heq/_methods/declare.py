@@ -75,14 +75,14 @@ def method(
         function.__name__ = function.__qualname__ = name
         function.__module__ = "napari_heq"
         function.__doc__ = _full_doc(inspect.getdoc(formula) or "")
-        vars(function).update(__signature__=_full_signature(own))
+        vars(function).update(__signature__=_full_signature(own, spec))
         return cast("MethodFunction[_P]", function)
 
     return decorate
 
 
-def _full_signature(own: list[inspect.Parameter]) -> inspect.Signature:
-    defaults = vars(Options())
+def _full_signature(own: list[inspect.Parameter], spec: Method) -> inspect.Signature:
+    defaults = vars(Options(color=spec.color))
     keyword = partial(inspect.Parameter, kind=inspect.Parameter.KEYWORD_ONLY)
     return inspect.Signature(
         [

@@ -7,7 +7,7 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import NDArray
 
-from .._data.block import Block, luma
+from .._data.block import Block, brightness
 from .._data.region import Region
 from .._kernels.pixel import Finish
 from .._mappings.curves import Function
@@ -15,7 +15,16 @@ from .._mappings.mapping import write
 from .._mappings.tile_batch import tile_each
 from .._mappings.tiles import Tiles
 from .._spec.options import Shared
-from .common import TILES_UNLESS_SIZED, BinCount, ClipLimit, Gain, Gamma, TileCounts, TileSize
+from .common import (
+    TILES_UNLESS_SIZED,
+    BinCount,
+    ClipLimit,
+    Gain,
+    Gamma,
+    TileCounts,
+    TileSize,
+    on_a_tiny_clip_limit,
+)
 from .declare import method
 from .power_law import fit_power_law
 
@@ -24,7 +33,14 @@ def _of_batch(*batch: Any, gamma: float | None, gain: float, **tiles: Any) -> bo
     return tile_each(*batch, **tiles, fit_u=partial(fit_power_law, gamma=gamma, gain=gain))
 
 
-@method("Gamma and CLAHE", rank=40, most_axes=3, only_if=TILES_UNLESS_SIZED, of_batch=_of_batch)
+@method(
+    "Gamma and CLAHE",
+    rank=40,
+    most_axes=3,
+    only_if=TILES_UNLESS_SIZED,
+    of_batch=_of_batch,
+    caution=on_a_tiny_clip_limit,
+)
 def gamma_clahe(
     region: Region,
     *,
@@ -62,25 +78,26 @@ def gamma_clahe(
     G. Kaur, P. Kaur and D. Kaur, "Image Enhancement using Improved Histogram Equalization",
     undated (2021 or later).
     """
-    return _GammaTiles(
-        fit_power_law(region, gamma, gain), region, tiles, tile_size, bins, clip_limit
-    )
+    power, settings = fit_power_law(region, gamma, gain), (tiles, tile_size, bins, clip_limit)
+    if region.colour and region.stacks[0].layout.options.color == "luma":
+        return _LumaTiles(power, region, *settings)
+    return Tiles(region, *settings, u=partial(power.on_block), keep_black=True, chosen=power.chosen)
 
 
 def _luma_of(channels: Callable[[Block], NDArray[np.float64]], block: Block) -> NDArray[np.float64]:
-    return luma(block.remember(channels))[0]
+    return brightness(block.remember(channels))[0]
 
 
 def _channels(power: Function, block: Block) -> NDArray[np.float64]:
     return power.at(block.pixels)
 
 
-class _GammaTiles(Tiles):
-    """Tiles on the power law's result."""
+class _LumaTiles(Tiles):
+    """Tiles on the luma of the power law's result."""
 
     def __init__(self, power: Function, region: Region, *settings: Any) -> None:
         self._channels = partial(_channels, power)
-        self._new = partial(_luma_of, self._channels) if region.colour else partial(power.on_block)
+        self._new = partial(_luma_of, self._channels)
         super().__init__(region, *settings, u=self._new, keep_black=True, chosen=power.chosen)
 
     def paint_colour(self, block: Block, finish: Finish, out: NDArray[Any]) -> None:

@@ -20,6 +20,7 @@ _Shape = Literal["rayleigh", "exponential"]
 @method(
     "Histogram matching",
     rank=150,
+    takes_window=False,
     only_if={"spread": lambda own: isinstance(own["reference"], str)},
 )
 def match_histogram(

@@ -18,11 +18,13 @@ from .._spec.options import Shared
 from .._spec.parameters import Limits
 from .._system.memory import require_memory
 from .._system.threads import parallel_map, thread_count
-from .common import BinCount, ClipLimit
+from .common import BinCount, ClipLimit, on_a_tiny_clip_limit
 from .declare import method
 
 
-@method("Sliding-window CLAHE", rank=30, reach=lambda own: own["radius"])
+@method(
+    "Sliding-window CLAHE", rank=30, reach=lambda own: own["radius"], caution=on_a_tiny_clip_limit
+)
 def sliding_clahe(
     region: Region,
     *,

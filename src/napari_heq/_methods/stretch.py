@@ -18,6 +18,7 @@ from .declare import method
     "Histogram stretching",
     rank=50,
     broadcasts=True,
+    color="value",
     check=low_below_high,
     presets={"Kim and Dong's tables": {"low": 0.1, "high": 99.9}},
 )

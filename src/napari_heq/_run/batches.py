@@ -43,7 +43,7 @@ def batch_size(call: Call) -> int:
         return 0
     if dtype == np.uint8 and (layout.padding_tag or options.background not in ("auto", None)):
         return 0
-    if layout.on_luma and not (dtype == np.uint8 and method.of_batch):
+    if layout.in_colour and not (dtype == np.uint8 and method.of_batch and options.color == "luma"):
         return 0
     if not (method.of_batch or method.reads_histogram_only):
         return 0

@@ -32,10 +32,11 @@ class Call:
         *,
         names: Sequence[Any] = (),
         padding_tag: tuple[float, float] | None = None,
+        rgb: bool = False,
         memo: Memo | None = None,
         finest: "Call | None" = None,
     ) -> None:
-        """A layer or a file may know its axes' `names`, and its padding.
+        """A layer or a file may know its axes' `names`, its padding, and that it is `rgb`.
 
         Calls on one array may share a `memo`. A pyramid's level takes its mappings from `finest`.
         """
@@ -47,11 +48,13 @@ class Call:
             plan = replace(plan, subject=False)
         mask = None if plan.subject else mask
         self.plan, self.finest, self.array = plan, finest, as_array(image, "image")
-        self.layout = layout = Layout.of(
-            self.array, plan.options, "image", names or axis_names(image), padding_tag
-        )
+        names = names or axis_names(image)
+        layout = Layout.of(self.array, plan.options, "image", names, padding_tag, rgb)
+        if plan.options.pools_all and not any(step.method.is_global for step in plan.steps):
+            layout = replace(layout, axes=layout.axes[-2:])  # there is nothing to pool
+        self.layout = layout
         for step in plan.steps:
-            step.check_axes(len(layout.axes))
+            step.check_axes(2 if plan.stays_in_planes(step) else len(layout.axes))
         if not (is_lazy(self.array) or isinstance(self.array, np.ndarray)):
             self.require_room()  # perhaps a file's contents, which are about to be read
         if finest is None:
@@ -66,7 +69,9 @@ class Call:
         self.stack = Stack(layout, self.array, self.mask, reach=reach, memo=memo)
         #: By the number of the step that has one.
         self.references = {
-            number: Reference(step.parameters["reference"], reference, self.array, layout)
+            number: Reference(
+                step.parameters["reference"], reference, self.array, self.mask, layout
+            )
             for number, step in enumerate(plan.steps)
             if step.has_reference and finest is None
         }
@@ -76,8 +81,10 @@ class Call:
 
     @property
     def findings(self) -> Findings:
-        """The sum of what was `found`. It is empty for a lazy array."""
-        return Findings.total(self.found[index] for index in sorted(self.found))
+        """The sum of what was `found`, which is nothing in a lazy array; and any caution."""
+        total = Findings.total(self.found[index] for index in sorted(self.found))
+        total.cautions = self.plan.cautions
+        return total
 
     @cached_property
     def usual_output(self) -> Output | None:

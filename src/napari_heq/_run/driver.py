@@ -13,7 +13,7 @@ from .._data.block import Index
 from .._data.inputs import is_labelled, is_lazy, is_masked, load, masked_module, unmasked
 from .._data.layout import require_selection
 from .._data.stack import Stack
-from .._kernels.casting import saturate
+from .._mappings.output import as_alpha
 from .._spec.plan import Plan
 from .._system.threads import Progress, parallel_map
 from .batches import batch_size, enhance_batch
@@ -59,7 +59,7 @@ def new_result(call: Call, pixels: Any) -> NDArray[Any]:
     """An array for the result of `pixels`, with only its alpha channel filled in."""
     result, alpha = np.empty(pixels.shape, call.layout.out_dtype), call.layout.alpha
     if alpha:
-        result[alpha] = saturate(load(pixels[alpha])[0], result.dtype)
+        result[alpha] = as_alpha(load(pixels[alpha])[0], result.dtype)
     return result
 
 

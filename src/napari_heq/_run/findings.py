@@ -23,6 +23,7 @@ class Findings:
     out_range: tuple[Any, Any] | None = None  # encloses those of all images that were mapped
     subject: int | None = None  # its pixels, if it was looked for
     noise: list[float] = field(default_factory=list)  # in each image, if it was measured
+    cautions: Sequence[str] = ()  # on the settings
     # Of one image only: what the method chose by itself, and the input values where it cut.
     chosen: dict[str, float] = field(default_factory=dict)
     cuts: list[float] = field(default_factory=list)
@@ -48,7 +49,6 @@ class Findings:
         for number, mapping in enumerate(mappings, 1):
             for name, value in mapping.chosen.items():
                 found.chosen[f"{name} of step {number}" if len(mappings) > 1 else name] = value
-            found.subject = mapping.subject if found.subject is None else found.subject
         if survey.on_subject:
             found.subject = region.histogram.total
         if mappings and mappings[0].cuts:  # those of a later step are not in the input's units
@@ -102,7 +102,7 @@ class Findings:
 
     def describe_concerns(self) -> str:
         """What the user should know of the result, or an empty string."""
-        concerns = []
+        concerns = list(self.cautions)
         if self.strays:
             low, high = self.spans[0]
             others = len(self.spans) - 1

@@ -21,7 +21,7 @@ from dask.highlevelgraph import HighLevelGraph
 from .._data.block import Index
 from .._data.inputs import is_lazy, unmasked
 from .._data.layout import require_selection
-from .._kernels.casting import saturate
+from .._mappings.output import as_alpha
 from .._system.cluster import cluster_client
 from .._system.threads import Passes, Progress
 from .call import Call
@@ -42,7 +42,7 @@ def run_lazily(call: Call) -> Any:
     images, alpha = build(call, shared, selects_any), None
     if layout.alpha:
         alpha = unmasked(call.array)[layout.alpha]
-        alpha = alpha.map_blocks(saturate, layout.out_dtype, meta=_meta(call, alpha.ndim))
+        alpha = alpha.map_blocks(as_alpha, layout.out_dtype, meta=_meta(call, alpha.ndim))
     result = layout.assemble(images, alpha)
     return result if layout.channel_axis is None else result.rechunk({layout.channel_axis: -1})
 

@@ -27,7 +27,13 @@ def call_for_level(finest: Call, level: Any) -> Call:
     steps = tuple(_in_tile_counts(step, layout.image_shape) for step in plan.steps)
     plan = replace(plan, steps=steps)
     return Call(
-        plan, level, mask, names=layout.names, padding_tag=layout.padding_tag, finest=finest
+        plan,
+        level,
+        mask,
+        names=layout.names,
+        padding_tag=layout.padding_tag,
+        rgb=layout.rgb,
+        finest=finest,
     )
 
 

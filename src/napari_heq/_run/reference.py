@@ -22,6 +22,11 @@ class Target(NamedTuple):
     def of(cls, region: Region) -> "Target":
         """Count the reference's region."""
         histogram = region.histogram
+        if not histogram.total and region.survey.masked:
+            raise ValueError(
+                "The reference has no pixel inside its mask. Mark the region there too, or choose "
+                "another reference."
+            )
         if not histogram.total:
             raise ValueError(
                 "The reference has no pixel but padding, NaN or infinities. Choose another, or "
@@ -34,8 +39,11 @@ class Target(NamedTuple):
 class Reference:
     """Where each image's reference lies. It reads nothing."""
 
-    def __init__(self, place: Any, array: Any, image: Any, layout: Layout) -> None:
-        """`place` is the step's parameter: an index, a dict of them, or `None` for `array`."""
+    def __init__(self, place: Any, array: Any, image: Any, mask: Any, layout: Layout) -> None:
+        """`place` is the step's parameter: an index, a dict of them, or `None` for `array`.
+
+        A slice of `image` takes its part of `mask`.
+        """
         own = layout.with_options(in_range=None, out_range=None, dtype=None, fill=None)
         self.is_slice = place is not None
         self._place = _checked_place(place, layout) if self.is_slice else {}
@@ -46,14 +54,19 @@ class Reference:
             channel_axis = _channel_axis(image, layout)
             axes = tuple(range(image.ndim - (channel_axis is not None)))
             options = replace(options, axes=axes, channel_axis=channel_axis)
-            own = Layout.of(image, options, "reference")
-        self.stack = Stack(own, image, selection(image, None, own))
+            own = Layout.of(image, options, "reference", rgb=layout.loops[:1] == (3,))
+            mask = selection(image, None, own)
+        self.stack = Stack(own, image, mask)
 
     def where(self, image: Where) -> Where:
         """The part of `stack` that is the reference of the part `image` of the input."""
         if self.is_slice:  # the same channel, and the same place on any other axis
             return tuple(self._place.get(axis, part) for axis, part in enumerate(image))
         channel = image[: len(self.stack.layout.loops)]
+        if channel and channel[0].start >= self.stack.shape[0]:
+            raise ValueError(
+                "The image has four channels, and the reference three. Give one with all four."
+            )
         return (*channel, *self.stack.where[len(channel) :])
 
 
@@ -95,5 +108,6 @@ def _channel_axis(array: Any, layout: Layout) -> int | None:
     if layout.channel_axis is None or array.ndim < 3:
         return None
     axis = layout.channel_axis - len(layout.shape) - 1
-    fitting = (3, 4) if layout.channels == 3 or layout.alpha else (layout.channels,)
+    may_be_rgb = layout.channels == 3 or (layout.channels == 4 and axis == -1)
+    fitting = (3, 4) if may_be_rgb else (layout.channels,)
     return axis if -array.ndim <= axis and array.shape[axis] in fitting else None

@@ -21,16 +21,21 @@ from numpy.typing import NDArray
 from .._curve.curve import Curve
 from .._data.block import Block, Index
 from .._data.layout import nearest
+from .._data.padding import range_of_samples
 from .._data.region import Region
+from .._data.sample import sampled_region
 from .._data.stack import Stack
 from .._data.subject_pass import with_subjects
 from .._data.survey import Survey
+from .._kernels.casting import FLOAT_MAX
+from .._kernels.pixel import Ramp
 from .._mappings.chain import Onward, chained
 from .._mappings.curves import Global, Table
 from .._mappings.freezing import as_curve
 from .._mappings.mapping import Mapping
 from .._mappings.output import Output, checked_units, fixed_range, keeps_units, own_range
-from .._system.threads import Progress
+from .._mappings.planes import PlaneByPlane
+from .._system.threads import Progress, parallel_map
 from .call import Call
 from .findings import Findings
 from .pyramid import borrowed_survey
@@ -43,7 +48,7 @@ class Fit:
 
     survey: Survey
     steps: list[Mapping]  # of each step
-    mapping: Mapping | None  # of them all, or `None` if the image is constant
+    mapping: Mapping | None  # of them all, or `None` if a constant keeps its value
     output: Output
     findings: Findings
 
@@ -52,6 +57,10 @@ def survey(call: Call, group: Stack, progress: Progress) -> Iterator[Region]:
     """The region of each image in `group`. It depends on the shared options, not on a formula."""
     if call.finest:
         yield from (_level_region(call, image, progress) for image in group.images())
+        return
+    may_sample = call.plan.has_tails and not (group.masked or call.plan.subject)
+    if may_sample and (region := sampled_region(group, progress)):
+        yield region
         return
     for image, found in Survey.of_each(group, progress):
         yield _region(call, [image], found, progress)
@@ -65,19 +74,22 @@ def survey_pooled(call: Call, stacks: Sequence[Stack], progress: Progress) -> Re
 def fit(call: Call, region: Region) -> Fit:
     """Take the region's statistics, step by step."""
     finest = _finest_fit(call, region.stacks[0], region.progress) if call.finest else None
+    if _is_alpha(call, region, finest):
+        output = Output((0, 1), call.layout.options, in_units=True, is_alpha=True)
+        return Fit(region.survey, [], None, output, Findings())
     steps, mapping = _fit_steps(call, region, len(call.plan.steps), finest)
     output = finest.output if finest else call.usual_output
     output = output or _output(call, region, mapped=mapping is not None)
-    options = call.layout.options
-    if mapping is None and region.dtype == np.uint8 and options.sets_output:
-        # Bytes have a range of their own, so even a constant has a place in the output's.
-        mapping = None if output.in_units or options.fill is not None else Table.linear(0, 255)
+    found = _for_later_steps(call, region).survey
+    if not output.in_units and call.layout.options.fill is None:  # constant planes are mapped too
+        found = found.without_constants()
+        mapping = mapping or (finest.mapping if finest else None) or _for_a_constant(region)
     if finest:  # a concern that has been raised once is enough
         findings = replace(finest.findings, strays=0, crowded=False)
     else:
         used = output.range if mapping else None
-        findings = Findings.of(region, steps, used, fixed=call.plan.is_fixed)
-    return Fit(region.survey, steps, mapping, output, findings)
+        findings = Findings.of(region.sample or region, steps, used, fixed=call.plan.is_fixed)
+    return Fit(found, steps, mapping, output, findings)
 
 
 def apply(
@@ -115,6 +127,7 @@ def fit_image(call: Call, index: Index, progress: Progress) -> Fit:
 
 def curve_of(fitted: Fit, region: Region) -> Curve:
     """The public curve of a global plan's fit to `region`."""
+    region = region if fitted.survey.window else region.with_strays()
     spans = region.histogram.total and region.nominal[0] < region.nominal[1]
     if not (spans and fitted.steps and isinstance(fitted.mapping, Global)):
         raise ValueError(
@@ -140,11 +153,31 @@ def _region(call: Call, stacks: Sequence[Stack], found: Survey, progress: Progre
         found = found._replace(window=finest.window, origin=finest.origin)
     if (fixed := call.plan.is_fixed) and call.layout.options.background == "auto":
         found = found.without_constants()
-    plan = call.plan
-    needs_subject = plan.subject or (plan.reads_subject and not found.masked)
-    if needs_subject:
-        found = with_subjects(stacks, found, progress)._replace(on_subject=plan.subject)
+    if call.plan.subject:
+        found = with_subjects(stacks, found, progress)
     return Region(stacks, found, progress, keep_strays=fixed or bool(call.finest))
+
+
+def _for_later_steps(call: Call, region: Region) -> Region:
+    """The region once the first step has mapped it. A curve with tails has a place for strays."""
+    return region.with_strays() if call.plan.has_tails else region
+
+
+def _is_alpha(call: Call, region: Region, finest: Fit | None) -> bool:
+    if finest:
+        return finest.output.is_alpha
+    if len(region.stacks) > 1 or not call.layout.may_be_alpha(region.stacks[0].index):
+        return False
+    return not region.unmasked().with_strays().is_varied()
+
+
+def _for_a_constant(region: Region) -> Table:
+    """The straight line over 0 to 255 for bytes, or over the range of the stack's other planes."""
+    if region.dtype == np.uint8:
+        return Table.linear(0, 255)
+    if ends := range_of_samples(region.stacks[0], region.progress):
+        return Table.linear(*(float(end - region.origin) for end in ends))
+    return Table(Ramp.over(0, 1, 1), np.zeros(3))
 
 
 def _fit_steps(
@@ -158,12 +191,28 @@ def _fit_steps(
             break
         onward = together and Onward(together, step.reach)
         mapping = finest and finest.steps[number].resized(region.shape)
-        mapping = mapping or _fit_step(call, number, region.through(onward) if onward else region)
+        if mapping is None:
+            seen = _for_later_steps(call, region).through(onward) if onward else region
+            in_planes = call.plan.stays_in_planes(step) and len(region.shape) > 2
+            mapping = (_fit_planes if in_planes else _fit_step)(call, number, seen.sample or seen)
         if mapping is None and onward is None:
             break
         steps.append(mapping or Table.linear(0, 1))
         together = chained(onward, steps[-1]) if onward else mapping
     return steps, together
+
+
+def _fit_planes(call: Call, number: int, region: Region) -> Mapping | None:
+    """`_fit_step` for each plane by itself."""
+    if not (region.window or region.is_varied()):
+        return None
+
+    def fit_plane(index: Index) -> Mapping:
+        mapping = _fit_step(call, number, region.in_plane(index))
+        return mapping or Table.linear(*region.nominal)
+
+    mappings = np.array(parallel_map(fit_plane, sorted(region.survey.planes[0])), object)
+    return PlaneByPlane(mappings.reshape(region.shape[:-2]))
 
 
 def _fit_step(call: Call, number: int, region: Region) -> Mapping | None:
@@ -195,7 +244,19 @@ def _output(call: Call, region: Region, *, mapped: bool) -> Output:
         out_range = checked_units(target.units, layout.out_dtype)
     elif not mapped:
         in_units |= call.takes_units
-    return Output(out_range or (own_range(region) if mapped else (0, 1)), layout.options, in_units)
+    options, carried = layout.options, None
+    if masked and options.outside == "keep" and options.sets_output and not in_units:
+        carried = options.in_range or _range_to_carry(region)
+    return Output(
+        out_range or (own_range(region) if mapped else (0, 1)), options, in_units, carried
+    )
+
+
+def _range_to_carry(region: Region) -> tuple[Any, Any]:
+    """The image's range without padding; or for a constant, that of the stack's other planes."""
+    if region.unmasked().is_varied() or region.dtype == np.uint8:
+        return own_range(region)
+    return range_of_samples(region.stacks[0], region.progress) or (FLOAT_MAX / 2, FLOAT_MAX)
 
 
 def _target(call: Call, number: int, region: Region) -> Target:
@@ -212,7 +273,10 @@ def _target(call: Call, number: int, region: Region) -> Target:
             if earlier := _fit_steps(call, whole, number)[1]:
                 own = Region([call.stack.part(where)], whole.survey, progress, keep_strays=True)
                 return Target.of(own.through(Onward(earlier, 0)))
-        return Target.of(Region.of(reference.stack.part(where), progress, keep_strays=True))
+        stacks = [reference.stack.part(where)]
+        found = Survey.of(stacks, progress)
+        found = with_subjects(stacks, found, progress) if call.plan.subject else found
+        return Target.of(Region(stacks, found, progress, keep_strays=True))
 
     return reference.stack.memo.get(tuple(part.start for part in where), count)
 

@@ -35,14 +35,21 @@ class Method:
     check: Callable[[dict[str, Any]], None] = lambda own: None
     #: From its own settings and the shared options, whether it needs no statistics at all.
     is_fixed: Callable[[dict[str, Any], Options], bool] = lambda own, options: False
-    #: Whether its formula asks for `Region.within_subject`.
-    reads_subject: bool = False
+    #: From its own settings, what to warn of; or an empty string.
+    caution: Callable[[dict[str, Any]], str] = lambda own: ""
+    #: Whether its curve rises on past the values that it has counted. Then strays keep their
+    #: order, and a sample can stand for many planes.
+    has_tails: bool = False
     #: Whether its formula also takes the `Histograms` of a whole batch.
     broadcasts: bool = False
     #: For a method that reads pixels, what enhances a whole batch, such as `tile_each`.
     of_batch: Callable[..., bool] | None = None
-    #: Whether its widget pools a volume by default.
+    #: Its default for `color`.
+    color: str = "luma"
+    #: Whether `axes` is "all" by default, where it is named for a layer or a file.
     pools: bool = False
+    #: Whether it works within the window on the screen, where it is named for a layer.
+    takes_window: bool = True
     #: Published settings, by a name for the user.
     presets: dict[str, dict[str, Any]] = field(default_factory=dict)
     #: For a parameter that does not always apply, whether it does with these own settings.

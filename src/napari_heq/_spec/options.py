@@ -12,6 +12,8 @@ from .._kernels.casting import FLOAT_MAX, dtype_limits
 from .._system.warning import warn_caller
 from .parameters import as_number, is_sequence
 
+#: As `axes`, it pools every axis but channels.
+ALL = "all"
 #: The windows that `in_range` knows by name, in Hounsfield units.
 WINDOWS = {
     "brain": (0, 80),
@@ -27,7 +29,7 @@ MISREAD_TYPES = {"u8": (64, "uint8"), "f16": (128, "float16")}
 class Shared(TypedDict, total=False):
     """The shared options as a caller writes them."""
 
-    axes: Sequence[int | str] | None
+    axes: Sequence[int | str] | Literal["all"] | None
     mask: ArrayLike | Literal["subject"] | None
     outside: Literal["keep", "apply"]
     background: float | Literal["auto"] | None
@@ -35,15 +37,15 @@ class Shared(TypedDict, total=False):
     out_range: Sequence[float] | None
     dtype: DTypeLike | None
     channel_axis: int | Literal["auto"] | None
-    color: Literal["luma", "channels"]
+    color: Literal["luma", "value", "channels"]
     fill: float | None
 
 
 # Appended to the Parameters section of every method's docstring.
 SHARED_DOC = """\
-axes : sequence of int or str, optional
+axes : sequence of int or str, or "all", optional
     The axes that form one image, not counting a colour axis; the others are looped over.
-    The default is the last two. (0, 1, 2) gives a stack one mapping, and no flicker.
+    The default is the last two. "all" gives a scan or a movie one curve, and no flicker.
     Names, such as "ZYX", need an image that has them: a DataArray, a layer or a file.
 mask : array_like or "subject", optional
     The region of interest, non-zero inside. It is one plane that serves every slice, or
@@ -65,8 +67,9 @@ dtype : dtype, optional
 channel_axis : "auto", int or None
     The colour axis. "auto" guesses RGB and RGBA as napari does, but never for signed
     integers.
-color : {"luma", "channels"}
-    Enhance brightness and keep hue and saturation, or enhance each channel alone.
+color : {"luma", "value", "channels"}
+    "luma" enhances the perceived brightness, and keeps the hue. "value" enhances the brightest
+    of R, G and B, so that no colour fades to white. "channels" enhances each channel alone.
 fill : number, optional
     The value that padding and constant images get.
 """
@@ -76,7 +79,7 @@ fill : number, optional
 class Options:
     """The shared options but the mask, with their defaults, as plain data."""
 
-    axes: tuple[int | str, ...] | None = None
+    axes: tuple[int | str, ...] | str | None = None
     outside: str = "keep"
     background: float | str | None = "auto"
     in_range: tuple[float, float] | None = None
@@ -98,7 +101,7 @@ class Options:
             out_range=_range("out_range", raw.out_range),
             dtype=_dtype(raw.dtype),
             channel_axis=_channel_axis(raw.channel_axis),
-            color=_choice("color", raw.color, "luma", "channels"),
+            color=_choice("color", raw.color, "luma", "value", "channels"),
             fill=_fill(raw.fill),
         )
         if options.dtype is not None:
@@ -133,12 +136,25 @@ class Options:
     @property
     def names_axes(self) -> bool:
         """Whether any of `axes` is given by name."""
-        return any(isinstance(axis, str) for axis in self.axes or ())
+        return any(isinstance(axis, str) for axis in self.listed_axes or ())
+
+    @property
+    def pools_all(self) -> bool:
+        """Whether every axis but channels is pooled."""
+        return self.axes is not None and ALL in (self.axes, self.axes[0])
+
+    @property
+    def listed_axes(self) -> tuple[int | str, ...] | None:
+        """`axes` without the word "all". Those that follow that word are the plane's."""
+        if self.axes is None or isinstance(self.axes, str):
+            return None
+        return self.axes[1:] if self.pools_all else self.axes
 
 
-def _choice(name: str, value: Any, first: str, second: str) -> str:
-    if not isinstance(value, str) or value not in (first, second):
-        raise ValueError(f"{name} cannot be {value!r}. Give {first!r} or {second!r}.")
+def _choice(name: str, value: Any, *choices: str) -> str:
+    if not isinstance(value, str) or value not in choices:
+        *others, last = map(repr, choices)
+        raise ValueError(f"{name} cannot be {value!r}. Give {', '.join(others)} or {last}.")
     return value
 
 
@@ -146,19 +162,21 @@ def _is_finite(number: float | None) -> bool:
     return number is not None and abs(number) <= FLOAT_MAX
 
 
-def _axes(value: Any) -> tuple[int | str, ...] | None:
+def _axes(value: Any) -> tuple[int | str, ...] | str | None:
     if value is None:
         return None
+    if isinstance(value, str) and value.strip().lower() == ALL:
+        return ALL
     given = list(value) if is_sequence(value) else []
     if isinstance(value, str):  # "ZYX", or "z, y, x"
         words = re.findall(r"[^\s,]+", value)
         given = words if len(words) > 1 else list("".join(words))
     checked = [axis if isinstance(axis, str) else as_number(axis) for axis in given]
     axes = tuple(axis for axis in checked if isinstance(axis, int | str))
-    if len(axes) < max(2, len(checked)):
+    if len(axes) < max(2, len(checked)) or (ALL in axes and (axes[0], len(axes)) != (ALL, 3)):
         raise ValueError(
             f"axes cannot be {value!r}. Give the two or more axes that form one image, "
-            "such as (1, 2) for slices, or (0, 1, 2) or 'ZYX' for a volume."
+            "such as (1, 2) for slices, or (0, 1, 2) or 'ZYX' for a volume; or 'all'."
         )
     return axes
 

@@ -10,6 +10,10 @@ from .options import MISREAD_TYPES, Options, Shared
 
 _OPTION_NAMES = tuple(option.name for option in fields(Options))
 _PLAIN = (bool, int, float, str, type(None))
+_KINDS = {
+    **dict.fromkeys(("CT", "MR", "CR", "DX", "MG", "XA", "RF", "IO", "PX"), "anatomy"),
+    **dict.fromkeys(("PT", "PET", "NM", "SPECT"), "emission"),
+}
 _kept: dict[tuple[Method, str], "Plan"] = {}
 
 
@@ -91,7 +95,14 @@ class Plan:
 
     def then(self, method: Method, given: dict[str, Any]) -> "Plan":
         """The plan with one more step. Shared options in `given` replace the plan's."""
-        return self._with((*self.steps, Step.checked(method, given)), given)
+        steps = (*self.steps, Step.checked(method, given))
+        return self._with(steps, given if self.steps else {"color": method.color} | given)
+
+    def for_modality(self, modality: Any) -> "Plan":
+        """The plan with the first step's `kind` settled, if a DICOM modality tells it."""
+        kind = _KINDS.get(modality.upper()) if isinstance(modality, str) else None
+        is_open = self.steps[0].parameters.get("kind") == "auto"
+        return self.changed({"kind": kind}) if kind and is_open else self
 
     def changed(self, given: dict[str, Any]) -> "Plan":
         """The plan with other settings. A parameter goes to the first step that has it."""
@@ -139,9 +150,18 @@ class Plan:
         return self.steps[0].is_fixed(self.options)
 
     @cached_property
-    def reads_subject(self) -> bool:
-        """Whether a step goes by the subject, if no mask says what that is."""
-        return any(step.method.reads_subject for step in self.steps)
+    def has_tails(self) -> bool:
+        """Whether the first step's curve rises on past the values that it has counted."""
+        return self.steps[0].method.has_tails
+
+    @cached_property
+    def cautions(self) -> list[str]:
+        """What the user should know of its settings."""
+        return list(filter(None, (step.method.caution(step.parameters) for step in self.steps)))
+
+    def stays_in_planes(self, step: Step) -> bool:
+        """Whether `step` takes each plane by itself, though the global steps pool them."""
+        return self.options.pools_all and not step.method.is_global
 
     def require_one_curve(self, remedy: str) -> None:
         """Refuse a plan with a local step."""

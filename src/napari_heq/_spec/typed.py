@@ -7,7 +7,7 @@ from typing import Any
 from .method import Method
 
 _WORDS = {"none": None, "null": None, "true": True, "false": False}
-_SHARED_WORDS = ("auto", "keep", "apply", "luma", "channels")
+_SHARED_WORDS = ("auto", "keep", "apply", "luma", "value", "channels")
 
 
 def parse_value(text: str) -> Any:
