@@ -65,6 +65,10 @@ def with_tables(page: str) -> str:
     )
 
 
+def _number_or_word(value: object) -> str:
+    return f'"{value}"' if isinstance(value, str) else f"{value:g}"
+
+
 def describe(method: Method) -> str:
     """A method's summary, its table of parameters, its presets and its citations."""
     doc = inspect.getdoc(method.formula)
@@ -76,7 +80,7 @@ def describe(method: Method) -> str:
             f"| `{name}` | `{parameter.default!r}` | {parameter.valid} | {meanings[name]} |"
         )
     for name, preset in method.presets.items():
-        settings = ", ".join(f"{key}={value:g}" for key, value in preset.items())
+        settings = ", ".join(f"{key}={_number_or_word(value)}" for key, value in preset.items())
         lines += ["", f'Preset "{name}": `{settings}`.']
     references = doc.partition("References\n----------\n")[2]
     return "\n".join([*lines, "", references]).rstrip()

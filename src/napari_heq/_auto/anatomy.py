@@ -4,6 +4,7 @@ Slopes are in units of a straight line's. The histogram also tells how far to tr
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,7 +17,7 @@ _BINS = 1024
 _LEAST_SLOPE = 0.1  # so that no values merge
 _EDGE_SLOPE = 0.5  # so that no edge is lost
 _LUNG_SLOPE = 0.63
-_FIELD_SLOPE = 1.4  # the most for air, glass or an empty field
+_FIELD_SLOPE = 1.3  # the most for air, glass or an empty field
 _GUESSED_SLOPE = 3  # the most, unless the image is known to be anatomy or looks like CT
 
 
@@ -26,7 +27,7 @@ class Anatomy:
     def __init__(self, values: Values) -> None:
         self._values = values
         first, last = values.quantiles([0.0001, 0.9999])
-        first, last = (max(first, -0.1), min(last, 1.2)) if first < last else (0, 1)
+        first, last = (max(first, -0.1), min(last, 1.15)) if first < last else (0, 1)
         self._edges = np.linspace(first, last, _BINS + 1)
         self._span = last - first
         self._u = u = self._edges[:-1] + self._span / _BINS / 2
@@ -68,7 +69,7 @@ class Anatomy:
         dark_share = self._share(self._dark)
         soft, soft_slope = self._soft_tissue() if known else (0.0, 0.0)
         # CT has its tissues in a small part of its range, and air far below them.
-        ct = smoothstep(_narrowness(shares * tissue), 2.3, 4) * (1 - soft)
+        ct = smoothstep(_narrowness(shares * tissue), 2.2, 3.7) * (1 - soft)
         ct *= 1 if known else smoothstep(dark_share, 0.06, 0.16)
 
         counted = tissue + soft * field
@@ -77,7 +78,7 @@ class Anatomy:
         need = np.minimum(4 * sigma / self._detail, 1) if sigma else 1
         weights = (shares * need * (1 - 0.9 * ct * self._dark)) ** power
         # The values beside a peak share in it, or spongy bone would be flat white.
-        weights += 0.3 * _blurred(weights * tissue, 0.12 * _BINS)
+        weights += 0.28 * _blurred(weights * tissue, 0.12 * _BINS)
 
         used = np.minimum(10 * _BINS * shares, 1)
         least = np.maximum(_EDGE_SLOPE * (1 - ct) * used, _LEAST_SLOPE)
@@ -130,16 +131,18 @@ class Anatomy:
     def _soft_tissue(self) -> tuple[float, float]:
         """From 0 to 1, how surely the field is soft tissue in a crop of CT; and its slope then.
 
-        It has Hounsfield units a little above water's, and fills most of the crop. The air of
-        CT lies at -1000, and that of MR at about 0.
+        It has Hounsfield units a little above water's, and fills most of the crop. If there is
+        much else, that is bone. The air of CT lies at -1000, and that of MR at about 0.
         """
         values, weights = self._values, self._shares * self._field + 1e-15
         level = (weights * self._u).sum() / weights.sum()
         spread = math.sqrt((weights * (self._u - level) ** 2).sum() / weights.sum())
         sure = smoothstep(values.value_of(values.median), 14, 22)
         sure *= 1 - smoothstep(abs(values.value_of(level)), 100, 200)
-        sure *= 1 - smoothstep(self._share(self._tissue * (1 - self._dark)), 0.35, 0.55)
-        return sure, 0.11 * self._span / spread
+        rest = self._share(self._tissue * (1 - self._dark))
+        sure *= 1 - smoothstep(rest, 0.35, 0.55)
+        sure *= 1 - smoothstep(rest, 0.05, 0.15) * (1 - smoothstep(values.value_of(1), 750, 1000))
+        return sure, 0.14 * self._span / spread
 
 
 def _near_end(distance: Floats, sigma: float) -> Floats:
@@ -154,7 +157,7 @@ def _narrowness(shares: Floats) -> float:
     return math.exp((shares * np.log(shares * _BINS)).sum())
 
 
-def _blurred(counts: NDArray[np.float64], sigma: float) -> Floats:
+def _blurred(counts: NDArray[Any], sigma: float) -> Floats:
     """A Gaussian blur, near enough, as three moving means. They take no longer for a wide one."""
     narrow = 2 * int(sigma - 0.5) + 1
     wider = sigma - narrow / 2  # from 0 to 1, so that the width never jumps

@@ -5,8 +5,8 @@ import numpy as np
 from .values import Floats, Knots, Values, smoothstep
 
 #: The share of the signal that lies beyond each white point. The first only anchors the others.
-_BEYOND = np.array([0.4, 0.08, 0.035, 0.002])
-_LIFTING = np.array([0.2, 0.25])  # the weights of the two stretches that lift dim signal
+_BEYOND = np.array([0.4, 0.12, 0.04, 0.0018])
+_LIFTING = np.array([0.2, 0.17])  # the weights of the two stretches that lift dim signal
 _SPECKS = 0.0004  # the share of all pixels that no white point heeds
 _TOE = 0.01  # the most of the range for what lies below the black point
 

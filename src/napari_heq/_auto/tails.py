@@ -34,7 +34,7 @@ def with_tails(curve: Knots, values: Values, region: Region, **found: Any) -> Ta
     if region.whole and high - low < entries - 2:  # an entry for each value is exact
         low, high = math.floor(low + 1e-6), math.ceil(high - 1e-6)
         entries = high - low
-    u = np.linspace(*values.u_of([low, high]), entries + 1)
+    u = np.linspace(values.u_of(low), values.u_of(high), entries + 1)
 
     under, over = _BELOW * _used(below), _ABOVE * _used(above)
     y = under + (1 - under - over) * curve.at(u)

@@ -38,7 +38,8 @@ class Values:
         values = histogram.values(histogram.levels)
         self.counts, self._running = histogram.counts, histogram.running
         low, high = values[self._ranks([0.001, 0.999])]
-        self.ramp = Ramp.over(*((low, high) if low < high else values[[0, -1]]), 1)
+        low, high = (low, high) if low < high else values[[0, -1]]
+        self.ramp = Ramp.over(low, high, 1)
         #: Of each used level.
         self.u = self.u_of(values)
         self.median = float(self.quantiles(0.5))

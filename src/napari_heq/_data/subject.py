@@ -153,7 +153,7 @@ def _is_tissue_beside_bone(
         return False
     islands = cells.copy()
     clear_connected(islands, width, rim[cells[rim]])
-    return 2 * np.count_nonzero(islands) < np.count_nonzero(cells)
+    return bool(2 * np.count_nonzero(islands) < np.count_nonzero(cells))
 
 
 def _surround(rim: _Floats, threshold: float, *, plain: bool) -> float | None:

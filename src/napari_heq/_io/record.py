@@ -74,8 +74,18 @@ def from_geometry(data: Any, known: dict[str, Any]) -> Scan:
     )
 
 
+def is_enhanced(record: Any) -> bool:
+    """Whether this is the record of an enhanced image, and not of one that was only converted."""
+    return isinstance(record, dict) and bool(record.get("recipe"))
+
+
 def with_record(scan: Scan, record: Any) -> Scan:
-    """The scan with what our record adds to its header, unless it was edited since we wrote it."""
+    """The scan with what our record adds to its header."""
+    return replace(_with_geometry(scan, record), enhanced=is_enhanced(record))
+
+
+def _with_geometry(scan: Scan, record: Any) -> Scan:
+    """The scan with the record's geometry, unless it was edited since we wrote it."""
     try:
         known, data = record["geometry"], scan.data
         shape = (*known.get("shape", ()), *data.shape[-1:] * bool(known["colour"]))

@@ -57,6 +57,7 @@ class Scan:
     window: tuple[float, float] | None = None
     padding_tag: tuple[float, float] | None = None  # the values that the file calls padding
     modality: str | None = None
+    enhanced: bool = False  # an output of ours, whose values are no measurements
     nifti: dict[str, Any] | None = None  # the spaces that its NIfTI header named
     unread: tuple[str, ...] = ()  # what else the file holds, in words
     source: Source = Source()  # noqa: RUF009

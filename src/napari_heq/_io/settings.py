@@ -12,12 +12,14 @@ from .._system.warning import warn_caller
 from . import world
 from .axes import SPACE, TIMES, UNKNOWN, Axis, Level, in_one_unit, measured, name_of, unit_of
 from .imagej import lut_of
-from .limits import limits_and_padding
+from .limits import EMISSION, limits_and_padding
 from .record import from_geometry, geometry_of
 from .scan import Channel, Scan, Source
 
 #: The key of a layer's metadata that holds its scan's geometry, as JSON data.
 GEOMETRY = "heq_scan"
+#: The key that holds the contrast limits that we chose. They are no window.
+OUR_LIMITS = "heq_limits"
 _COLOURS = {
     "red": "FF0000",
     "green": "00FF00",
@@ -35,6 +37,10 @@ def as_layer(scan: Scan, name: str) -> tuple[Any, dict[str, Any]]:
     key = hashlib.sha256(repr(scan.source).encode()).hexdigest()[:16]
     _sources[key] = scan.source
     metadata: dict[str, Any] = {GEOMETRY: geometry_of(scan) | {"source": key}}
+    if scan.enhanced:
+        name, metadata["enhanced"] = name if "enhanced" in name else f"{name} enhanced", True
+    elif scan.modality:
+        metadata["modality"] = scan.modality
     space = iter("zyx"[-sum(name in SPACE for name in scan.labels) :])
     labels = (
         next(space) if name in SPACE else str(place) if name == UNKNOWN else name.lower()
@@ -48,9 +54,13 @@ def as_layer(scan: Scan, name: str) -> tuple[Any, dict[str, Any]]:
     }
     if not is_lazy(scan.data) and scan.data.dtype.kind in "iuf" and scan.data.size:
         settings["contrast_limits"], padding = limits_and_padding(scan)
+        metadata[OUR_LIMITS] = settings["contrast_limits"]
         metadata |= padding if scan.modality else {}
     if scan.window and not scan.colour:
-        settings["contrast_limits"] = metadata["window"] = scan.window
+        metadata["window"] = scan.window
+        # That of a PET mostly runs up to its hottest voxel, and shows nothing else.
+        if scan.modality not in EMISSION:
+            settings["contrast_limits"] = scan.window
     if any(axis.step for axis in scan.axes):
         settings["scale"] = tuple(axis.step or 1.0 for axis in scan.axes)
         settings["units"] = tuple(axis.unit or "pixel" for axis in scan.axes)

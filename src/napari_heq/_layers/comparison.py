@@ -1,7 +1,6 @@
 """Several methods on the current slice: their figures, and a contact sheet."""
 
 import math
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,7 +11,6 @@ from PIL import Image as Picture
 from .._data.inputs import load, unmasked
 from .._measures.measure import as_table, figures
 from .._measures.visibility import visibility_and_grain
-from .._recipe import with_step
 from .._run.call import Call
 from .._run.driver import run
 from .._spec.plan import Plan
@@ -40,11 +38,12 @@ _TILE = 512  # pixels along a tile's longer side
 class Comparison:
     """Only `compute` may be called off the viewer's thread."""
 
-    def __init__(self, request: Request, names: list[str], *, in_view: bool) -> None:
-        """Run the methods `names` with the request's options, on its slice or the part in view."""
+    def __init__(self, request: Request, plans: dict[str, Plan], *, in_view: bool) -> None:
+        """Run the plans, by their methods' names, on the request's slice or the part in view."""
         request.require_slice()
         viewer, source = request.viewer, request.source
-        self._request, self._names = request, sorted(names, key=lambda name: name != WINDOW)
+        self._request, self._plans = request, plans
+        self._names = sorted(plans, key=lambda name: name != WINDOW)
         part = [range(request.shape[axis]) for axis in request.plane]
         if in_view and not all(part := list(part_in_view(viewer, source))):
             raise ValueError(f"{source.name!r} is out of view. Move to the part to compare on.")
@@ -73,9 +72,14 @@ class Comparison:
         self._tiles = {"Original": self._tile(before, self.window)}
         rows, memo = [], Memo()
         for name in self._names:
-            options = {"axes": None} | ({"in_range": self.window} if name == WINDOW else {})
-            plan: Plan = with_step(replace(request.plan, steps=()), name, options)
-            call = Call(plan, before, mask, padding_tag=request.padding_tag, memo=memo)
+            options: dict[str, Any] = {
+                "axes": None,
+                "channel_axis": request.plan.options.channel_axis,
+            }
+            options |= {"in_range": self.window} if name == WINDOW else {}
+            plan = self._plans[name].changed(options).for_modality(request.modality)
+            tag = request.padding_tag
+            call = Call(plan, before, mask, padding_tag=tag, rgb=request.rgb, memo=memo)
             summary = None
             if mask is None or mask.any():
                 after = run(call, _Part(progress))

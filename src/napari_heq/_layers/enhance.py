@@ -13,6 +13,7 @@ from napari.layers import Image
 from .. import __version__
 from .._data.block import Index
 from .._data.layout import nearest
+from .._io.settings import OUR_LIMITS
 from .._recipe import Recipe, as_data
 from .._run.ahead import fit_ahead
 from .._run.call import Call
@@ -71,7 +72,9 @@ def enhance_layer(
         The method's parameters and shared options, which override a recipe's. `axes` may
         name the layer's axis labels. `mask` may be "subject", or a Labels or Shapes layer or its
         name; with `mask_all_slices=True`, what that marks on any slice serves them all.
-        `reference` may be an Image layer.
+        `reference` may be an Image layer. For a method that is named, `in_range` is by default
+        the window that the layer is shown in, unless the method chooses its own range; and
+        `auto_contrast` has `axes="all"`.
 
     Returns
     -------
@@ -137,7 +140,9 @@ class LayerJob:
         reader = self.reader if plane == self.reader.plane else replace(self.reader, plane=plane)
         frame = frame_of(self.request, reader, index, progress)
         notes = [frame.status]
-        if len(self._call.found) > 1 and (concerns := self.findings.describe_concerns()):
+        if len(self._call.found) > 1 and (
+            concerns := replace(self.findings, cautions=()).describe_concerns()
+        ):
             notes.append(f"In all slices: {concerns}")
         if self.request.display_only and (greys := round(255 * self._shades.error)) > 2:
             notes.append(
@@ -167,7 +172,7 @@ class LayerJob:
         record = {"recipe": as_data(request.plan), "source": source.name, "version": __version__}
         record |= {"fit_level": request.level} if request.level else {}
         metadata = {key: source.metadata[key] for key in _CARRIED if key in source.metadata}
-        metadata["heq"] = record
+        metadata |= {"heq": record, OUR_LIMITS: limits}
         # Panning over a slide would fill napari's cache, a quarter of all memory, with chunks
         # that are quick to map again.
         quick = source.multiscale and len(call.layout.axes) == 2 and not margin_of(call)

@@ -14,7 +14,6 @@ from napari.layers import Image
 
 from .. import __version__
 from .._recipe import arguments
-from .._spec.options import Options
 from .._system.files import write_whole
 from .camera import part_in_view
 from .display import Look
@@ -145,7 +144,7 @@ def _caption(frames: Sequence[Frame], looks: Sequence[Look]) -> list[str]:
         options = replace(request.plan.options, channel_axis="auto")  # not the user's choice
         for number, step in enumerate(request.plan.steps):
             own = {name: repr(value) for name, value in step.parameters.items()}
-            _, *settings = arguments(step, Options() if number else options, own)
+            _, *settings = arguments(step, None if number else options, own)
             steps.append(f"{step.method.name}({', '.join(settings)})")
         low, high = np.round(look.limits, 12)
         where = f", slice {frame.place}" if frame.place else ""

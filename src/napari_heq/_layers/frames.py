@@ -9,7 +9,7 @@ import numpy as np
 from .._curve.curve import Curve
 from .._data.block import Index
 from .._data.inputs import unmasked
-from .._data.layout import Layout, require_selection
+from .._data.layout import Layout, image_axes, require_selection
 from .._data.region import Region
 from .._run.ahead import watched
 from .._run.call import Call
@@ -84,7 +84,7 @@ class SliceEnhancer:
             call = self._call(request)
             image, *others = call.layout.images_at(request.level_index)
             if others:
-                raise ValueError("Each channel has its own curve. Set Colour to Brightness only.")
+                raise ValueError("Each channel has its own curve. Set Colour to Automatic.")
             if isinstance(call.mask, np.ndarray):
                 require_selection(bool(call.mask.any()))
             return call, curve_of(self._fit(call, image, progress), self._regions[image])
@@ -98,7 +98,8 @@ class SliceEnhancer:
             needs = call.plan.is_fixed, call.plan.subject, call.plan.has_tails
             return *objects, call.layout, call.stack.reach, needs
 
-        last, pooled = self._last, len(request.plan.options.axes or ()) > 2
+        last = self._last
+        pooled = len(image_axes(request.plan.options, request.shape, request.names)) > 2
         if last and (last[0].stored is not request.stored or last[0].level != request.level):
             self._memo = Memo()
         call = request.call(slice_only=not pooled, memo=self._memo)

@@ -67,3 +67,10 @@ def labels_of(layer: Layer) -> tuple[str, ...]:
 def is_numbered(label: str) -> bool:
     """Whether an axis label is one that napari has made up."""
     return re.fullmatch(r"(axis )?-?\d+", label) is not None
+
+
+def axis_labels(viewer: ViewerModel, layer: Layer) -> tuple[str, ...]:
+    """What the layer calls its axes, or else what the sliders are called, if they have names."""
+    own = labels_of(layer)
+    sliders = (*layer.axis_labels, *viewer.dims.axis_labels)[-layer.ndim :]
+    return sliders if all(map(is_numbered, own)) and not all(map(is_numbered, sliders)) else own

@@ -69,8 +69,11 @@ def _looks_like_labels(scan: Scan) -> bool:
     if is_lazy(data) or scan.colour or data.min() != 0 or not data.max() < 2**16:
         return False
     values = data[data != 0]
-    if data.dtype.kind == "f" and np.mod(values, 1).any():
+    if scan.enhanced or (data.dtype.kind == "f" and np.mod(values, 1).any()):
         return False
-    return (
-        bool(4 * np.count_nonzero(values[1:] != values[:-1]) <= values.size) and not scan.inverted
-    )
+    if len(np.unique(values)) > 32:  # perhaps a scan, enlarged by repeating its pixels
+        rows = data.reshape(-1, data.shape[-1])
+        rows = rows[:, np.append(True, (rows[:, 1:] != rows[:, :-1]).any(axis=0))]
+        values = rows[rows != 0]
+    changes = np.count_nonzero(values[1:] != values[:-1])
+    return bool(4 * changes <= values.size) and not scan.inverted

@@ -9,7 +9,8 @@ from .._run.findings import Findings
 from .._system.threads import Progress
 from .geometry import is_numbered
 from .request import Request
-from .slices import Counts, Key, SliceReader, SliceSummary
+from .results import contrast_limits
+from .slices import Counts, Key, Limits, SliceReader
 
 
 def name_slice(request: Request, index: tuple[int, ...], plane: tuple[int, int]) -> str:
@@ -35,12 +36,16 @@ def describe_slice(
     if place and any(request.reversed[axis] for axis, i in enumerate(key) if i is not None):
         place += " (the slider counts from the other end)"
     lines = [f"Slice {place}. {words}".strip() if place else words]
+    lines += request.plan.cautions
+    if window := request.plan.options.in_range:
+        lines.append("Within the window {:g} to {:g}.".format(*window))
     if keeps_units(call.layout, masked=call.mask is not None):
         units = "HU" if request.is_ct else "in the input's units"
         lines.append(f"Inside the mask the values are not {units}: measure on the original.")
-    if (summary := reader.summarize(key, progress)) is None:
+    if reader.summarize(key, progress) is None:
         return "\n".join([*lines, "This slice has no pixel in the mask and the window."])
-    lines += _describe_gain(reader, key, summary, progress)
+    after = contrast_limits(request.look.limits, call, Findings.total(found).out_range)
+    lines += _describe_gain(reader, key, (window or request.look.limits, after), progress)
     plan = request.plan
     narrowed = plan.options.in_range or plan.subject or plan.has_tails or call.mask is not None
     if request.is_ct and not (narrowed or plan.is_fixed):
@@ -49,11 +54,10 @@ def describe_slice(
 
 
 def _describe_gain(
-    reader: SliceReader, key: Key, summary: SliceSummary, progress: Progress
+    reader: SliceReader, key: Key, ends: tuple[Limits, Limits], progress: Progress
 ) -> list[str]:
-    """Entropy, contrast and mean of a slice, before and after, a line each."""
-    figures = reader.figures(key, progress)
-    ends = [histogram.edges[[0, -1]] for histogram in (summary.before, summary.after)]
+    """Entropy, contrast and mean of the Before picture and of the result, shown within `ends`."""
+    figures = reader.figures(key, ends, progress)
     lines = [
         "Entropy {:.2f} \N{RIGHTWARDS ARROW} {:.2f} bits".format(*(f["entropy"] for f in figures))
     ]

@@ -1,6 +1,7 @@
 """What a user asks of a layer, resolved at one moment, so that another thread can do it."""
 
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,11 @@ from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer, Shapes
 
 from .._data.inputs import as_array, load, unmasked
-from .._data.layout import axis_numbers, nearest
-from .._recipe import plan_of
+from .._data.layout import image_axes, nearest
+from .._io.formats import stored_record
+from .._io.record import is_enhanced
+from .._methods import find_method
+from .._recipe import Recipe, plan_for_data, plan_of
 from .._run.call import Call
 from .._run.pyramid import call_for_level
 from .._spec.options import WINDOWS
@@ -17,8 +21,9 @@ from .._spec.parameters import as_number
 from .._spec.plan import Plan
 from .._system.memo import Memo
 from .display import own_look
-from .geometry import current_index, displayed_plane, labels_of, levels_of, to_world, unwrap
+from .geometry import axis_labels, current_index, displayed_plane, levels_of, to_world, unwrap
 from .masks import LayerMask
+from .window import window_on_screen
 
 SUBJECT = "subject"
 _MOST_FITTED = 16_000_000  # pixels in a plane of the level that "auto" chooses
@@ -40,7 +45,8 @@ class Request:
         #: For each axis, whether it runs against its slider, as that of a DICOM series may.
         self.reversed = np.diag(to_world(source, None))[:-1] < 0
         self.look = own_look(source)
-        self.names, self.padding_tag = labels_of(source), _padding_tag(source)
+        self.names, self.padding_tag = axis_labels(viewer, source), _padding_tag(source)
+        self.modality, self.rgb = source.metadata.get("modality"), bool(source.rgb)
 
         options = dict(options)
         all_slices, label = options.pop("mask_all_slices", False), options.pop("mask_label", None)
@@ -57,7 +63,11 @@ class Request:
         if hasattr(self.reference, "shape") and "reference" in plan_of(method).needs:
             # It is for the step that asks for one, which may be a later one.
             del options["reference"]
-        self.plan, mask = plan_of(method, options), options.get("mask")
+        if not isinstance(method, Recipe | Plan) and "in_range" not in options:
+            takes_window = find_method(method).takes_window
+            options["in_range"] = window_on_screen(viewer, source) if takes_window else None
+        self.plan = plan_for_data(method, options).for_modality(self.modality)
+        mask = options.get("mask")
         #: The mask in words, for a caption.
         self.mask_name = "the subject" if self.plan.subject else ""
         if isinstance(mask, Layer):
@@ -78,12 +88,13 @@ class Request:
         """The call on `data`. With `slice_only`, its mask fits this slice alone."""
         plan, mask = self.plan, self.mask
         if isinstance(mask, LayerMask):
-            mask = mask.around(self.index) if slice_only else mask.whole()
-        known: dict[str, Any] = {"names": self.names, "padding_tag": self.padding_tag}
+            # A slice that is a reference needs its own part of the mask.
+            alone = slice_only and not self._has_indexed_reference()
+            mask = mask.around(self.index) if alone else mask.whole()
         if self.level:
             coarse = call_for_level(self._finest(mask), self.data)
             plan, mask = coarse.plan, coarse.mask
-        return Call(plan, self.data, mask, self.reference, memo=memo, **known)
+        return Call(plan, self.data, mask, self.reference, memo=memo, **self._known)
 
     def calls(self) -> list[Call]:
         """A call for each level. All take their mappings from the one on `data`."""
@@ -105,9 +116,11 @@ class Request:
 
     @cached_property
     def is_ct(self) -> bool:
-        """Whether the values seem to be Hounsfield units: whole, and reaching down to air."""
-        if self.source.rgb or "heq" in self.source.metadata or self.data.dtype.kind == "u":
+        """Whether the values are Hounsfield units, or seem so: whole, and reaching down to air."""
+        if self.source.rgb or _is_enhanced(self.source):
             return False
+        if self.modality or self.data.dtype.kind == "u":
+            return self.modality == "CT"
         if self.plan.options.in_range in WINDOWS.values() and self.data.dtype.kind == "i":
             return True
         places = enumerate(np.clip(self.level_index, 0, np.subtract(self.data.shape, 1)))
@@ -117,8 +130,12 @@ class Request:
         return bool(values.size and -4000 < values.min() < -900 and not (values % 1).any())
 
     def _finest(self, mask: Any) -> Call:
-        names, tag = self.names, self.padding_tag
-        return Call(self.plan, self.levels[0], mask, self.reference, names=names, padding_tag=tag)
+        return Call(self.plan, self.levels[0], mask, self.reference, **self._known)
+
+    @property
+    def _known(self) -> dict[str, Any]:
+        """What the layer tells a call of its array."""
+        return {"names": self.names, "padding_tag": self.padding_tag, "rgb": self.rgb}
 
     def _laid_over(self, mask: Any, all_slices: bool, label: Any) -> Any:
         """The mask as an array or a `LayerMask`. The subject is in the plan instead."""
@@ -132,7 +149,7 @@ class Request:
             if not isinstance(mask, Layer):
                 mask = as_array(mask, "mask") == label
         if isinstance(mask, Layer):
-            axes = axis_numbers(self.plan.options.axes or (-2, -1), self.shape, self.names)
+            axes = image_axes(self.plan.options, self.shape, self.names)
             rows, columns = sorted(axes[-2:])
             return LayerMask(mask, self.source, (rows, columns), all_slices=all_slices, label=label)
         if all_slices:
@@ -156,12 +173,13 @@ class Request:
         output = {"outside": "apply", "dtype": "float32", "out_range": (0, 1), "fill": None}
         return plan.changed(output | {"axes": (*others, *self.plane)})
 
+    def _has_indexed_reference(self) -> bool:
+        return any(isinstance(s.parameters.get("reference"), int | dict) for s in self.plan.steps)
+
     def _fit_level(self, given: Any) -> int:
         last = len(self.levels) - 1
         # A reference's index counts the finest level's slices.
-        indexed = any(
-            isinstance(s.parameters.get("reference"), int | dict) for s in self.plan.steps
-        )
+        indexed = self._has_indexed_reference()
         while indexed and self.levels[last].shape[: len(self.shape) - 2] != self.shape[:-2]:
             last -= 1
         if isinstance(given, str) and given == "auto":
@@ -185,6 +203,13 @@ def _channel_axis(layer: Image, given: Any) -> int | None:
             "Leave it out: a layer's rgb setting decides."
         )
     return axis
+
+
+def _is_enhanced(layer: Image) -> bool:
+    """Whether it is a result, or an output of ours that any reader has opened."""
+    if "heq" in layer.metadata or layer.metadata.get("enhanced"):
+        return True
+    return bool(layer.source.path) and is_enhanced(stored_record(Path(str(layer.source.path))))
 
 
 def _padding_tag(layer: Image) -> tuple[float, float] | None:

@@ -6,6 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 from skimage.filters import gaussian
 
+from .._io.settings import OUR_LIMITS
+
 PADDING = -3024
 _SPACING = (2.5, 0.7, 0.7)  # mm
 _SIZE = 512
@@ -70,6 +72,7 @@ def ct_phantom_layers() -> list[tuple[Any, dict[str, Any], str]]:
         "units": ("mm",) * 3,
         "axis_labels": ("z", "y", "x"),
         "contrast_limits": (-1024, 1200),
+        "metadata": {"modality": "CT", OUR_LIMITS: (-1024, 1200)},
     }
     return [(ct_phantom(), settings, "image")]
 

@@ -28,6 +28,7 @@ _MOST_BINS = 128
 
 #: A slice's index on each axis, and `None` along its plane.
 Key = tuple[int | None, ...]
+Limits = tuple[float, float]
 
 
 class Counts(NamedTuple):
@@ -80,14 +81,19 @@ class SliceReader:
             for image in layout.images_at(index)
         ]
 
-    def figures(self, key: Key, progress: Progress) -> list[dict[str, float]]:
-        """The slice's figures, before and after. It must have a summary."""
+    def figures(
+        self, key: Key, limits: tuple[Limits, Limits], progress: Progress
+    ) -> list[dict[str, float]]:
+        """The figures before and after, as shown within `limits`. The slice must have a summary."""
 
         def measure() -> list[dict[str, float]]:
             stack = self._slice(key)
-            return [image_figures(stack, progress, comparing=b, brief=True) for b in (False, True)]
+            return [
+                image_figures(stack, progress, comparing=after, shown=limits[after])
+                for after in (False, True)
+            ]
 
-        return self._figures.get(key, measure)
+        return self._figures.get((key, limits), measure)
 
     def summarize(self, key: Key, progress: Progress) -> SliceSummary | None:
         """The summary of a slice, or `None` if it has no pixel of the region."""

@@ -1,7 +1,6 @@
 """The figures of one image's region."""
 
 import math
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -30,16 +29,20 @@ def measured_values(block: Block, *, other: bool) -> NDArray[np.float64]:
 
 
 def image_figures(
-    stack: Stack, progress: Progress, *, comparing: bool, brief: bool = False
+    stack: Stack, progress: Progress, *, comparing: bool, shown: tuple[float, float] | None = None
 ) -> dict[str, float]:
     """The figures of the stack's pixels or, if `comparing`, of its other image.
 
     It also gives the region's `pixels`, and the `peak` that PSNR needs. Strays are kept.
-    `brief` leaves out the figures that compare the two images.
+    With `shown`, they are of the picture between those limits, and none compares the two images.
     """
     layout, survey = stack.layout, Survey.of([stack], progress)
     region = Region([stack], survey, progress, keep_strays=True)
-    measured = partial(measured_values, other=comparing)
+    origin = 0 if comparing else float(region.origin)
+
+    def measured(block: Block) -> NDArray[np.float64]:
+        values = measured_values(block, other=comparing)
+        return np.clip(values, shown[0] - origin, shown[1] - origin) if shown else values
 
     def own(block: Block) -> NDArray[np.float64]:
         return block.remember(measured)[block.own]
@@ -72,7 +75,7 @@ def image_figures(
         "contrast": math.fsum(sums) / sum(inner) if sum(inner) else math.nan,
         "levels": p.size,
     }
-    if brief or not comparing:
+    if shown or not comparing:
         return found
 
     windowed = Region([stack], survey, progress)

@@ -24,6 +24,7 @@ from .declare import method
     only_if=TILES_UNLESS_SIZED,
     of_batch=tile_each,
     caution=on_a_tiny_clip_limit,
+    needs_window=True,
 )
 def clahe(
     region: Region,

@@ -40,6 +40,7 @@ def _of_batch(*batch: Any, gamma: float | None, gain: float, **tiles: Any) -> bo
     only_if=TILES_UNLESS_SIZED,
     of_batch=_of_batch,
     caution=on_a_tiny_clip_limit,
+    needs_window=True,
 )
 def gamma_clahe(
     region: Region,

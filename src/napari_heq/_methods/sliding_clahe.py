@@ -23,7 +23,11 @@ from .declare import method
 
 
 @method(
-    "Sliding-window CLAHE", rank=30, reach=lambda own: own["radius"], caution=on_a_tiny_clip_limit
+    "Sliding-window CLAHE",
+    rank=30,
+    reach=lambda own: own["radius"],
+    caution=on_a_tiny_clip_limit,
+    needs_window=True,
 )
 def sliding_clahe(
     region: Region,

@@ -35,15 +35,15 @@ class Findings:
         mappings: Sequence[Mapping],
         out_range: tuple[Any, Any] | None,
         *,
-        fixed: bool,
+        merges: bool,
     ) -> "Findings":
         """The findings in one image, which has a mapping for each step.
 
-        A `fixed` first step takes no histogram, so it loses nothing to a crowded one.
+        Only a first step that `merges` the values in a level loses to a crowded histogram.
         """
         survey = region.survey
         found = cls(survey.pixels, survey.padding, region.strays, out_range=out_range)
-        found.crowded = not (fixed or region.small_integers) and region.is_crowded()
+        found.crowded = merges and not region.small_integers and region.is_crowded()
         if region.strays:
             found.spans.append(tuple(map(region.to_user, region.window or ())))
         for number, mapping in enumerate(mappings, 1):

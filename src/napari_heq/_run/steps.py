@@ -75,8 +75,8 @@ def fit(call: Call, region: Region) -> Fit:
     """Take the region's statistics, step by step."""
     finest = _finest_fit(call, region.stacks[0], region.progress) if call.finest else None
     if _is_alpha(call, region, finest):
-        output = Output((0, 1), call.layout.options, in_units=True, is_alpha=True)
-        return Fit(region.survey, [], None, output, Findings())
+        alpha = Output((0, 1), call.layout.options, in_units=True, is_alpha=True)
+        return Fit(region.survey, [], None, alpha, Findings())
     steps, mapping = _fit_steps(call, region, len(call.plan.steps), finest)
     output = finest.output if finest else call.usual_output
     output = output or _output(call, region, mapped=mapping is not None)
@@ -88,7 +88,8 @@ def fit(call: Call, region: Region) -> Fit:
         findings = replace(finest.findings, strays=0, crowded=False)
     else:
         used = output.range if mapping else None
-        findings = Findings.of(region.sample or region, steps, used, fixed=call.plan.is_fixed)
+        merges = not (call.plan.is_fixed or call.plan.has_tails)
+        findings = Findings.of(region.sample or region, steps, used, merges=merges)
     return Fit(found, steps, mapping, output, findings)
 
 
@@ -190,7 +191,7 @@ def _fit_steps(
         if finest and not finest.steps:
             break
         onward = together and Onward(together, step.reach)
-        mapping = finest and finest.steps[number].resized(region.shape)
+        mapping = finest.steps[number].resized(region.shape) if finest else None
         if mapping is None:
             seen = _for_later_steps(call, region).through(onward) if onward else region
             in_planes = call.plan.stays_in_planes(step) and len(region.shape) > 2

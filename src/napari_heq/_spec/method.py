@@ -50,6 +50,8 @@ class Method:
     pools: bool = False
     #: Whether it works within the window on the screen, where it is named for a layer.
     takes_window: bool = True
+    #: Whether it shows little in CT with no window. Its widget then starts with Auto contrast.
+    needs_window: bool = False
     #: Published settings, by a name for the user.
     presets: dict[str, dict[str, Any]] = field(default_factory=dict)
     #: For a parameter that does not always apply, whether it does with these own settings.

@@ -3,7 +3,7 @@
 from napari.components import ViewerModel
 from napari.layers import Image
 
-from .._layers.geometry import displayed_plane, is_numbered, labels_of, levels_of
+from .._layers.geometry import axis_labels, displayed_plane, levels_of
 
 _SPACE = ("z", "y", "x", "depth", "slice", "slices", "plane")
 _CHANNELS = ("c", "ch", "channel", "channels")
@@ -18,9 +18,7 @@ def plane_of(viewer: ViewerModel, layer: Image) -> tuple[int, ...]:
 
 def sliders_of(viewer: ViewerModel, layer: Image) -> dict[int, str]:
     """The label of each axis along which slices can be pooled. Channels cannot."""
-    labels = labels_of(layer)
-    if not labels or all(map(is_numbered, labels)):  # perhaps only the sliders have been named
-        labels = (*layer.axis_labels, *viewer.dims.axis_labels)[-layer.ndim :]
+    labels = axis_labels(viewer, layer) or layer.axis_labels
     shape, plane = levels_of(layer)[0].shape[: layer.ndim], plane_of(viewer, layer)
     return {
         axis: labels[axis]

@@ -19,6 +19,8 @@ from .._layers.removal import remove_layers
 from .._layers.reports import counts_as_csv
 from .._layers.request import Request
 from .._methods import METHODS, find_method
+from .._recipe import Recipe
+from .._spec.plan import Plan
 from .base import LayerWidget
 from .controls import align_labels
 from .docking import open_widget
@@ -79,10 +81,12 @@ class CompareWidget(LayerWidget):
         ]
 
     def _rehearsals(self) -> list[Rehearsal]:
-        options = self.shared.values()
-        request = Request(self._viewer, self._source(), *planned([(WINDOW, {})], options))
-        plans = (planned([(name, {})], options)[0] for name in self._ticked())
+        request = Request(self._viewer, self._source(), *self._planned(WINDOW))
+        plans = (self._planned(name)[0] for name in self._ticked())
         return [Rehearsal(request, replace(request.plan, steps=plan.steps)) for plan in plans]
+
+    def _planned(self, name: str) -> tuple[Plan, dict[str, Any]]:
+        return planned([(name, {})], self.shared.values(method=find_method(name)))
 
     def _toggle(self) -> None:
         state = Qt.CheckState.Unchecked if self._ticked() else Qt.CheckState.Checked
@@ -96,12 +100,14 @@ class CompareWidget(LayerWidget):
     def _compare(self) -> None:
         if self.running:
             return
-        source, options, names = self._source(), self.shared.values(), self._ticked()
+        source, names = self._source(), self._ticked()
+        options = {name: self.shared.values(method=find_method(name)) for name in names}
         if not names:
             raise ValueError("No method is ticked. Tick those to compare.")
         self._look_back()
-        request = Request(self._viewer, source, *planned([(WINDOW, {})], options))
-        comparison = Comparison(request, names, in_view=self.in_view.value)
+        request = Request(self._viewer, source, *self._planned(WINDOW))
+        plans = {name: self._planned(name)[0] for name in names}
+        comparison = Comparison(request, plans, in_view=self.in_view.value)
 
         def finish(table: "pandas.DataFrame") -> None:
             remove_layers(self._viewer, [self._sheet])
@@ -133,17 +139,18 @@ class CompareWidget(LayerWidget):
             self._viewer.scene.camera.center, self._viewer.scene.camera.zoom = self._view
 
     def _open(self) -> None:
-        comparison, _, source, options = self._results()
+        comparison, _, source, by_method = self._results()
         if self.table.currentRow() < 0:
             raise ValueError("No method is chosen. Click its row in the table.")
+        method = find_method(self.table.name_in(self.table.currentRow()))
+        options = by_method[method.name]
         for layer in (source, options["mask"]):
             if isinstance(layer, Layer) and layer not in self._viewer.layers:
                 raise ValueError(f"{layer.name!r} has been removed. Compare again.")
-        method = find_method(self.table.name_in(self.table.currentRow()))
         self._look_back()
         widget = open_widget(self._viewer, method.title)
         widget["layer"].value = source
-        widget["preset"].value = "Default"
+        widget.show_recipe(Recipe(method.name))
         widget.shared.show_values(
             options | ({"in_range": comparison.window} if method.name == WINDOW else {})
         )

@@ -10,8 +10,10 @@ from superqt import QCollapsible
 
 from .._layers.display import own_look
 from .._layers.request import SUBJECT
+from .._layers.window import window_on_screen
 from .._recipe import with_step
-from .._spec.options import WINDOWS, Options
+from .._spec.method import Method
+from .._spec.options import ALL, WINDOWS, Options
 from .._spec.plan import Plan
 from .axes import evident_depth, plane_of, sliders_of
 from .controls import Choice, describe, in_words, keep_narrow, row_of
@@ -19,7 +21,14 @@ from .numbers import NumberOrName, RangeEdit
 
 CT_WINDOWS = {in_words(name): ends for name, ends in WINDOWS.items()}
 AUTOMATIC, LIMITS, TYPED, FILE = "Automatic", "Layer's contrast limits", "Typed", "From the file"
-_SCOPES = [("Each slice", "slice"), ("Whole volume", "volume")]
+NO_WINDOW = "None"
+_SCOPES = [("Each slice", "slice"), ("Each volume", "volume"), ("Everything", ALL)]
+_COLOURS = [
+    ("Automatic", None),
+    ("Perceived brightness", "luma"),
+    ("Brightest channel", "value"),
+    ("Each channel", "channels"),
+]
 _TYPES = [
     ("Same as input", None),
     *((name, name) for name in ("uint8", "uint16", "int16", "float32")),
@@ -36,7 +45,8 @@ class SharedOptions(Container[Any]):
         """`source` gives the chosen layer. Without `pooling`, only slices are processed."""
         self._viewer, self._source, self._pooling = viewer, source, pooling
         self._extra: dict[str, list[Any]] = {"axes": [], "dtype": []}  # choices from a recipe
-        self._default_scope: str | None = "slice"  # `None` once the user has chosen one
+        self._method: Method | None = None  # of the first step, which the defaults follow
+        self._scope_chosen = False  # by the user
         self._filling = False  # a control is being set by us, not by the user
         super().__init__()
         self.margins = (0, 0, 0, 0)
@@ -46,8 +56,8 @@ class SharedOptions(Container[Any]):
                     ComboBox(choices=lambda _: _SCOPES + self._extra["axes"]),
                     "axes",
                     "Process",
-                    "Give each displayed slice its own mapping, or pool the volume's statistics, "
-                    "which avoids flicker from slice to slice.",
+                    "Give each displayed slice its own curve, each volume, or the whole layer. "
+                    "With one curve, equal values have one grey in every slice and time point.",
                 ),
                 describe(
                     Choice(self._depths),
@@ -59,8 +69,8 @@ class SharedOptions(Container[Any]):
                     keep_narrow(Choice(self._windows)),
                     "window",
                     "Input window",
-                    "The values to enhance. Those beyond it turn black or white. On CT, soft "
-                    "tissue stays almost flat without one.",
+                    "The values to enhance. Those beyond it turn black or white. Automatic is the "
+                    "window that the layer is shown in, unless the method chooses its own range.",
                 ),
                 describe(RangeEdit("the input window"), "in_range", " ", "The window's two ends."),
                 describe(
@@ -96,10 +106,11 @@ class SharedOptions(Container[Any]):
                     "black or white. Type a number to name it.",
                 ),
                 describe(
-                    ComboBox(choices=[("Brightness only", "luma"), ("Each channel", "channels")]),
+                    ComboBox(choices=_COLOURS),
                     "color",
                     "Colour",
-                    "Enhance brightness and keep hue and saturation, or each channel alone.",
+                    "What is enhanced. The first two keep the hue, and with the brightest channel "
+                    "no colour fades to white. Automatic is what suits the method.",
                 ),
                 describe(
                     RangeEdit("the output range"),
@@ -148,24 +159,27 @@ class SharedOptions(Container[Any]):
         """Add a widget's own control as the last above the fold."""
         self.insert(len(self) - len(_FOLDED), control)
 
-    def values(self, layer: Any = None) -> dict[str, Any]:
-        """The options for `layer`, or the chosen one, as `enhance_layer` takes them."""
-        layer = self._source() if layer is None else layer
+    def values(self, layer: Any = None, method: Method | None = None) -> dict[str, Any]:
+        """The options as `enhance_layer` takes them; by default for the chosen layer and method."""
+        layer, method = self._source() if layer is None else layer, method or self._method
         values = {name: self[name].value for name in (*_PLAIN, "mask")}
+        values["color"] = values["color"] or (method or Options()).color
         if isinstance(values["mask"], Layer) and self["mask_all_slices"].value:
             values["mask_all_slices"] = True
         if isinstance(values["mask"], Labels) and self["mask_label"].value:
             values["mask_label"] = self["mask_label"].value
         if layer is not None and layer.multiscale:
             values["fit_level"] = self["fit_level"].value
-        if self["window"].value in (LIMITS, FILE):
-            values["in_range"] = _own_window(layer, self["window"].value)
+        if self["window"].value != TYPED:
+            values["in_range"] = self.window_of(layer, method)
         return values | {"axes": self._axes(self._scope(), layer, self["depth"].value)}
 
-    def window_of(self, layer: Any) -> tuple[float, float] | None:
+    def window_of(self, layer: Any, method: Method | None = None) -> tuple[float, float] | None:
         """The input window for `layer`, or `None` if there is none or it is mistyped."""
-        if self["window"].value in (LIMITS, FILE):
-            return _own_window(layer, self["window"].value)
+        if (name := self["window"].value) == AUTOMATIC:
+            return self._on_screen(layer, method or self._method)
+        if name != TYPED:
+            return CT_WINDOWS.get(name) or _own_window(layer, name)
         try:
             return _as_window(self["in_range"].value)
         except ValueError:
@@ -176,29 +190,33 @@ class SharedOptions(Container[Any]):
         axes, layer = values["axes"], self._source()
         depths = [None] if layer is None else list(sliders_of(self._viewer, layer))
         scopes = [("slice", self["depth"].value), *(("volume", depth) for depth in depths)]
+        scopes.append((ALL, self["depth"].value))
         same = (s for s in scopes if _same_axes(self._axes(s[0], layer, s[1]), axes, layer))
         scope, depth = next(same, (axes or (-2, -1), self["depth"].value))
         self._extra["axes"] = [] if isinstance(scope, str) else [(f"Axes {scope}", scope)]
         dtype = values["dtype"]
         self._extra["dtype"] = [] if dtype in dict(_TYPES).values() else [(dtype, dtype)]
-        self._default_scope = None
+        self._scope_chosen = True
         self.reset_choices()
         self["axes"].value, self["depth"].value = scope, depth
         for name in _PLAIN:
             self[name].value = values[name]
+        self._on_typed_window()
+        if values["color"] == (usual := Options(color=(self._method or Options()).color)).color:
+            self["color"].value = None
         if "mask" in values:
             self["mask"].value = values["mask"]
             self["mask_all_slices"].value = values.get("mask_all_slices", False)
             self["mask_label"].value = values.get("mask_label", 0)
         self["fit_level"].value = values.get("fit_level", "auto")
-        if any(values[name] != value for name, value in vars(Options()).items() if name in _FOLDED):
+        if any(values[name] != value for name, value in vars(usual).items() if name in _FOLDED):
             self.fold.expand(animate=False)
         self.refresh()
 
-    def pool_by_default(self, pools: bool) -> None:
-        """Choose the whole volume or each slice, unless the user has chosen."""
-        if self._default_scope not in (None, scope := "volume" if pools else "slice"):
-            self._default_scope = scope
+    def follow_method(self, method: Method) -> None:
+        """Take the defaults of the first step's method, wherever the user has not chosen."""
+        if method is not self._method:
+            self._method = method
             self.refresh()
 
     def offer_pooling(self, offered: bool) -> None:
@@ -218,11 +236,10 @@ class SharedOptions(Container[Any]):
         sliders = {} if layer is None else sliders_of(self._viewer, layer)
         filling, self._filling = self._filling, True
         try:
-            if self._default_scope:
-                in_doubt = sliders and not (self["depth"].value or evident_depth(sliders))
-                self["axes"].value = "slice" if in_doubt else self._default_scope
+            if not self._scope_chosen:
+                self["axes"].value = ALL if self._method and self._method.pools else "slice"
             if window != TYPED:
-                self["in_range"].value = CT_WINDOWS.get(window) or _own_window(layer, window)
+                self["in_range"].value = self.window_of(layer)
         finally:
             self._filling = filling
         self["axes"].visible = self._pooling and bool(sliders or self._extra["axes"])
@@ -234,14 +251,19 @@ class SharedOptions(Container[Any]):
         self["mask_all_slices"].visible = (
             isinstance(mask, Layer) and layer is not None and layer.ndim > 2
         )
-        self["in_range"].visible = window != AUTOMATIC
+        self["in_range"].visible = window == TYPED or self.window_of(layer) is not None
+
+    def _on_screen(self, layer: Any, method: Method | None) -> tuple[float, float] | None:
+        if layer is None or not (method is None or method.takes_window):
+            return None
+        return window_on_screen(self._viewer, layer)
 
     def _scope(self) -> Any:
         return self["axes"].value if self._pooling else "slice"
 
     def _on_scope(self) -> None:
         if not self._filling:
-            self._default_scope = None
+            self._scope_chosen = True
             self.refresh()
 
     def _on_typed_window(self) -> None:
@@ -252,11 +274,12 @@ class SharedOptions(Container[Any]):
         except ValueError:
             ends = ()
         known: dict[Any, str] = {window: name for name, window in CT_WINDOWS.items()}
-        self["window"].value = (known | {None: AUTOMATIC}).get(ends, TYPED)
+        known[None] = NO_WINDOW if self._on_screen(self._source(), self._method) else AUTOMATIC
+        self["window"].value = known.get(ends, TYPED)
 
     def _windows(self) -> list[tuple[str, str]]:
         own = [FILE] if _own_window(self._source(), FILE) else []
-        names = [(name, name) for name in (AUTOMATIC, *own, LIMITS, TYPED)]
+        names = [(name, name) for name in (AUTOMATIC, NO_WINDOW, *own, LIMITS, TYPED)]
         return [*names, *((f"CT: {name.lower()}", name) for name in CT_WINDOWS)]
 
     def _masks(self) -> list[tuple[str, Any]]:
@@ -284,11 +307,13 @@ class SharedOptions(Container[Any]):
         count = len(layer.data) if layer is not None and layer.multiscale else 0
         return [("Automatic", "auto"), *((str(level), level) for level in range(count))]
 
-    def _axes(self, scope: Any, layer: Any, depth: int | None) -> tuple[int, ...] | None:
-        """The axes of the displayed slices, or of the volume that they make up."""
+    def _axes(self, scope: Any, layer: Any, depth: int | None) -> Any:
+        """The axes of the displayed slices, of the volume that they make up, or of everything."""
         if layer is None or not isinstance(scope, str):
             return {"slice": None, "volume": (-3, -2, -1)}.get(scope, scope)
         axes, sliders = plane_of(self._viewer, layer), sliders_of(self._viewer, layer)
+        if scope == ALL:
+            return ALL if axes == (-2, -1) else (ALL, *axes)
         if scope == "volume" and sliders:
             if (depth := depth if depth in sliders else evident_depth(sliders)) is None:
                 raise ValueError(
@@ -333,6 +358,7 @@ def _as_window(ends: Any) -> tuple[float, float] | None:
 def _same_axes(first: Any, second: Any, layer: Any) -> bool:
     def from_end(axes: Any) -> list[Any]:
         ndim = 0 if layer is None else layer.ndim
-        return [a - ndim if isinstance(a, int) and a >= 0 else a for a in axes or (-2, -1)]
+        listed: Any = [axes] if axes == ALL else axes or (-2, -1)
+        return [a - ndim if isinstance(a, int) and a >= 0 else a for a in listed]
 
     return from_end(first) == from_end(second)

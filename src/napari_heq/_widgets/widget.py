@@ -246,7 +246,7 @@ class Workbench(LayerWidget):
             self.say("The wipe shows in 2-D display, with the grid off.")
 
     def _on_setting(self) -> None:
-        self.shared.pool_by_default(all(step.parameters.method.pools for step in self.steps))
+        self.shared.follow_method(self.steps[0].parameters.method)
         self.reset.visible = any(map(shows_curve, self._channels.sources()))
         self.shared.offer_pooling(self.output.value != DISPLAY)  # a colormap serves all slices
         self._before.key.take()

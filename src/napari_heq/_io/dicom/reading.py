@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from ..._system.memory import require_memory
 from ..._system.threads import Progress
 from ..axes import Axis, measured
-from ..record import KEY, parse_record
+from ..record import KEY, is_enhanced, parse_record
 from ..scan import Scan, Source
 from ..series import Series, size_in_words
 from .folders import aside, headers_by_series, series_number, stacks_of
@@ -53,10 +53,21 @@ def series(path: Path | Sequence[Path], progress: Progress) -> list[Series]:
 def record(path: Path) -> Any:
     """The record in a derived file of ours."""
     with quietly():
-        ours = pydicom.dcmread(path, stop_before_pixels=True).ContributingEquipmentSequence[-1]
+        return _record_in(pydicom.dcmread(path, stop_before_pixels=True))
+
+
+def _record_in(header: Any) -> Any:
+    for ours in (header.get("ContributingEquipmentSequence") or [])[-1:]:
         if KEY in ours.private_creators(PRIVATE_GROUP):
             return parse_record(ours.private_block(PRIVATE_GROUP, KEY)[0].value)
         return parse_record(ours.get("ContributionDescription"))
+    return None
+
+
+def _is_enhanced(header: Any) -> bool:
+    """By our record; or, since anonymizers drop that, by a derived CT's unspecified units."""
+    derived_ct = header.get("Modality") == "CT" and "DERIVED" in (header.get("ImageType") or ())
+    return is_enhanced(_record_in(header)) or (derived_ct and header.get("RescaleType") == "US")
 
 
 @contextmanager
@@ -104,6 +115,7 @@ def _read(frames: list[Frame], progress: Progress) -> Scan:
             measured("Z", first.spacing and gap, "mm"): depth,
         }
         leading = {axis: size for axis, size in leading.items() if size > 1}
+        enhanced = _is_enhanced(header)
         return Scan(
             data.reshape(*leading.values(), *data.shape[1:]),
             (*leading, *_plane_axes(first)),
@@ -113,7 +125,8 @@ def _read(frames: list[Frame], progress: Progress) -> Scan:
             is_inverted(header),
             window=frames[depth // 2].window,  # an MR has one for each slice
             padding_tag=_padding_tag(header, first),
-            modality=_modality(header),
+            modality=None if enhanced else _modality(header),
+            enhanced=enhanced,
             source=Source(frames=tuple(origins)),
         )
 
