@@ -4,10 +4,10 @@ import itertools
 import math
 
 import numpy as np
+from auto import auto_contrast  # noqa: F401
 from oracle import rounded
 from scipy.ndimage import gaussian_filter1d
 from scipy.stats import entropy, expon, rayleigh
-from subjects import auto_contrast  # noqa: F401
 
 
 def apply_curve(o):
@@ -275,7 +275,13 @@ def match_histogram(o, reference="rayleigh", spread=0.4):
 
 #: The settings on which each method is held to its formula.
 VARIANTS = {
-    "auto_contrast": [{}, {"strength": 1, "grain": 60}, {"strength": 0.3, "grain": 0.5}],
+    "auto_contrast": [
+        {},
+        {"strength": 1, "grain": 60},
+        {"strength": 0.3, "grain": 0.5},
+        {"kind": "anatomy"},
+        {"kind": "emission"},
+    ],
     "root_equalize": [{}, {"power": 0}, {"power": 1}],
     "apply_curve": [{}],
     "equalize": [{}, {"full_range": False}],

@@ -39,7 +39,7 @@ def find_padding(plane):
 def shaded(x, padding, low, high):
     """`x` with its padding white where that is a plane's highest value, and otherwise black."""
     highest = np.where(np.isfinite(x), x, -np.inf).max(axis=(-2, -1), keepdims=True)
-    return np.where(padding, np.where(x == highest, high, np.minimum(x, low)), x)
+    return np.where(padding, np.where(x == highest, high, low), x)
 
 
 def stray_span(values):
@@ -63,8 +63,8 @@ class Oracle:
     b: float
     whole: bool
     byte: bool
-    usable: np.ndarray | None = None  # not padding, if there is no mask: the subject lies in it
-    padding: np.ndarray | None = None
+    outermost: tuple | None = None  # the region's ends, strays included
+    masked: bool = False
     windowed: bool = False  # by the user, and not by strays
 
     def __post_init__(self):
@@ -108,6 +108,9 @@ def enhance(
     if background == "auto" and image.dtype.itemsize > 1:
         for index in np.ndindex(x.shape[:-2]):
             padding[index] = find_padding(x[index])
+        values = set(x[np.isfinite(x)])
+        if len(values) > 1 and len(values - set(x[padding])) < 32:
+            padding[:] = False
     elif background not in ("auto", None):
         padding = x == background
     usable = np.isfinite(x) & ~padding
@@ -120,26 +123,32 @@ def enhance(
     region, window = usable & inside, in_range
     if window is None and not byte:
         window = stray_span(x[region])
-    if window:
-        region = region & (x >= window[0]) & (x <= window[1])
+    within = (x >= window[0]) & (x <= window[1]) if window else True
+    with_strays, region = x[region & (within if in_range else True)], region & within
     clean = np.where(np.isfinite(x), x, 0)
     in_units = mask is not None and outside == "keep" and dtype is None and out_range is None
     usual = out_range or (
         (0, 1) if out_type.kind == "f" else (0, min(np.iinfo(out_type).max, 65535))
     )
     rest = x if in_units else shaded(x, padding, *usual)
+    if mask is not None and not in_units and usable.any():
+        carried = np.interp(x, in_range or ((0, 255) if byte else own_range()), usual)
+        rest = np.where(usable, carried, rest)
     if np.unique(x[region]).size > 1:
         a, b = window or ((0, 255) if byte else (x[region].min(), x[region].max()))
         known = Oracle(clean, region, a, b, image.dtype.kind != "f", byte)
-        known.usable, known.padding = usable if mask is None else None, padding
-        known.windowed = in_range is not None
+        known.outermost = with_strays.min(), with_strays.max()
+        known.masked, known.windowed = mask is not None, in_range is not None
         y = formula(known, **parameters)
+        window = in_range if hasattr(formula, "has_tails") else window
     elif window:
         y = (clean - window[0]) / (window[1] - window[0])
     elif outside == "apply" and not region.any() and np.unique(x[usable]).size > 1:
         y = (clean - own_range()[0]) / (own_range()[1] - own_range()[0])
-    else:
+    elif in_units:
         return rest
+    else:
+        y = clean / 255 if byte else 0 * clean
     if window:
         y = np.where(x < window[0], 0, np.where(x > window[1], 1, y))
 

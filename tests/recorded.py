@@ -1,7 +1,7 @@
 """Every method on every type and option, and a few numbers that stand for each result.
 
 `fixtures/results-0.1.0.json` holds the numbers that release 0.1.0 gave. To write such a file,
-run this module with that release on the path.
+run this module, without `as_released`, with that release on the path.
 """
 
 import json
@@ -71,11 +71,21 @@ def summary(result):
     return [result.dtype.name, int((~finite).sum()), *means.round(10).tolist()]
 
 
+def as_released(image, settings):
+    """The settings with the upgrade steps of CHANGELOG.md, which bring back the first results."""
+    padding = image.flat[0].item()
+    was_kept = padding in (-128, -3024) and settings.get("dtype") != "uint8"
+    return {"color": "luma"} | ({"fill": padding} if was_kept else {}) | settings
+
+
 def results(name):
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*in_range")
         method = heq.METHODS[name]
-        return {label: summary(method(image, **each)) for label, image, each in cases(name)}
+        return {
+            label: summary(method(image, **as_released(image, each)))
+            for label, image, each in cases(name)
+        }
 
 
 if __name__ == "__main__":

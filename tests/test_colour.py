@@ -1,7 +1,11 @@
+import itertools
+
+import dask.array as da
 import formulas
 import numpy as np
 import oracle
 import pytest
+from images import real
 from napari.layers import Image
 from numpy.testing import assert_allclose, assert_array_equal
 from skimage import data
@@ -21,7 +25,7 @@ def test_luma_is_enhanced_and_colours_keep_their_direction(method, photo, rng):
         pytest.skip("it has its paper's rule, tested below")
     rgb = (photo + rng.random(photo.shape)) / 256
     luma = rgb @ WEIGHTS
-    result = method(rgb)
+    result = method(rgb, color="luma")
     new = oracle.enhance(getattr(formulas, method.__name__), luma)
     assert_allclose(result @ WEIGHTS, new, atol=1e-4)
     assert 0 <= result.min() <= result.max() <= 1
@@ -55,7 +59,43 @@ def test_channels_are_enhanced_alone(method, photo):
     assert_array_equal(method(photo, color="channels"), expected)
 
 
-@pytest.mark.parametrize("color", ["luma", "channels"])
+def test_the_value_is_enhanced_and_all_three_channels_follow(method, photo, rng):
+    rgb = (photo + rng.random(photo.shape)) / 256
+    value = rgb.max(axis=-1)
+    new = oracle.enhance(getattr(formulas, method.__name__), value)
+    assert_allclose(method(rgb, color="value"), rgb * (new / value)[..., None], atol=2e-4)
+    brightest = method(photo, color="value").max(axis=-1)
+    assert_allclose(brightest, method(photo.max(axis=-1), background=None), atol=1)
+
+
+@pytest.mark.parametrize("name", ["auto_contrast", "stretch"])
+def test_bright_fluorescence_keeps_its_colour(name):
+    rgb = real("microscopy/chromosomes_rgb.tif")
+    result = heq.METHODS[name](rgb)[rgb.max(axis=-1) >= np.percentile(rgb.max(axis=-1), 95)]
+    assert np.mean(np.ptp(result, axis=-1) / result.max(axis=-1)) > 0.85
+
+
+@pytest.mark.parametrize("color", ["luma", "value", "channels"])
+@pytest.mark.parametrize("lazy", [False, True])
+@pytest.mark.parametrize(("first", "second"), itertools.permutations(["u1", "u2", "f4"], 2))
+def test_alpha_keeps_its_opacity_in_another_type(photo, color, lazy, first, second):
+    opaque = {"u1": 255, "u2": 65535, "f4": 1}
+    rgba = np.dstack([photo, np.full(photo.shape[:2], 51, "u1")]) / 255 * opaque[first]
+    rgba = rgba.astype(first) if first == "f4" else rgba.round().astype(first)
+    result = heq.stretch(da.from_array(rgba, 40) if lazy else rgba, color=color, dtype=second)
+    assert_allclose(np.asarray(result)[..., 3], 0.2 * opaque[second], 1e-6)
+
+
+def test_a_fourth_channel_that_varies_is_a_channel_unless_the_layer_says_rgb(model, rng):
+    stains = rng.integers(0, 999, (64, 64, 4), "u2")
+    expected = np.dstack([heq.stretch(stains[..., k]) for k in range(4)])
+    assert_array_equal(heq.stretch(stains, color="channels"), expected)
+    layer = model.add_image(stains, rgb=True)
+    (result,) = heq.enhance_layer(model, layer, "stretch", color="channels", plots=False)
+    assert_array_equal(result.data, np.dstack([expected[..., :3], stains[..., 3]]))
+
+
+@pytest.mark.parametrize("color", ["luma", "value"])
 def test_alpha_is_never_changed(method, color, photo, rng):
     alpha = rng.integers(0, 256, photo.shape[:2], np.uint8)
     expected = np.dstack([method(photo, color=color), alpha])
@@ -73,7 +113,8 @@ def test_axes_and_mask_skip_the_colour_axis(method, color, photo, rng):
 
 def test_four_channels_that_are_not_last_have_no_alpha(rng):
     stains = rng.integers(0, 999, (4, 64, 64), "u2")
-    assert_array_equal(heq.stretch(stains, channel_axis=0, color="channels"), heq.stretch(stains))
+    for color in ("luma", "value", "channels"):
+        assert_array_equal(heq.stretch(stains, channel_axis=0, color=color), heq.stretch(stains))
 
 
 @pytest.mark.parametrize("shape", [(31, 31, 3), (31, 31, 4), (30, 31, 3), (31, 31, 5), (3, 40, 40)])

@@ -33,7 +33,7 @@ def cells(rng):
         (4095, {"mask": np.tri(80)}, 4095),
         (4095, {"mask": np.tri(80), "dtype": "float32"}, 1),
         (0, {"dtype": "float32", "out_range": (-1, 1)}, -1),
-        (0, {"dtype": "float32", "out_range": (1, 2)}, 0),
+        (0, {"dtype": "float32", "out_range": (1, 2)}, 1),
         (100, {}, 0),
         (1000, {}, 0),
         (4095, {"dtype": "float16", "fill": 0.5}, 0.5),
@@ -55,17 +55,21 @@ def test_a_white_frame_around_a_photograph_stays_white(rng):
 
 def test_a_blank_frame(cells):
     blank = np.full_like(cells, 100)
-    assert set(heq.stretch(np.stack([cells, blank]))[1].flat) == {100}
+    assert set(heq.stretch(np.stack([cells, blank]))[1].flat) == {0}
+    assert set(heq.stretch(np.stack([cells, blank + 3995]))[1].flat) == {65535}
     assert set(heq.stretch(np.stack([cells, blank]), dtype="float32")[1].flat) == {0}
-    assert set(heq.stretch(blank, out_range=(0, 1000)).flat) == {100}
+    assert set(heq.stretch(blank, out_range=(0, 1000)).flat) == {0}
     assert set(heq.stretch(blank, fill=3).flat) == {3}
     assert set(heq.stretch(blank.astype("i1"), dtype="float32").flat) == {0}
     assert set(heq.stretch(np.full((4, 4), 51, "u1"), dtype="float64").flat) == {0.2}
     assert set(heq.stretch(np.full((4, 4), 51, "u1"), dtype="float64", fill=0).flat) == {0}
     white = np.pad(cells, 8, constant_values=4095)
     stack = np.stack([white, np.full_like(white, 4095), np.full_like(white, 4000)])
-    for axes in (None, (0, 1, 2)):
-        assert heq.stretch(stack, axes=axes)[:, 0, 0].tolist() == [65535, 65535, 4000]
+    stack[2] = 1000
+    linear = (1000 - cells.min()) / np.ptp(cells)
+    assert heq.stretch(stack, dtype="f8")[:, 0, 0] == pytest.approx([1, 1, linear])
+    curve = heq.fit(white, "stretch")
+    assert heq.stretch(stack, axes="all", dtype="f8")[:, 0, 0] == pytest.approx([1, 1, curve(1000)])
 
 
 def test_fill_gives_a_network_0_to_1_and_nothing_else(method):
@@ -118,7 +122,12 @@ def test_a_movie_of_photon_counts_is_steady(rate, size, gain, rng):
 
 
 def test_padding_around_photon_counts_or_clipped_air_is_found(rng):
-    assert heq.equalize(np.pad(rng.poisson(0.3, (64, 64)), 8).astype("u2"), **APART)[0, 0] == -1
+    assert (
+        heq.equalize(
+            np.pad(rng.poisson(np.geomspace(0.3, 60, 64), (64, 64)), 8).astype("u2"), **APART
+        )[0, 0]
+        == -1
+    )
     ct = np.maximum(small_ct(slices=1, size=128)[0], -700)
     assert heq.equalize(ct, **APART)[0, 0] == -1
 
@@ -161,7 +170,7 @@ def test_a_files_tag_goes_first(limit, tmp_path, model, rng):
         image.add_new("PixelPaddingRangeLimit", "SS", limit)
     data, settings = heq.read_dicom(path := save(image, tmp_path / "a.dcm"))
     assert settings["contrast_limits"][0] == data[stored >= 0].min()
-    expected = np.where(stored < 0, data, heq.equalize(data, mask=stored >= 0, outside="apply"))
+    expected = np.where(stored < 0, 0, heq.equalize(data, mask=stored >= 0, outside="apply"))
     layer = model.add_image(data, **settings)
     assert_array_equal(heq.enhance_layer(model, layer, "equalize")[0].data, expected)
     assert run(path, "--output", tmp_path / "a.npy", "--method", "equalize") == 0

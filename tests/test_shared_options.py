@@ -53,7 +53,7 @@ def test_values_outside_the_region_have_no_effect(name, seed):
     other = np.where(mask, image, rng.integers(-32768, 32767, image.shape)).astype("i2")
     first, second = (heq.METHODS[name](x, mask=mask, out_range=(0, 9999)) for x in (image, other))
     assert_array_equal(first[mask], second[mask])
-    assert_array_equal(second[~mask], other[~mask])
+    assert_array_equal(heq.METHODS[name](other, mask=mask)[~mask], other[~mask])
 
 
 @pytest.mark.parametrize("shift", [-29000, 1024, 31000])
@@ -121,8 +121,7 @@ def test_a_masked_result_stays_in_the_units_of_the_input():
 def test_the_window_sends_the_rest_to_the_ends(method):
     ct = small_ct()
     result = method(ct, in_range=(-50, 100), out_range=(10, 500))
-    assert (result[ct == -3024] == -3024).all()
-    assert (result[(ct < -50) & (ct > -3024)] == 10).all()
+    assert (result[ct < -50] == 10).all()
     assert (result[ct > 100] == 500).all()
 
 
@@ -143,7 +142,7 @@ def test_a_slice_with_an_empty_mask(method):
     linear = (ct[1][body] - ct[1][body].min()) / np.ptp(ct[1][body])
     result = method(ct, mask=mask, outside="apply", dtype="f8")[1]
     np.testing.assert_allclose(result[body], linear, atol=1e-12)
-    assert (result[~body] == -3024).all()
+    assert not result[~body].any()
 
 
 @pytest.mark.parametrize(
@@ -152,13 +151,12 @@ def test_a_slice_with_an_empty_mask(method):
     + [(wide, 65535) for wide in ("u4", "i4", "uint64", "i8")]
     + [(real, 1) for real in ("f2", "f4", "f8", "g")],
 )
-def test_each_dtype_has_its_range_and_saturates_what_is_kept(dtype, top):
+def test_each_dtype_has_its_range_and_padding_takes_the_low_end(dtype, top):
     ct = small_ct()
     result, body = heq.equalize(ct, dtype=dtype), ct != -3024
     assert result.dtype == np.dtype(dtype)
     assert (result[body].min(), result[body].max()) == (0, top)
-    lowest = -3024 if top == 1 else max(np.iinfo(dtype).min, -3024)
-    assert (result[~body] == lowest).all()
+    assert not result[~body].any()
 
 
 @pytest.mark.parametrize("dtype", ["uint64", "i8"])

@@ -24,10 +24,9 @@ def by_hand(image, first, second, **shared):
     low, high = shared.get("in_range", (-3000, 3000))
     region = (image >= low) & (image <= high) & shared.get("mask", True)
     seen = oracle.Oracle(np.clip(y, 0, 1), region, 0, 1, False, False, windowed=True)
-    if second == "auto_contrast" and "mask" not in shared:  # the subject is the input's too
-        seen.subject = region & heq.find_subject(image)
+    seen.masked, seen.outermost = "mask" in shared, (seen.min, seen.max)
     z = np.clip(getattr(formulas, second)(seen, **SMALL.get(second, {})), 0, 1)
-    return np.where(image == -3024, -3024, np.where(image < low, 0, np.where(image > high, 1, z)))
+    return np.where(image < low, 0, np.where(image > high, 1, z))
 
 
 @pytest.mark.parametrize("other", ["stretch", "clahe"])

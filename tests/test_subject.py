@@ -12,7 +12,6 @@ from skimage import data
 from subjects import plane_subject
 
 import napari_heq as heq
-from napari_heq._methods import find_method
 
 
 def body(rng, size=96, shift=0.0, radius=0.55):
@@ -108,7 +107,7 @@ def test_every_method_takes_the_subject(method, axes, rng, monkeypatch):
     if method is not heq.auto_contrast and "clahe" not in method.__name__:
         mask = heq.find_subject(ct, axes=axes)
         assert_array_equal(result, method(ct, mask=mask, outside="apply", axes=axes))
-    assert find_method(method).reads_subject or (result != method(ct, axes=axes)).any()
+    assert (result != method(ct, axes=axes)).any()
 
 
 @pytest.mark.parametrize(("name", "settings"), [("clahe", {}), ("sliding_clahe", {"radius": 12})])

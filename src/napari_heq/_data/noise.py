@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from .._kernels.bands import find_ranks, pool_rows
 from .._kernels.patches import PATCH, measure_patches
 from .._kernels.pixel import Ramp
-from .block import EVERYWHERE, Block
+from .block import Block
 from .region import Region
 
 _Floats = NDArray[np.float64]
@@ -71,16 +71,16 @@ class Noise:
 
 
 def find_noise(region: Region, ramp: Ramp) -> Noise:
-    """From the patches whose middle lies in the region. The method must declare `REACH`."""
+    """The noise in the patches of the region. The method must declare `REACH`."""
     in_a_plane = region.histogram.total / sum(map(len, region.survey.planes))
     step = min(max(int(math.sqrt(in_a_plane) / 48), 3), 32)
+    masked = region.survey.masked  # and so perhaps too small or too ragged for a whole patch
 
     def count(block: Block) -> tuple[Any, NDArray[np.intp]]:
         wide, own = block.widened(), block.own
-        usable = EVERYWHERE if wide.usable is None else wide.usable
         tops = (own.start + -block.rows.start % step, own.stop)  # on a grid over the whole plane
         means, details = measure_patches(
-            wide.values, usable, wide.inside, block.gate, ramp, tops, step
+            wide.values, wide.inside, block.gate, ramp, tops, step, in_part=masked
         )
         varied = details > 2.0**-_OCTAVES
         level = np.clip(means[varied] * _LEVELS, 0, _LEVELS - 1).astype(np.intp)

@@ -10,81 +10,105 @@ from .pixel import Gate, Ramp, admits
 
 PATCH = 10  # pixels a side. The inner 6 x 6 have their whole 5 x 5 window in it.
 _MIDDLE = 2 * PATCH + 2  # of a window, from its first pixel
-_FEW_CHANGES = 3 * PATCH  # from a pixel to the next, row after row: as many as two edges make
+_FEW_CHANGES = 0.3  # for each pixel, row after row: as many as two edges make
+_FEWEST_MEMBERS = 12
 _Floats = NDArray[np.float64]
 
 
 def measure_patches(
     values: NDArray[Any],
-    usable: NDArray[np.bool_],
     inside: NDArray[np.bool_],
     gate: Gate,
     ramp: Ramp,
     tops: tuple[int, int],
     step: int,
+    *,
+    in_part: bool,
 ) -> _Floats:
-    """For each patch on a grid of `step`: its mean place along `ramp`, and its detail.
+    """For each patch of the region on a grid of `step`: its mean place on `ramp`, and its detail.
 
-    A patch is all `usable`, has its middle `inside`, and has its first row in the range `tops`.
-    The detail is the root mean square of the places less their 5 x 5 means. It is 0 if few
-    neighbours differ, as along a clean edge.
+    The patches' first rows lie in the range `tops`. With `in_part` it is enough that a patch's
+    middle lies in the region, and only its pixels there count. The detail is the root mean square
+    of the places less their 5 x 5 means. It is 0 if few neighbours differ, as along a clean edge.
     """
     rows, columns = values.shape
-    found, (x, sums) = (
-        np.empty((2, (rows // step + 1) * (columns // step + 1))),
-        np.empty((2, PATCH**2)),
-    )
+    found, room = np.empty((2, (rows // step + 1) * (columns // step + 1))), np.empty((2, PATCH**2))
     tops = (tops[0], min(tops[1], rows - PATCH + 1))
-    count = _measure_patches(values, usable, inside, gate, ramp, tops, step, x, sums, found)
-    return found[:, :count]
+    return found[
+        :, : _measure_patches(values, inside, gate, ramp, tops, step, in_part, room, found)
+    ]
 
 
 @kernel
 def _measure_patches(
     values: NDArray[Any],
-    usable: NDArray[np.bool_],
     inside: NDArray[np.bool_],
     gate: Gate,
     ramp: Ramp,
     tops: tuple[int, int],
     step: int,
-    x: _Floats,
-    sums: _Floats,
+    in_part: bool,
+    room: _Floats,
     found: _Floats,
 ) -> int:
-    """`x` holds a patch flat, so that its loops vectorize. Sums that span two rows go unused."""
-    count, per_width = 0, 1 / ramp.width
+    """`x` holds a patch flat, so that its loops vectorize. It is NaN outside the region."""
+    count, per_width, x, sums = 0, 1 / ramp.width, room[0], room[1]
     for top in range(tops[0], tops[1], step):
         for left in range(0, values.shape[1] - PATCH + 1, step):
-            whole, r = not inside.size or inside[top + PATCH // 2, left + PATCH // 2], 0
-            while whole and r < PATCH:
+            middle = top + PATCH // 2, left + PATCH // 2
+            if not admits(gate, values[middle]) or (inside.size and not inside[middle]):
+                continue
+            for r in range(PATCH):
                 for c in range(PATCH):
                     row, column = np.uint64(top + r), np.uint64(left + c)
-                    x[np.uint64(r * PATCH + c)] = values[row, column]
-                    if usable.size:
-                        whole &= usable[row, column]
-                r += 1
-            if not whole:
-                continue
+                    is_out = inside.size and not inside[row, column]
+                    x[np.uint64(r * PATCH + c)] = np.nan if is_out else values[row, column]
+            members = changes = 0
             for k in range(PATCH * PATCH):
-                whole &= admits(gate, x[k])
-                x[k] = (x[k] * ramp.scale - ramp.start) * per_width
-            if not whole:
-                continue
-            changes = 0
+                admitted = admits(gate, x[k])
+                members += admitted
+                x[k] = (x[k] * ramp.scale - ramp.start) * per_width if admitted else np.nan
             for k in range(PATCH * PATCH - 1):
-                changes += x[k] != x[k + 1]
-            for k in range(PATCH * PATCH - 4):  # along the rows
-                sums[k] = x[k] + x[k + 1] + x[k + 2] + x[k + 3] + x[k + 4]
-            for k in range(6 * PATCH - 4):  # and down, for the window whose first pixel is k
-                window = sums[k] + sums[k + PATCH] + sums[k + 2 * PATCH] + sums[k + 3 * PATCH]
-                sums[k] = x[k + _MIDDLE] - (window + sums[k + 4 * PATCH]) / 25
-            total = squares = 0.0
-            for r in range(6):
-                for k in range(r * PATCH, r * PATCH + 6):
-                    total += x[k + _MIDDLE]
-                    squares += sums[k] * sums[k]
-            found[0, count] = total / 36
-            found[1, count] = np.sqrt(squares / 36) if changes > _FEW_CHANGES else 0.0
+                changes += abs(x[k] - x[k + 1]) > 0
+            if members == PATCH * PATCH:
+                mean, detail = _of_whole(x, sums)
+            elif in_part and members >= _FEWEST_MEMBERS:
+                mean, detail = _of_part(x)
+            else:
+                continue
+            found[0, count] = mean
+            found[1, count] = detail if changes > _FEW_CHANGES * members else 0.0
             count += 1
     return count
+
+
+@kernel
+def _of_whole(x: _Floats, sums: _Floats) -> tuple[float, float]:
+    """The mean and the detail of a patch's inner pixels. Sums that span two rows go unused."""
+    for k in range(PATCH * PATCH - 4):  # along the rows
+        sums[k] = x[k] + x[k + 1] + x[k + 2] + x[k + 3] + x[k + 4]
+    for k in range(6 * PATCH - 4):  # and down, for the window whose first pixel is k
+        window = sums[k] + sums[k + PATCH] + sums[k + 2 * PATCH] + sums[k + 3 * PATCH]
+        sums[k] = x[k + _MIDDLE] - (window + sums[k + 4 * PATCH]) / 25
+    total = squares = 0.0
+    for r in range(6):
+        for k in range(r * PATCH, r * PATCH + 6):
+            total += x[k + _MIDDLE]
+            squares += sums[k] * sums[k]
+    return total / 36, np.sqrt(squares / 36)
+
+
+@kernel
+def _of_part(x: _Floats) -> tuple[float, float]:
+    """The same, without the pixels that are NaN."""
+    total = squares = count = 0.0
+    for inner in range(36):
+        first = inner // 6 * PATCH + inner % 6
+        if np.isnan(own := x[first + _MIDDLE]):
+            continue
+        window = known = 0.0
+        for near in range(25):
+            if not np.isnan(value := x[first + near // 5 * PATCH + near % 5]):
+                window, known = window + value, known + 1
+        total, squares, count = total + own, squares + (own - window / known) ** 2, count + 1
+    return total / count, np.sqrt(squares / count)
