@@ -36,7 +36,7 @@ def pyramid(finest, chunks=16):
 
 def enhanced(model, levels, method, rgb=False, metadata=None, **options):
     source = model.add_image(list(levels), rgb=rgb, contrast_limits=(0, 255), metadata=metadata)
-    return heq.enhance_layer(model, source, method, plots=False, **options)[0].data
+    return heq.enhance_layer(model, source, method, plots=False, in_range=None, **options)[0].data
 
 
 @pytest.mark.parametrize("name", ["equalize", "auto_contrast", "clahe"])
@@ -127,15 +127,15 @@ def test_the_finest_level_has_padding_and_values_that_the_fitted_one_lacks(model
     result = np.asarray(enhanced(model, lazy, "equalize", fit_level=1, out_range=(0, 999))[0])
     curve = heq.fit(ct[::2, ::2], "equalize")
     assert_allclose(result, heq.apply_curve(ct, curve=curve, out_range=(0, 999)), atol=0.1)
-    assert result[[0, 31, 33], [0, 31, 33]].tolist() == [-3024, 999, 0]
+    assert result[[0, 31, 33], [0, 31, 33]].tolist() == [0, 999, 0]
 
 
 @pytest.mark.parametrize("named", [{"background": -2000}, {"metadata": {"padding": -2000}}])
 def test_named_padding_holds_where_only_the_finest_level_has_it(model, rng, named):
     image = rng.integers(0, 500, (64, 64), "i2")
     image[:, -1] = -2000
-    result = enhanced(model, pyramid(image)[1], "equalize", fit_level=1, **named)[0]
-    assert_array_equal(np.asarray(result) == -2000, image == -2000)
+    result = enhanced(model, pyramid(image)[1], "equalize", fit_level=1, fill=-1, **named)[0]
+    assert_array_equal(np.asarray(result) == -1, image == -2000)
 
 
 def test_panning_over_a_slide_does_not_fill_naparis_cache(model, rng):

@@ -65,3 +65,11 @@ def test_pixels_with_no_tile_nearby_are_mapped_linearly(rng):
 def test_tile_counts_are_capped_at_the_size(rng):
     image = rng.integers(0, 256, (5, 6), np.uint8)
     np.testing.assert_array_equal(heq.clahe(image, tiles=10**9), heq.clahe(image, tiles=(5, 6)))
+
+
+@pytest.mark.parametrize("name", ["clahe", "gamma_clahe", "sliding_clahe"])
+def test_a_clip_limit_in_scikit_images_terms_is_warned_of(name, rng):
+    for _ in range(2):
+        with pytest.warns(UserWarning, match=r"for scikit-image's 0.01, give 2.56\.") as caught:
+            heq.METHODS[name](rng.integers(0, 255, (3, 32, 32), "u1"), clip_limit=0.01)
+        assert len(caught) == 1

@@ -137,13 +137,13 @@ def test_a_curve_maps_a_constant_image_but_not_the_stacks_padding():
     ct = small_ct()
     ct[1], ct[2] = -3024, 50
     result = heq.apply_curve(ct, curve=CURVE, dtype="f4")
-    assert (result[ct == -3024] == -3024).all()
+    assert not result[ct == -3024].any()
     assert (result[2] == 0.25).all()
 
 
 def test_no_curve_is_a_plain_window():
     ct = small_ct()
-    expected = np.where(ct == -3024, -3024, np.clip((ct + 1350) / 1500, 0, 1))
+    expected = np.clip((ct + 1350) / 1500, 0, 1)
     assert_allclose(heq.apply_curve(ct, in_range="lung", dtype="f8"), expected, atol=1e-12)
 
 

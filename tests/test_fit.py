@@ -183,7 +183,7 @@ def test_the_fit_command(tmp_path, rng, capsys):
         assert command("fit", *paths, "--output", tmp_path / f"c.{ending}", *flags) == 0
     curve = heq.fit(images, heq.Recipe("stretch", low=5).then("power_law", gamma=2))
     assert heq.Recipe.load(tmp_path / "c.json") == heq.Recipe(
-        "apply_curve", curve=curve, dtype="u1"
+        "apply_curve", curve=curve, dtype="u1", color="value"
     )
     assert_allclose(pandas.read_csv(tmp_path / "c.csv"), np.c_[curve.inputs, curve.outputs])
     assert (tmp_path / "c.lut").stat().st_size == 768

@@ -98,3 +98,22 @@ def test_a_window_over_the_whole_image_is_one_tile(image):
     sliding, tiled = heq.sliding_clahe(image, radius=1024), heq.clahe(image, tiles=1)
     assert abs(sliding.astype(int) - tiled).max() <= 1
     assert (sliding == tiled).mean() > 0.99
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+def test_a_slice_as_the_reference_takes_its_own_mask(lazy, rng):
+    disc = np.hypot(*np.ogrid[-24:24, -24:24]) < 10
+    movie = rng.poisson((10 + 280 * disc) * np.array([1, 0.8, 0.5])[:, None, None]).astype("u2")
+    given = da.from_array(movie, (1, 24, 24)) if lazy else movie
+    result = np.asarray(heq.match_histogram(given, reference=0, mask=disc))
+    assert_array_equal(result[0], movie[0])
+    assert_allclose(np.median(result[:, disc], axis=1), np.median(movie[0, disc]), atol=1)
+    with pytest.raises(ValueError, match="reference has no pixel inside its mask"):
+        heq.match_histogram(movie, reference=0, mask=disc * np.arange(3)[:, None, None])
+
+
+def test_the_subject_is_matched_to_the_references_subject(rng):
+    radius = np.hypot(*np.ogrid[-64:64, -64:64])
+    large, small = (rng.normal(np.where(radius < r, 40, -1000), 10) for r in (50, 25))
+    result = heq.match_histogram(large, reference=small, mask="subject")
+    assert np.median(result[radius < 45]) == pytest.approx(40, abs=3)

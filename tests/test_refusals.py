@@ -46,7 +46,7 @@ def test_bad_images(method, image, error, message):
         ({"axes": (0, 2)}, ValueError, r"axes \(0, 2\) do not fit .* from 0 to 1"),
         ({"axes": (1, -1)}, ValueError, "at most once"),
         ({"outside": "drop"}, ValueError, "outside cannot be 'drop'. Give 'keep' or 'apply'"),
-        ({"color": "hsv"}, ValueError, "color cannot be 'hsv'. Give 'luma' or 'channels'"),
+        ({"color": "hsv"}, ValueError, "color cannot be 'hsv'. Give 'luma', 'value' or"),
         ({"background": "min"}, ValueError, "background cannot be 'min'. Give 'auto'"),
         ({"background": NAN}, ValueError, "background cannot be nan"),
         ({"in_range": (5, 5)}, ValueError, "in_range cannot be .* low below high"),

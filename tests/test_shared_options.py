@@ -174,3 +174,32 @@ def test_a_masked_array_joins_its_mask_with_the_option(method, rng):
     assert_array_equal(result.mask, hidden)
     assert not np.shares_memory(result.mask, image.mask)
     assert_array_equal(result.data, method(ct, mask=mask & ~hidden))
+
+
+@pytest.mark.parametrize("dtype", ["i2", "f4"])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"axes": "all"},
+        {"mask": np.tri(48), "dtype": "f4"},
+        {"mask": np.tri(48), "out_range": (5, 9), "in_range": "lung"},
+        {"mask": np.tri(48), "outside": "apply"},
+    ],
+)
+def test_every_result_lies_in_its_range(method, dtype, options):
+    ct = small_ct(6).astype(dtype)
+    ct[1], ct[3] = -3024, 4095
+    result = method(ct, **options)
+    low, high = options.get("out_range", (0, 1 if result.dtype.kind == "f" else 32767))
+    assert (result[ct == -3024] == low).all()
+    assert low <= result.min() <= result.max() <= high
+    assert result[3].min() >= np.percentile(result[0], 90) or "all" in options.values()
+
+
+def test_pixels_that_a_mask_keeps_are_carried_onto_the_range():
+    ct, mask = small_ct(1)[0], np.tri(48) > 0
+    body = ct[ct > -3024]
+    for window, ends in ((None, (body.min(), body.max())), ("soft_tissue", (-160, 240))):
+        result = heq.equalize(ct, mask=mask, in_range=window, dtype="f8", out_range=(-1, 1))
+        np.testing.assert_allclose(result[~mask], np.interp(ct[~mask], ends, (-1, 1)), atol=1e-12)

@@ -69,7 +69,7 @@ def test_the_mask_and_the_output_hold_for_all_steps():
 
 def test_colour_is_put_back_once_at_the_end():
     rgb = data.astronaut()[100:164, 200:264] / 255
-    recipe = heq.Recipe("stretch").then("clahe", tiles=2)
+    recipe = heq.Recipe("stretch", color="luma").then("clahe", tiles=2)
     assert_allclose(recipe.apply(rgb) @ WEIGHTS, recipe.apply(rgb @ WEIGHTS), atol=1e-4)
 
 

@@ -31,9 +31,11 @@ def click_and_check(viewer, qtbot, method, source):
     ct, widget = source.data, dock(viewer, method.__name__)
     apply(qtbot, widget)
     _, result, *plots = viewer.layers
-    axes = (0, 1, 2) if find_method(method).pools else None
-    assert_array_equal(result.data, method(ct, axes=axes), strict=True)
-    assert_array_equal(result.data == -3024, ct == -3024)
+    recipe = heq.Recipe(method, axes="all" if method is heq.auto_contrast else None)
+    if "clahe" in method.__name__:  # on CT with no window
+        recipe = heq.Recipe("auto_contrast", axes="all").then(method)
+    assert_array_equal(result.data, recipe.apply(ct), strict=True)
+    assert not result.data[ct == -3024].any()
     assert_allclose(result.extent.world, source.extent.world)
     assert [plot.extent.world[0, -1] > source.extent.world[1, -1] for plot in plots] == [True] * 3
     assert f"Padding -3024 ({(ct == -3024).mean():.1%})" in widget.status

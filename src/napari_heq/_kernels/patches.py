@@ -104,11 +104,13 @@ def _of_part(x: _Floats) -> tuple[float, float]:
     total = squares = count = 0.0
     for inner in range(36):
         first = inner // 6 * PATCH + inner % 6
-        if np.isnan(own := x[first + _MIDDLE]):
+        own = x[first + _MIDDLE]
+        if np.isnan(own):
             continue
         window = known = 0.0
         for near in range(25):
-            if not np.isnan(value := x[first + near // 5 * PATCH + near % 5]):
+            value = x[first + near // 5 * PATCH + near % 5]
+            if not np.isnan(value):
                 window, known = window + value, known + 1
         total, squares, count = total + own, squares + (own - window / known) ** 2, count + 1
     return total / count, np.sqrt(squares / count)
