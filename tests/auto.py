@@ -207,7 +207,7 @@ def _with_tails(curve, im, o):
     )
     y = under * (1 - tail(first - u, below)) + over * tail(u - last, above)
     y += (1 - under - over) * np.interp(u, *curve)
-    if above and (top := max(im.q(0.9999), first)) < last:
+    if (top := max(im.q(0.9999), first)) < last:
         grey = np.interp(top, u, y)
         rising = grey + (1 - grey) * tail(u - top, (u[-1] - top) / width)
         y = np.where(u >= top, np.minimum(y, rising), y)

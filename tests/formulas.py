@@ -37,7 +37,7 @@ def _tile_curve(z, levels, bins, clip_limit):
 
 
 def _clahe_levels(o):
-    exact = o.whole and o.a % 1 == 0 and o.b % 1 == 0 and o.b - o.a < 65536
+    exact = o.whole and o.a % 1 == 0 and o.b % 1 == 0 and 16 <= o.b - o.a < 65536
     return int(o.b - o.a + 1) if exact else 65536
 
 

@@ -11,6 +11,7 @@ from dicoms import write_series
 from images import add_ct, real, small_ct
 from numpy.testing import assert_array_equal
 from qtpy.QtWidgets import QApplication
+from scipy import ndimage
 from widgets import apply, click, dock
 
 import napari_heq as heq
@@ -164,11 +165,11 @@ def test_a_pet_opens_with_limits_that_show_the_body(tmp_path, rng):
 
 @pytest.mark.parametrize("labels", [False, True])
 def test_an_enlarged_scan_is_an_image_and_an_enlarged_atlas_labels(labels, tmp_path, rng):
-    small = (
-        rng.integers(0, 99, (4, 4, 4)).repeat(5, 0).repeat(5, 1)
-        if labels
-        else rng.integers(0, 200, (20, 20, 4))
-    )
+    small = rng.integers(0, 200, (40, 40, 4))
+    if labels:  # each voxel has the number of the nearest of some points
+        seeds = rng.permutation(1600).reshape(40, 40) < 40
+        nearest = ndimage.distance_transform_edt(~seeds, return_indices=True)[1]
+        small = (small[tuple(nearest)] % 99) * (np.arange(40) > 3)[:, None, None]
     large = small.repeat(4, 0).repeat(4, 1).astype("i2")
     nibabel.save(nibabel.Nifti1Image(large, np.eye(4)), path := str(tmp_path / "a.nii"))
     assert reader_for(path)(path)[0][2] == ("labels" if labels else "image")

@@ -42,12 +42,12 @@ def with_tails(curve: Knots, values: Values, region: Region, **found: Any) -> Ta
         y -= under * _by_logarithm(first - u, width, below * width)
     if above:
         y += over * _by_logarithm(u - last, width, above * width)
-        # If noise keeps the bulk dark, a few bright pixels share all the range above it.
-        top = max(float(values.quantiles(0.9999)), first)
+    # If the bulk stays dark, a few bright pixels share all the range above it.
+    top = max(float(values.quantiles(0.9999)), first)
+    if top < last:
         grey, beyond = np.interp(top, u, y), slice(u.searchsorted(top), None)
-        if top < last:
-            rising = grey + (1 - grey) * _by_logarithm(u[beyond] - top, width, u[-1] - top)
-            y[beyond] = np.minimum(y[beyond], rising)
+        rising = grey + (1 - grey) * _by_logarithm(u[beyond] - top, width, u[-1] - top)
+        y[beyond] = np.minimum(y[beyond], rising)
     y = np.clip(y, 0, 1)
     return Table(Ramp.over(low, high, entries), np.append(y, y[-1]), **found)
 

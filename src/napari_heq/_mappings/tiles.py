@@ -25,6 +25,9 @@ from .mapping import Mapping
 ENOUGH_SUBJECT = 0.15
 #: In positions. Float32 could not place a luma within a narrower bin.
 NARROWEST_COLOUR_BIN = 16
+# A shorter range of integers is binned as floats are. Each of its few bins would be so large a
+# share of the range that no limit clips it, and the field of a binary image would turn white.
+_FEWEST_LEVELS = 16
 BYTES_PER_BIN = 24  # the counts, a block's own counts, the curves and their blend
 
 
@@ -45,7 +48,7 @@ class Bins(NamedTuple):
     @lru_cache(maxsize=16)
     def between(low: float, high: float, most: int, *, whole: bool) -> "Bins":
         """The same for a range of values, which are all integers if `whole`."""
-        exact = whole and low % 1 == high % 1 == 0 and high - low < MOST_LEVELS
+        exact = whole and low % 1 == high % 1 == 0 and _FEWEST_LEVELS <= high - low < MOST_LEVELS
         positions = int(high - low) + 1 if exact else MOST_LEVELS
         width = -(-positions // most)
         shares = np.full(-(-positions // width), width / positions)
