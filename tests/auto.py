@@ -142,18 +142,19 @@ def anatomy(im, grain, power, known, masked):
 
     level = np.average(u, weights=h * field + 1e-15)
     spread = math.sqrt(np.average((u - level) ** 2, weights=h * field + 1e-15))
-    rest = h @ (tissue * (1 - dark))
+    rest = h @ (tissue * (1 - dark) * s((u - level) * (im.high - im.value(0)), 25, 50))
     soft = known * s(im.value(im.median), 14, 22) * (1 - s(abs(im.value(level)), 100, 200))
     soft *= (1 - s(rest, 0.35, 0.55)) * (1 - s(rest, 0.05, 0.15) * (1 - s(im.high, 750, 1000)))
     p = (h * tissue + 1e-15) / (h * tissue + 1e-15).sum()
-    ct = s(1024 * math.exp(p @ np.log(p)), 2.2, 3.7) * (1 - soft)
-    ct *= 1 if known else s(h @ dark, 0.06, 0.16)
+    narrow = s(1024 * math.exp(p @ np.log(p)), 2.2, 3.7) * (1 - soft)
+    ct = narrow * (1 if known else s(h @ dark, 0.06, 0.16))
 
     sigma, texture = im.noise.overall(lambda at: np.interp(at, u, tissue + soft * field, 0, 0))
     w = (h * (np.minimum(4 * sigma / details, 1) if sigma else 1) * (1 - 0.9 * ct * dark)) ** power
     w += 0.28 * _blur(w * tissue, 122.88)
     lung = 0.63 * (u > 0) * (1 - s(u, 0.18, 0.28)) * s(h @ dark, 0.02, 0.08)
-    least = np.maximum(0.5 * (1 - ct) * np.minimum(10240 * h, 1), lung).clip(0.1)
+    edge = 0.5 * (1 - ct) + 0.35 * (narrow - ct)
+    least = np.maximum(edge * np.minimum(10240 * h, 1), lung).clip(0.1)
     rough = np.minimum(details, texture).clip(step / math.sqrt(12))
     most = grain * span / np.minimum(details, sigma).clip(1e-9)
     most = np.minimum(most, (grain * span / rough).clip(1))

@@ -103,6 +103,14 @@ def test_a_crop_fresh_noise_or_a_speck_moves_the_picture_little(name, seed):
         assert np.percentile(moved, 99) < 0.06 + np.percentile(unavoidable, 99)
 
 
+def test_a_subject_on_an_even_background_keeps_its_edges(rng):
+    cells = spots(rng, (300, 300), 8e-5, 25)
+    inside = 60 + 150 * ndimage.gaussian_filter(rng.normal(size=cells.shape), 3)
+    halo = 200 * ndimage.gaussian_gradient_magnitude(ndimage.grey_dilation(cells, 7), 1)
+    image = rng.normal(180 * (1 - cells) + inside * cells + halo, 1.5)
+    assert lost_edges(image, shown(image)) <= 0.03
+
+
 def test_spots_in_one_channel_and_a_network_in_another_stay_apart(rng):
     cell = spots(rng, (300, 300), 6e-5, 50)
     network = abs(ndimage.gaussian_filter(rng.normal(size=cell.shape), 4)) < 0.006
@@ -113,7 +121,9 @@ def test_spots_in_one_channel_and_a_network_in_another_stay_apart(rng):
 
 def test_a_crop_of_brain_with_some_skull_keeps_its_contrast():
     head = real("ct/head_hu.tif")
-    for z, y, x in [(12, 155, 258), (19, 230, 110), (17, 213, 275), (15, 278, 159)]:
+    with_skull = [(12, 155, 258), (19, 230, 110), (17, 213, 275), (15, 278, 159)]
+    with_calcium = [(11, 220, 247), (18, 244, 238)]
+    for z, y, x in with_skull + with_calcium:
         where = slice(y, y + 128), slice(x, x + 128)
         crop = head[z][where]
         brain = (crop > 15) & (crop < 50)

@@ -16,6 +16,7 @@ from .values import Floats, Knots, Values, smoothstep
 _BINS = 1024
 _LEAST_SLOPE = 0.1  # so that no values merge
 _EDGE_SLOPE = 0.5  # so that no edge is lost
+_SUBJECT_SLOPE = 0.35  # more than that, for what lies on an even background
 _LUNG_SLOPE = 0.63
 _FIELD_SLOPE = 1.3  # the most for air, glass or an empty field
 _GUESSED_SLOPE = 3  # the most, unless the image is known to be anatomy or looks like CT
@@ -69,8 +70,8 @@ class Anatomy:
         dark_share = self._share(self._dark)
         soft, soft_slope = self._soft_tissue() if known else (0.0, 0.0)
         # CT has its tissues in a small part of its range, and air far below them.
-        ct = smoothstep(_narrowness(shares * tissue), 2.2, 3.7) * (1 - soft)
-        ct *= 1 if known else smoothstep(dark_share, 0.06, 0.16)
+        narrow = smoothstep(_narrowness(shares * tissue), 2.2, 3.7) * (1 - soft)
+        ct = narrow if known else narrow * smoothstep(dark_share, 0.06, 0.16)
 
         counted = tissue + soft * field
         sigma, texture = self._values.noise.overall(lambda at: np.interp(at, u, counted, 0, 0))
@@ -81,7 +82,9 @@ class Anatomy:
         weights += 0.28 * _blurred(weights * tissue, 0.12 * _BINS)
 
         used = np.minimum(10 * _BINS * shares, 1)
-        least = np.maximum(_EDGE_SLOPE * (1 - ct) * used, _LEAST_SLOPE)
+        # With no air, a narrow peak may be an even background, and the rest the subject on it.
+        edge_slope = _EDGE_SLOPE * (1 - ct) + _SUBJECT_SLOPE * (narrow - ct)
+        least = np.maximum(edge_slope * used, _LEAST_SLOPE)
         lung = (u > 0) * (1 - smoothstep(u, 0.18, 0.28)) * smoothstep(dark_share, 0.02, 0.08)
         least = np.maximum(least, _LUNG_SLOPE * lung)
 
@@ -139,7 +142,8 @@ class Anatomy:
         spread = math.sqrt((weights * (self._u - level) ** 2).sum() / weights.sum())
         sure = smoothstep(values.value_of(values.median), 14, 22)
         sure *= 1 - smoothstep(abs(values.value_of(level)), 100, 200)
-        rest = self._share(self._tissue * (1 - self._dark))
+        denser = smoothstep((self._u - level) * (values.value_of(1) - values.value_of(0)), 25, 50)
+        rest = self._share(self._tissue * (1 - self._dark) * denser)
         sure *= 1 - smoothstep(rest, 0.35, 0.55)
         sure *= 1 - smoothstep(rest, 0.05, 0.15) * (1 - smoothstep(values.value_of(1), 750, 1000))
         return sure, 0.14 * self._span / spread
