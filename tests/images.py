@@ -10,6 +10,7 @@ import pytest
 ROOT = Path(__file__).resolve().parents[1]
 DATA = Path(os.environ.get("NAPARI_HEQ_DATA", ROOT.parent / "shared" / "data"))
 TINY = np.array([[10, 10, 10, 20], [20, 30, 40, 200]], np.uint8)
+NOT_CT = {"modality": "OT"}  # for a layer on which CLAHE is to be the only step
 CLASSIC = ("airplane", "baboon", "peppers")
 
 

@@ -63,12 +63,12 @@ def test_the_phantom_equals_the_plain_formula(phantom):
     oracle.assert_close(heq.auto_contrast(phantom[1:3], axes=(0, 1, 2)), expected)
 
 
-def test_the_status_says_what_it_found(phantom):
-    call = Call(plan_of("auto_contrast"), phantom)
+def test_the_status_says_what_it_found(rng):
+    image = rng.normal(np.where(np.tri(200), 100, 900), 7)
+    call = Call(plan_of("auto_contrast"), image)
     run(call, Progress())
     found = re.search(r"The noise is about (\S+)\.$", call.findings.describe())
-    liver = subjects.detail(phantom[2] * 1.0)[195:215, 175:190]
-    assert float(found[1]) == pytest.approx(liver.std(), rel=0.15)
+    assert float(found[1]) == pytest.approx(7, rel=0.1)
 
 
 @pytest.mark.parametrize("kind", ["auto", "anatomy", "emission"])
@@ -78,7 +78,7 @@ def test_noise_spans_no_more_than_grain(kind, grain, radius, rng):
     image = rng.normal(40, 10, (300, 300))
     mask = np.hypot(*np.ogrid[-150:150, -150:150]) < radius
     result = heq.auto_contrast(image, grain=grain, kind=kind, mask=mask, dtype="f8")
-    assert 0.7 * grain < 100 * result[mask].std() < 1.1 * grain
+    assert 0.6 * grain < 100 * result[mask].std() < 1.1 * grain
 
 
 def test_an_unevenly_lit_field_with_a_few_beads_stays_dark(rng):

@@ -116,6 +116,7 @@ def test_no_view_waits_for_pooled_statistics(qtbot, model, monkeypatch):
     expected = heq.auto_contrast(movie, axes=(1, 2, 3))
     model.add_image(da.from_array(movie, (1, 1, 32, 32)), axis_labels=tuple("tzyx"))
     widget = opened(qtbot, model, "auto_contrast")
+    widget.shared.axes.value = "volume"
 
     def fit(*arguments):
         threads.append(threading.current_thread().name)

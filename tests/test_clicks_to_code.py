@@ -43,6 +43,7 @@ def test_the_copied_python_repeats_the_run(viewer, qtbot, notices, name):
     ],
     ids=range(4),
 )
+@pytest.mark.filterwarnings("ignore:clip_limit=")
 def test_a_recipe_survives_the_widget_whole(viewer, qtbot, monkeypatch, tmp_path, recipe):
     add_ct(viewer)
     path = tmp_path / "recipe.json"

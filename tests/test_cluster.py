@@ -140,7 +140,8 @@ def test_a_layers_statistics_on_a_cluster_can_be_cancelled_and_are_taken_once(
 
     ct, path = streamed
     source = model.add_image(noting(path, tmp_path), contrast_limits=(0, 1))
-    job = LayerJob(Request(model, source, "equalize", {"axes": (0, 1, 2)}), plots=False)
+    options = {"axes": (0, 1, 2), "in_range": None}
+    job = LayerJob(Request(model, source, "equalize", options), plots=False)
     with pytest.raises(CancelledError):
         job.compute(progress := Impatient())
     assert 0 < progress.done < 0.5

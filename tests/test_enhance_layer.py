@@ -15,7 +15,7 @@ def test_the_result_inherits_its_place_and_look(model, method):
     affine = np.diag([1.0, 2, 1, 1])
     settings = {"translate": (5, -20, 7), "rotate": 20, "shear": (0, 0, 0.1), "affine": affine}
     source = add_ct(model, colormap="magma", axis_labels=tuple("zyx"), **settings)
-    result, *plots = heq.enhance_layer(model, "ct", method)
+    result, *plots = heq.enhance_layer(model, "ct", method, axes=None)
     assert list(model.layers) == [source, result, *plots]
     assert len(plots) == 3
     assert_array_equal(result.data, method(small_ct()), strict=True)
@@ -78,7 +78,7 @@ def test_a_pyramid_gives_a_pyramid_whose_levels_look_alike(model, method, lazy):
     levels = [finest, finest[:, ::2, ::2], finest[::2, ::4, ::4]]
     source = model.add_image([da.from_array(x, 64) for x in levels] if lazy else levels, rgb=False)
     mask = np.pad(np.ones((192, 192), bool), 32)
-    result = heq.enhance_layer(model, source, method, mask=mask, outside="apply")[0]
+    result = heq.enhance_layer(model, source, method, mask=mask, outside="apply", axes=None)[0]
     assert result.multiscale
     assert all(isinstance(level, da.Array) == lazy for level in result.data)
     expected = method(finest, mask=mask, outside="apply")
@@ -105,7 +105,7 @@ def test_a_pyramid_gives_a_pyramid_whose_levels_look_alike(model, method, lazy):
 def test_real_images(model, method, name):
     image = real(name)
     image = image[::16] if name.endswith("_hu.tif") else image[:600, :600]
-    result, *plots = heq.enhance_layer(model, model.add_image(image), method)
+    result, *plots = heq.enhance_layer(model, model.add_image(image), method, axes=None)
     assert_array_equal(result.data, method(image), strict=True)
     for plot in plots:
         assert plot.extent.world[0, -1] > result.extent.world[1, -1]

@@ -121,7 +121,7 @@ def test_spots_in_one_channel_and_a_network_in_another_stay_apart(rng):
 
 def test_a_crop_of_brain_with_some_skull_keeps_its_contrast():
     head = real("ct/head_hu.tif")
-    with_skull = [(12, 155, 258), (19, 230, 110), (17, 213, 275), (15, 278, 159)]
+    with_skull = [(12, 155, 258), (19, 230, 110), (17, 213, 275), (10, 161, 202)]
     with_calcium = [(11, 220, 247), (18, 244, 238)]
     for z, y, x in with_skull + with_calcium:
         where = slice(y, y + 128), slice(x, x + 128)

@@ -12,8 +12,10 @@ MM = {"units": ("mm",) * 3}
 
 def selected(viewer, source, mask, **more):
     """Only pixels inside the mask come out this high."""
-    options = {"mask": mask, "background": None, "out_range": (9000, 9999), "plots": False}
-    return heq.enhance_layer(viewer, source, "equalize", **options, **more)[0].data >= 9000
+    options = {"mask": mask, "background": None, "out_range": (0, 1), "dtype": "f8", "plots": False}
+    white = heq.Curve([0, 1], [1, 1])
+    options |= {"curve": white, "in_range": (-9999, 9999)}
+    return heq.enhance_layer(viewer, source, "apply_curve", **options, **more)[0].data == 1
 
 
 def box(*ranges):

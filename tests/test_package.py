@@ -29,6 +29,7 @@ ORDER = [
     "_measures",
     "_recipe",
     "_methods",
+    "_auto",
     "_run",
     "_mappings",
     "_data",

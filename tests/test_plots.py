@@ -104,7 +104,7 @@ def test_a_slice_with_no_region_says_so(model):
 )
 def test_odd_images_get_plots(model, image):
     source = model.add_image(image, contrast_limits=(0, 1))
-    before = heq.enhance_layer(model, source, "clahe", background=None)[1]
+    before = heq.enhance_layer(model, source, "clahe", background=None, in_range=None)[1]
     assert sum(numbers(before).get("counts", [])) == np.isfinite(image).sum()
 
 

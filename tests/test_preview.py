@@ -4,7 +4,7 @@ import dask
 import dask.array as da
 import numpy as np
 import pytest
-from images import add_ct, small_ct
+from images import NOT_CT, add_ct, small_ct
 from numpy.testing import assert_array_equal
 from skimage import data
 from widgets import apply, click, dock, listeners, preview, settle, workers
@@ -53,7 +53,7 @@ def test_a_frame_is_exactly_the_slice_of_the_whole_result(model, method, axes, k
 
 
 def test_the_preview_follows_parameters_and_the_slider_and_apply_repeats_it(viewer, qtbot):
-    source = add_ct(viewer)
+    source = add_ct(viewer, metadata=NOT_CT)
     widget = preview(qtbot, viewer, "clahe")
     assert len(viewer.layers) == 5
     assert widget.layer.choices == (source,)
@@ -82,10 +82,10 @@ def test_only_the_shown_slice_is_read(viewer, qtbot):
         return small_ct()[i]
 
     planes = [da.from_delayed(dask.delayed(load)(i), (48, 48), "i2") for i in range(4)]
-    add_ct(viewer, da.stack(planes), contrast_limits=(0, 1))
+    add_ct(viewer, da.stack(planes), contrast_limits=(0, 80))
     read.clear()
     preview(qtbot, viewer, "equalize")
-    assert_array_equal(shown(viewer), heq.equalize(small_ct()[1]))
+    assert_array_equal(shown(viewer), heq.equalize(small_ct()[1], in_range=(0, 80)))
     assert set(read) == {1}
 
 
@@ -214,7 +214,7 @@ def test_two_widgets_at_once(viewer, qtbot):
 def test_nothing_is_left_when_a_run_loses_its_ground(
     viewer, qtbot, monkeypatch, notices, action, applying
 ):
-    source = add_ct(viewer)
+    source = add_ct(viewer, metadata=NOT_CT)
     widget = preview(qtbot, viewer, "clahe")
     fits = calls_of(monkeypatch, "fit", delay=0.2)
     widget.tiles.value = 3

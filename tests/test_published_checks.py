@@ -55,6 +55,7 @@ def test_tiny(name, parameters, expected):
         ("power_law", {"gamma": 1}),
     ],
 )
+@pytest.mark.filterwarnings("ignore:clip_limit=")
 def test_settings_that_leave_uint8_unchanged(name, parameters):
     assert_array_equal(heq.METHODS[name](data.camera(), **parameters), data.camera())
 

@@ -137,11 +137,13 @@ def test_monochrome1_still_shows_low_values_as_white(tmp_path):
 
 def test_resizing_blends_no_padding_in_and_updates_the_place(tmp_path, route):
     flat = np.where(small_ct() == -3024, -3024, 100).astype("i2")
-    keep = ("--method", "stretch", "--resize", 24, 96)  # a constant region keeps its values
-    assert run(write_series(tmp_path / "s", flat), "--output", tmp_path / "a.nii", *keep) == 0
+    keep = ("--method", "stretch", "--resize", 24, 96)
+    options = ("--set", "background=-3024", "--set", "in_range=0,200", "--set", "out_range=0,200")
+    folder = write_series(tmp_path / "s", flat)
+    assert run(folder, "--output", tmp_path / "a.nii", *keep, *options) == 0
     image = nib.load(tmp_path / "a.nii")
     assert (image.shape, image.header.get_zooms()) == ((96, 24, 4), (0.375, 1, 2.5))
-    assert np.unique(image.dataobj).tolist() == [-3024, 100]
+    assert np.unique(image.dataobj).tolist() == [0, 100]
     assert_allclose(image.affine @ [-0.5, -0.5, 0, 1], [10.375, 20.25, 0, 1])  # the same corner
 
     np.save(tmp_path / "b.npy", data.camera() / 255)

@@ -3,7 +3,7 @@ import time
 
 import numpy as np
 import pytest
-from images import add_ct, real, small_ct
+from images import NOT_CT, add_ct, real, small_ct
 from numpy.testing import assert_allclose, assert_array_equal
 from skimage import data
 from widgets import apply, click, dock, workers
@@ -46,6 +46,7 @@ def click_and_check(viewer, qtbot, method, source):
     viewer.layers.remove(result)
 
 
+@pytest.mark.filterwarnings("ignore:clip_limit=")
 def test_every_control_reaches_the_function(viewer, qtbot):
     source = add_ct(viewer)
     widget = dock(viewer, "clahe")
@@ -75,7 +76,7 @@ def test_a_slider_and_its_field_follow_each_other(viewer, qtbot):
         control.field.selectAll()
         qtbot.keyClicks(control.field, text + "\r")
         assert (control.value, control.slider.value) == (value, step)
-    add_ct(viewer)  # at which napari resets every list of choices
+    add_ct(viewer, metadata=NOT_CT)  # at which napari resets every list of choices
     assert control.value == 900
     widget.tiles.field.setText("2 x 5")
     apply(qtbot, widget)
@@ -117,6 +118,8 @@ def test_windows(viewer, qtbot):
     source.contrast_limits = (-5, 5)
     assert (shared.window.value, shared.values()["in_range"]) == ("Typed", (1, 2))
     shared.window.value = "Automatic"
+    assert shared.values()["in_range"] == (-5, 5)
+    shared.window.value = "None"
     assert shared.values()["in_range"] is None
 
 

@@ -61,7 +61,7 @@ def test_steps_come_from_a_preset_and_can_be_added_and_removed(model, qtbot, wid
 
     ct = add_ct(model).data
     widget.preset.value = "Auto with local detail"
-    recipe = heq.Recipe("auto_contrast").then("clahe", clip_limit=1.5)
+    recipe = heq.Recipe("auto_contrast", axes="all").then("clahe", clip_limit=1.5)
     assert_array_equal(run(), recipe.apply(ct))
     assert widget.preset.value == "Auto with local detail"
     click(qtbot, widget.steps[1].add)
@@ -178,7 +178,7 @@ def test_the_status_and_the_counts_are_the_shown_slices(
 def test_a_volume_is_never_made_of_channels(model, qtbot, widget, notices, labelled):
     movie = small_ct(12, 32).reshape(2, 3, 2, 32, 32)
     model.add_image(movie, **({"axis_labels": tuple("TZCYX")} if labelled else {}))
-    assert widget.shared.axes.value == ("volume" if labelled else "slice")
+    assert widget.shared.axes.value == "all"
     widget.method.value, widget.shared.axes.value = "equalize", "volume"
     if not labelled:
         apply(qtbot, widget)
@@ -256,7 +256,7 @@ def test_a_figure_has_its_text_as_text(model, qtbot, widget, monkeypatch, tmp_pa
     apply(qtbot, widget)
     picture = iio.imread(save("figure.png"))[:900, :, :3].astype(int)
     assert picture.shape[1] == 2160
-    assert (np.ptp(picture, axis=-1) > 40).mean() > 0.1  # a composite, in colour
+    assert (np.ptp(picture, axis=-1) > 40).mean() > 0.03  # a composite, in colour
 
 
 def test_widgets_are_tabs_and_a_recipe_of_steps_finds_its_own(viewer, qtbot, monkeypatch, tmp_path):

@@ -142,10 +142,13 @@ class Anatomy:
         spread = math.sqrt((weights * (self._u - level) ** 2).sum() / weights.sum())
         sure = smoothstep(values.value_of(values.median), 14, 22)
         sure *= 1 - smoothstep(abs(values.value_of(level)), 100, 200)
-        denser = smoothstep((self._u - level) * (values.value_of(1) - values.value_of(0)), 25, 50)
+        low, high = values.value_of(0), values.value_of(1)
+        denser = smoothstep((self._u - level) * min(high - low, 1e300), 25, 50)
         rest = self._share(self._tissue * (1 - self._dark) * denser)
         sure *= 1 - smoothstep(rest, 0.35, 0.55)
-        sure *= 1 - smoothstep(rest, 0.05, 0.15) * (1 - smoothstep(values.value_of(1), 750, 1000))
+        # MR has no values below 0, and seldom an empty field as bright as this beside 1000.
+        may_be_mr = smoothstep(low, -4, 0) * (1 - smoothstep(high, 750, 1000))
+        sure *= 1 - smoothstep(rest, 0.05, 0.15) * may_be_mr
         return sure, 0.14 * self._span / spread
 
 

@@ -54,7 +54,7 @@ class Values:
 
     def value_of(self, u: float) -> float:
         """The value at `u`."""
-        return (self.ramp.start + float(u) * self.ramp.width) / self.ramp.scale
+        return (float(self.ramp.start) + float(u) * float(self.ramp.width)) / float(self.ramp.scale)
 
     def quantiles(self, shares: Any) -> Any:
         """The lowest `u` with at least each of these shares of the pixels at or below it."""

@@ -46,6 +46,9 @@ def _chosen_by_napari(viewer: ViewerModel, layer: Image) -> Iterator[tuple[float
         yield (0, 1) if dtype.kind == "f" else dtype_limits(dtype)
     if dtype == np.uint8:
         return
+    slider = tuple(layer.contrast_limits_range)
+    if dtype.kind != "f" and not in_memory and slider == tuple(layer.contrast_limits):
+        return  # they were given: napari's own would have come with the type's range as the slider
     known = _ranges.setdefault(layer, {})
 
     def range_of(where: tuple[int | None, ...]) -> tuple[float, float]:
