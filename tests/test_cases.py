@@ -66,7 +66,8 @@ def test_one_hot_pixel(method, dtype, rng):
         rest = method(hot).ravel()[1:]
     expected = method(clean).ravel()[1:]
     # auto_contrast keeps 4% of the range for the order of such pixels.
-    assert rest.std() == pytest.approx(expected.std(), 0.05 if method is heq.auto_contrast else 0.01)
+    tolerance = 0.05 if method is heq.auto_contrast else 0.01
+    assert rest.std() == pytest.approx(expected.std(), tolerance)
     assert np.unique(rest).size >= 190
 
 

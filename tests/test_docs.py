@@ -12,7 +12,7 @@ import napari_heq as heq
 from napari_heq._widgets.options import CT_WINDOWS
 
 PAGES = {
-    path: path.read_text("utf-8") for path in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))
+    path: path.read_text("utf-8") for path in (*ROOT.glob("*.md"), *sorted(ROOT.glob("docs/*.md")))
 }
 EXAMPLES = {
     p: found for p, text in PAGES.items() if (found := re.findall(r"(?s)```python\n(.*?)```", text))

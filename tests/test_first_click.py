@@ -1,13 +1,13 @@
-"""`auto_contrast` with no setting never misleads, and a small change in the image changes little."""
+"""`auto_contrast` with no setting never misleads, and a small change changes it little."""
 
 import numpy as np
 import pytest
 from images import DATA, real
 from scipy import ndimage
 from skimage import data
-from yardsticks import haze, lesion_share, lost_edges, stretched
 
 import napari_heq as heq
+from benchmarks.yardsticks import haze, lesion_share, lost_edges, stretched
 from napari_heq._layers.sample import ct_phantom
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*stray pixel:UserWarning")
@@ -48,12 +48,8 @@ def test_real_lesions_keep_most_of_their_windows_contrast(name, named):
         pytest.skip("needs real lesions, which are not in the repository: set NAPARI_HEQ_DATA")
     case = dict(np.load(path))
     kind = "auto" if not named else "emission" if "pet" in name else "anatomy"
-    planes = (
-        each[case["index"]]
-        for each in (case["volume"], shown(case["volume"], axes="all", kind=kind))
-    )
-    known = (case[key] for key in ("lesion", "organ", "mm", "window"))
-    assert lesion_share(*planes, *known) >= LESIONS[name]
+    result = shown(case["volume"], axes="all", kind=kind)
+    assert lesion_share(case, result[case["index"]]) >= LESIONS[name]
 
 
 @pytest.mark.parametrize("kind", ["auto", "emission"])
@@ -66,8 +62,9 @@ def test_a_small_hot_lesion_in_a_whole_body(kind, plane, rng):
     pet = body * (1.0 + 2 * liver * (abs(z - 100) < 15) + 7 * brain * (z < 12))
     pet[plane] += 14 * lesion
     pet = ndimage.gaussian_filter(rng.poisson(20 * pet + 0.05).astype("f4"), (0, 0.8, 0.8))
-    window, result = np.percentile(pet[plane], (0.5, 99.5)), shown(pet, axes="all", kind=kind)
-    assert lesion_share(pet[plane], result[plane], lesion, body[0], 4, window) >= 0.75
+    case = {"volume": pet, "index": plane, "lesion": lesion, "organ": body[0], "mm": 4}
+    case["window"] = np.percentile(pet[plane], (0.5, 99.5))
+    assert lesion_share(case, shown(pet, axes="all", kind=kind)[plane]) >= 0.75
 
 
 def scene(name, rng):

@@ -69,7 +69,8 @@ def test_a_layer_and_a_file_get_one_curve_by_default(model, series, tmp_path):
             (["--recipe", stored], heq.auto_contrast(series)),
         ]
     ):
-        assert run(source, "--output", target := tmp_path / f"{number}.npy", *flags) == 0
+        target = tmp_path / f"{number}.npy"
+        assert run(source, "--output", target, *flags) == 0
         assert_array_equal(np.load(target), expected)
 
 

@@ -168,8 +168,10 @@ def _blurred(counts: NDArray[Any], sigma: float) -> Floats:
     """A Gaussian blur, near enough, as three moving means. They take no longer for a wide one."""
     narrow = 2 * int(sigma - 0.5) + 1
     wider = sigma - narrow / 2  # from 0 to 1, so that the width never jumps
+    means = np.empty((2, counts.size))
     for _ in range(3):
-        means = uniform_filter1d(counts, narrow), uniform_filter1d(counts, narrow + 2)
+        uniform_filter1d(counts, narrow, output=means[0])
+        uniform_filter1d(counts, narrow + 2, output=means[1])
         counts = (1 - wider) * means[0] + wider * means[1]
     return np.maximum(counts, 0)
 

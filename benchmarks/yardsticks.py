@@ -1,0 +1,69 @@
+"""Print how much `auto_contrast` keeps of real lesions, and of what a plain stretch shows.
+
+An .npz file is a lesion: `volume`, the `index` of its plane, the masks `lesion` and `organ` on that
+plane, a pixel's size in `mm`, and the `window` to compare with. Any other file is a grey image.
+"""
+
+import argparse
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from scipy import ndimage
+
+import napari_heq as heq
+
+
+def stretched(image: np.ndarray) -> np.ndarray:
+    """The 0.1 to 99.9 percentiles as 0 to 1."""
+    return np.interp(image, np.percentile(image, (0.1, 99.9)), (0, 1))
+
+
+def lost_edges(image: np.ndarray, shown: np.ndarray) -> float:
+    """The share of the stretch's clear edges that are faint, and under half as strong."""
+    were, are = (4 * ndimage.gaussian_gradient_magnitude(x, 1.5) for x in (stretched(image), shown))
+    return np.mean(are[were > 0.05] < np.minimum(were / 2, 0.1)[were > 0.05])
+
+
+def haze(image: np.ndarray, shown: np.ndarray) -> float:
+    """How much greyer the median pixel is than in the stretch."""
+    return np.median(shown) - np.median(stretched(image))
+
+
+def lesion_share(case: dict[str, np.ndarray], shown: np.ndarray) -> float:
+    """A lesion's contrast against the organ around it, as a share of what its window gives."""
+    lesion, mm = case["lesion"], case["mm"]
+    distance, depth = (ndimage.distance_transform_edt(each) for each in (~lesion, lesion))
+    ring = case["organ"] & (distance > max(2 / mm, 1)) & (distance <= max(10 / mm, 4))
+    core = depth > 1 if np.count_nonzero(depth > 1) >= 9 else lesion
+    in_window = np.interp(case["volume"][case["index"]], case["window"], (0, 1))
+    ours, plain = (np.median(each[core]) - np.median(each[ring]) for each in (shown, in_window))
+    return ours / plain
+
+
+def figures(path: Path) -> str:
+    """The figures of one file. Of a stack, they are those of its worst plane."""
+    if path.suffix == ".npz":
+        case = dict(np.load(path))
+        shown = heq.auto_contrast(case["volume"], axes="all", dtype=float)[case["index"]]
+        return f"{lesion_share(case, shown):.2f} of the window's contrast"
+    image = np.asarray(heq.read(path)[0])
+    planes = image.reshape(-1, *image.shape[-2:])
+    shown = heq.auto_contrast(planes, dtype=float)
+    worst = [max(map(figure, planes, shown)) for figure in (lost_edges, haze)]
+    return f"lost edges {worst[0]:.3f}, haze {worst[1]:.3f}"
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Print a line for each file."""
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.yardsticks", description=__doc__)
+    parser.add_argument("files", nargs="+", type=Path)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)
+        for path in parser.parse_args(arguments).files:
+            print(f"{path.name}: {figures(path)}")
+
+
+if __name__ == "__main__":
+    main()
