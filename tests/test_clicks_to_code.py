@@ -87,3 +87,11 @@ def test_the_histograms_save_as_csv(viewer, qtbot, monkeypatch, tmp_path, notice
         rows = table[table.histogram == name]
         edges = [*rows.bin_low, rows.bin_high.iloc[-1]]
         assert rows["count"].tolist() == np.histogram(values[plane != -3024], edges)[0].tolist()
+
+
+def test_load_recipe_takes_an_output(viewer, qtbot, monkeypatch, tmp_path):
+    result = heq.enhance_layer(viewer, add_ct(viewer), "stretch", low=7, plots=False)[0]
+    answer_dialogs(monkeypatch, heq.write(tmp_path / "a.tif", result)[0])
+    widget = dock(viewer, "stretch")
+    click(qtbot, widget.load_recipe)
+    assert widget.low.value == 7

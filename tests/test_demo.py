@@ -30,6 +30,18 @@ def test_the_demo_reports_a_file_that_it_cannot_read(tmp_path):
     assert "Traceback" not in done.stderr
 
 
+@pytest.mark.display
+def test_the_demo_fails_if_a_slot_raises(tmp_path):
+    spoil = (
+        "import napari_heq._widgets.demo as demo\n"
+        "opened = demo._open\n"
+        "demo._open = lambda *given: opened(*given) or demo.QTimer.singleShot(0, lambda: 1 / 0)"
+    )
+    done = in_new_process("demo", "--screenshot", tmp_path / "demo.png", before=spoil)
+    assert done.returncode == 1
+    assert "ZeroDivisionError" in done.stderr
+
+
 def test_the_demo_refuses_early(tmp_path, monkeypatch, capsys):
     def refusal(*arguments):
         with pytest.raises(SystemExit, match="2"):

@@ -204,17 +204,16 @@ def test_run_takes_every_real_series_that_the_output_can_hold(tmp_path, capsys, 
     assert run("p", "--output", "out/", "--method", "equalize") == 0
     notes = capsys.readouterr().err
     assert "a screenshot) were passed over" in notes
-    assert "Series 10 (CT, 3 x 48 x 48) goes to p_s2.tif" in notes
-    assert sorted(path.name for path in (tmp_path / "out").iterdir()) == ["p.tif", "p_s2.tif"]
-    assert run("p", "--output", "one.tif", "--method", "equalize") == 0
-    assert "the output takes the first" in capsys.readouterr().err
+    assert sorted(path.name for path in (tmp_path / "out").iterdir()) == ["b.tif", "c.tif"]
+    assert run("p", "--output", "one.tif", "--method", "equalize") == 2
+    assert "series 2 (CT, 4 x 48 x 48), 10 (CT" in capsys.readouterr().err
     assert run("p", "--output", "ten.tif", "--method", "equalize", "--series", 10) == 0
-    for name, expected in {"out/p": first, "out/p_s2": second, "one": first, "ten": second}.items():
+    for name, expected in {"out/c": first, "out/b": second, "ten": second}.items():
         assert_array_equal(heq.read(f"{name}.tif")[0], expected)
 
     (tmp_path / "p/c/8").write_bytes((tmp_path / "p/c/8").read_bytes()[:-2000])
     assert run("p", "--output", "cut/", "--method", "equalize") == 1
-    assert [path.name for path in (tmp_path / "cut").iterdir()] == ["p_s2.tif"]
+    assert [path.name for path in (tmp_path / "cut").iterdir()] == ["b.tif"]
 
 
 @pytest.mark.filterwarnings(

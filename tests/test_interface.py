@@ -100,6 +100,20 @@ def test_an_output_of_release_0_1_0_repeats_its_run(ending, tmp_path):
     assert (np.load(tmp_path / "same.npy") == np.load(tmp_path / "out.npy")).all()
 
 
+@pytest.mark.parametrize(
+    "path", sorted(FIXTURES.glob("outputs-0.2.0/tiny.*")), ids=lambda p: p.name
+)
+def test_an_output_or_recipe_of_release_0_2_0_opens_and_repeats_its_run(path, tmp_path):
+    np.save(source := tmp_path / "in.npy", TINY)
+    assert run(source, "--output", tmp_path / "out.npy", "--recipe", path) == 0
+    expected = [[36, 36, 36, 72], [72, 107, 143, 234]]
+    assert np.load(tmp_path / "out.npy").tolist() == expected
+    if path.suffix != ".json":
+        data, settings = heq.read(path)
+        assert np.asarray(data).squeeze().tolist() == expected
+        assert settings["scale"][-2:] == (0.5, 0.75)
+
+
 def test_a_recipe_that_release_0_1_0_pickled():
     assert pickle.loads((FIXTURES / "recipe-0.1.0.pickle").read_bytes()) == heq.Recipe(
         "clahe", bins=9

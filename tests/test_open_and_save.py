@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+import pydicom
 import pytest
 import SimpleITK as sitk
 import tifffile
@@ -13,7 +14,7 @@ from images import DATA, real_path
 from napari.layers import Image, Labels
 from npe2 import PluginManager, PluginManifest
 from numpy.testing import assert_allclose, assert_array_equal
-from qtpy.QtWidgets import QFileDialog, QMessageBox
+from qtpy.QtWidgets import QFileDialog, QInputDialog, QMessageBox
 from volumes import CT, POSES, by_itk, write_volume
 
 import napari_heq as heq
@@ -115,6 +116,7 @@ def test_the_save_dialog_and_a_painted_mask(viewer, qtbot, tmp_path, monkeypatch
 
     result = result_in(viewer, write_volume(tmp_path / "a", CT, POSES["sagittal"]))
     monkeypatch.setattr(QFileDialog, "getSaveFileName", ask)
+    monkeypatch.setattr(QInputDialog, "getText", lambda *_: ("For the paper", True))
     for answer in (None, QMessageBox.StandardButton.Yes):
         monkeypatch.setattr(QMessageBox, "question", lambda *_, answer=answer: answer)
         notices.clear()
@@ -122,6 +124,7 @@ def test_the_save_dialog_and_a_painted_mask(viewer, qtbot, tmp_path, monkeypatch
         qtbot.waitUntil(lambda: bool(notices), timeout=60_000)
         assert notices == [f"Saved {tmp_path / 'out'}"]
     assert_array_equal(by_itk(tmp_path / "out")[0], result.data)
+    assert pydicom.dcmread(tmp_path / "out/out_0000.dcm").SeriesDescription == "For the paper"
 
     viewer.layers.selection.active = result
     viewer._new_labels()

@@ -22,6 +22,7 @@ from scripts.generate import generated
 # A module may import only from those after it.
 ORDER = [
     "_cli",
+    "_cohort",
     "_widgets",
     "_layers",
     "_fitting",

@@ -77,7 +77,7 @@ def test_a_layer_and_a_file_get_one_curve_by_default(model, series, tmp_path):
 @pytest.mark.parametrize(
     ("modality", "kind"), [("CT", "anatomy"), ("PT", "emission"), ("US", "auto")]
 )
-def test_the_modality_settles_the_kind(modality, kind, model, tmp_path, capsys):
+def test_the_modality_settles_the_kind(modality, kind, model, tmp_path):
     folder = write_series(tmp_path / "in", small_ct(), Modality=modality)
     data, settings = heq.read(folder)
     expected = heq.auto_contrast(data, axes="all", kind=kind)
@@ -87,7 +87,6 @@ def test_the_modality_settles_the_kind(modality, kind, model, tmp_path, capsys):
     flags = folder, "--output", tmp_path / "out.tif", "--method", "auto_contrast"
     assert run(*flags) == run(*flags, "--skip-existing") == 0
     assert_array_equal(heq.read(tmp_path / "out.tif")[0], expected)
-    assert "did not make it" not in capsys.readouterr().err
 
 
 def test_a_recipe_stores_all(tmp_path):

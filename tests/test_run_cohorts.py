@@ -109,8 +109,6 @@ def test_a_run_is_resumed(tmp_path, capsys):
     assert after.status.tolist() == ["skipped", "ok"]
     assert after.drop(columns="status").equals(before.drop(columns="status"))
     assert os.stat("out/a.npy").st_mtime_ns == written
-    assert run(*command, "--method", "clahe") == 0
-    assert "this recipe did not make it" in capsys.readouterr().err
 
 
 @posix

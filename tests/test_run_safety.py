@@ -51,7 +51,7 @@ def test_settings_a_recipe_and_a_mask(tmp_path):
         ("--output b.tif --method clahe --set clip_limit=1,5", "clip_limit cannot be (1, 5)"),
         ("--output b.tif --method clahe --set mask=no.tif", "The mask no.tif cannot be used"),
         ("--output b.jpg --method clahe", "names no format that can be written"),
-        ("a.npy --output b.tif --method clahe", "For several inputs, give a folder"),
+        ("c.npy --output b.tif --method clahe", "For several inputs, give a folder"),
         ("--output b.tif --method clahe --report a.npy", "ends in .csv"),
         ("--output b.tif --recipe a.npy", "holds no recipe"),
         ("--output b.tif --method clahe --resize 0 5", "not a whole number from 1 up"),

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import nullcontext
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, overload
 
@@ -17,6 +17,7 @@ from ._data.stack import Stack
 from ._io import formats
 from ._io.masks import MaskFile
 from ._io.scan import Scan
+from ._io.series import Series
 from ._methods import METHODS, find_method
 from ._recipe import Recipe, plan_of
 from ._run.call import Call
@@ -27,6 +28,17 @@ from ._system.cluster import cluster_client
 from ._system.threads import Passes, Progress
 
 _Image = ArrayLike | str | os.PathLike[str]
+
+
+@dataclass(frozen=True)
+class File:
+    """A path, and which of its series is meant: one that has been listed, or its name."""
+
+    path: Path
+    series: Series | str | None = None
+
+    def __fspath__(self) -> str:
+        return str(self.path)
 
 
 def fit(
@@ -75,7 +87,7 @@ def _fit_curve(
     mask = None if plan.subject else mask
     masks = _one_each(_as_file(mask), images)
     if progress.cluster:  # whose workers may have another working directory
-        images = [Path(each).absolute() if _is_path(each) else each for each in images]
+        images = [_absolute(each) if _is_path(each) else each for each in images]
         masks = _with_absolute_paths(masks)
     if len(images) > 1:
         plan, reference = _with_reference_among(images, plan, reference)
@@ -129,6 +141,10 @@ class _Stacks(Sequence[Stack]):
 
 def _is_path(item: Any) -> bool:
     return isinstance(item, str | os.PathLike)
+
+
+def _absolute(path: Any) -> File:
+    return File(Path(path).absolute(), path.series if isinstance(path, File) else None)
 
 
 def _as_file(mask: Any) -> Any:
@@ -193,7 +209,10 @@ def _with_reference_among(images: list[Any], plan: Plan, reference: Any) -> tupl
 
 
 def _read(path: Any) -> Scan:
+    series = path.series if isinstance(path, File) else None
     try:
-        return formats.read(Path(path))
+        if isinstance(series, Series):
+            return series.read(Progress())
+        return formats.read(Path(path), series)
     except ValueError as error:
         raise ValueError(f"{os.fspath(path)} cannot be used. {error}") from error

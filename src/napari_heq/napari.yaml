@@ -152,7 +152,8 @@ contributions:
       display_name: with geometry (DICOM keeps the patient's details)
       layer_types: [image]
       filename_extensions:
-        [.tif, .tiff, .ome.tif, .ome.tiff, .ome.zarr, .zarr, .nii.gz, .nii, .nrrd, .dcm, .npy]
+        [.tif, .tiff, .ome.tif, .ome.tiff, .ome.btf, .ome.tf8, .ome.tf2, .ome.zarr, .zarr, .nii.gz,
+         .nii, .nrrd, .dcm, .npy]
     - command: napari-heq.write_labels
       display_name: labels with geometry
       layer_types: [labels]

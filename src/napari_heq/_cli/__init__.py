@@ -63,12 +63,13 @@ def build_parser() -> argparse.ArgumentParser:
         choices=sorted(WRITTEN),
         help="of the outputs in a folder (default: the input's; tif for DICOM, png for JPEG)",
     )
-    add("--series", metavar="N", help="only this DICOM series (number or UID) or TIFF or OME index")
-    either = run.add_mutually_exclusive_group().add_argument
-    either(
-        "--overwrite", action="store_true", help="replace outputs that exist, but never an input"
+    add("--description", metavar="TEXT", help="of a DICOM output (default: by the method)")
+    add("--overwrite", action="store_true", help="replace outputs that exist, but never an input")
+    add(
+        "--skip-existing",
+        action="store_true",
+        help="resume a run: keep the outputs that this command would write again",
     )
-    either("--skip-existing", action="store_true", help="keep outputs that exist, to resume a run")
     add("--report", type=Path, metavar="FILE.csv", help="list each file's figures before and after")
     add("--scheduler", metavar="ADDRESS", help="run on this dask.distributed cluster")
 
@@ -84,8 +85,11 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def _add_inputs_and_steps(parser: argparse.ArgumentParser) -> None:
-    formats = "TIFF, PNG, JPEG, NIfTI, NRRD, .npy, zarr, DICOM, or a folder of DICOM or images"
+    formats = "TIFF, PNG, JPEG, NIfTI, NRRD, .npy, zarr, DICOM, a folder, or a pattern"
     parser.add_argument("inputs", nargs="+", type=Path, metavar="INPUT", help=formats)
+    add = parser.add_argument
+    add("--series", metavar="N", help="only this DICOM series (number or UID) or TIFF or OME index")
+    add("--modality", metavar="NAME", help="only the DICOM series of this modality, such as CT")
     either = parser.add_mutually_exclusive_group(required=True).add_argument
     either("--method", action="append", metavar="NAME", help="such as equalize or clahe")
     either("--recipe", type=Path, metavar="FILE", help="a recipe, or an earlier output to repeat")

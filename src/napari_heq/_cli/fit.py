@@ -8,9 +8,10 @@ from typing import Any
 
 from tqdm import tqdm
 
+from .._cohort.windows import check_modality
 from .._curve.curve import Curve, as_file
-from .._fitting import fit_curve
-from .._io.planning import Guard
+from .._fitting import File, fit_curve
+from .._io.guard import Guard
 from .._recipe import as_json, plan_of
 from .._spec.plan import Plan
 from .._system.files import write_whole
@@ -22,17 +23,26 @@ from .settings import read_settings
 
 def fit(args: argparse.Namespace) -> None:
     """Fit the curve, and write it."""
-    plan, inputs, mask, reference, files = read_settings(args)
-    target = args.output
+    settings, target = read_settings(args), args.output
+    plan = settings.plan
     if target.suffix.lower() not in (".json", ".csv", ".lut"):
         raise ValueError(f"{target} is no file for a curve. End its name in .json, .csv or .lut.")
-    Guard([*inputs, *files], overwrite=args.overwrite).check(target)
+    Guard(settings.files, overwrite=args.overwrite).check(target)
+    modalities = sorted({each.modality for each in settings.inputs} - {""})
+    if len(modalities) > 1:
+        raise ValueError(
+            f"One curve cannot serve {' and '.join(modalities)}. Choose one with --modality."
+        )
+    check_modality(settings.for_ct, modalities[0] if modalities else None)
+    images = [
+        File(each.mask_name or each.path, each.series or args.series) for each in settings.inputs
+    ]
     with (
         connect(args.scheduler) if args.scheduler else nullcontext(),
         tqdm(desc="Read", unit=" pixels", unit_scale=True, leave=False, delay=1) as bar,
         collected_warnings() as notes,
     ):
-        curve = fit_curve(plan, inputs, mask, reference, _Shown(bar))
+        curve = fit_curve(plan, images, settings.mask, settings.reference, _Shown(bar))
     # A file is read in each pass, and so would give its warning each time.
     for note in dict.fromkeys(notes):
         print(f"napari-heq: {note}", file=sys.stderr)

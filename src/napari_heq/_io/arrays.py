@@ -21,7 +21,7 @@ def read(path: Path) -> Scan:
         (shape, fortran, dtype), offset = header(file), file.tell()
     if dtype.hasobject:
         raise ValueError("It holds Python objects, not numbers. Save a numeric array.")
-    size = check_claim(shape, dtype.itemsize, path.stat().st_size - offset, compressed=False)
+    size = check_claim(shape, dtype.itemsize, path.stat().st_size - offset)
     if size > limits.LAZY_BYTES and len(shape) > 1:
         raw = RawArray(path.resolve(), offset, shape[::-1] if fortran else shape, dtype)
         data = read_lazily(raw, 3 if len(shape) > 2 and raw.shape[-1] <= 4 else 2)

@@ -10,7 +10,9 @@ from numpy.typing import NDArray
 
 from .._system.threads import Progress
 from . import formats, world, writing
-from .planning import Guard, input_name
+from .formats import input_name
+from .guard import Guard
+from .record import checked_description
 from .scan import Scan, Source
 from .series import Series, only
 from .settings import as_layer, scan_of
@@ -83,6 +85,7 @@ def write(
     like: Any = None,
     format: str | None = None,
     overwrite: bool = False,
+    description: str | None = None,
 ) -> list[Path]:
     """Write an image with its geometry, whole or not at all.
 
@@ -103,6 +106,8 @@ def write(
     overwrite : bool
         Replace a file, a lone zarr array, or a folder that is an earlier output. The image's own
         source is never replaced.
+    description : str, optional
+        Of a DICOM series. By default it is the source's, and the method's name.
 
     Returns
     -------
@@ -120,11 +125,17 @@ def write(
     if settings is not None:
         settings = {**settings, "multiscale": own.get("multiscale")}
     scan = scan_of(data, own if settings is None else settings, is_layer=is_layer and like is None)
-    return save(scan, own, Path(path), format, overwrite=overwrite)
+    return save(scan, own, Path(path), format, overwrite=overwrite, description=description)
 
 
 def save(
-    scan: Scan, layer: Mapping[str, Any], path: Path, name: str | None, *, overwrite: bool
+    scan: Scan,
+    layer: Mapping[str, Any],
+    path: Path,
+    name: str | None,
+    *,
+    overwrite: bool,
+    description: str | None = None,
 ) -> list[Path]:
     """Write `scan`, with the recipe in the settings of its `layer`. `name` is a format's."""
     target, kind = checked_target(scan, path, name, overwrite=overwrite)
@@ -133,6 +144,10 @@ def save(
     record = (
         {k: made[k] for k in ("recipe", "version") if k in made} if isinstance(made, dict) else {}
     )
+    if description is not None:
+        if kind.name != "dicom":
+            raise ValueError("Only DICOM has a description. Leave it out, or write DICOM.")
+        record["description"] = checked_description(description)
     return writing.write(scan, target, kind, record, overwrite=overwrite)
 
 

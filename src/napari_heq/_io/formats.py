@@ -38,11 +38,19 @@ class Format(NamedTuple):
         return import_module(f".{self.writer if writing else self.reader}", __package__)
 
 
+#: The endings that promise a BigTIFF.
+BIG_TIFF = (".btf", ".tf8", ".tf2")
 _OME = "axes spacing interval origin names colours"
 _PLACE = "axes spacing interval origin orientation"
 _TABLE = (
     Format(
-        "ome.tif", "OME-TIFF", (".ome.tif", ".ome.tiff"), "tiff", "ome_tiff", _OME, several=True
+        "ome.tif",
+        "OME-TIFF",
+        tuple(f".ome{ending}" for ending in (".tif", ".tiff", *BIG_TIFF)),
+        "tiff",
+        "ome_tiff",
+        _OME,
+        several=True,
     ),
     Format(
         "tif",
@@ -53,6 +61,7 @@ _TABLE = (
         "axes spacing interval colours luts polarity",
         "TZCYX",
     ),
+    Format("btf", "BigTIFF", BIG_TIFF, "tiff"),
     Format(
         "ome.zarr",
         "OME-Zarr",
@@ -94,6 +103,12 @@ def suffix_of(path: Path) -> str:
 def stem_of(path: Path) -> str:
     """The name of `path` without the ending of its format."""
     return path.name[: len(path.name) - len(suffix_of(path))]
+
+
+def input_name(path: Path) -> str:
+    """The name of an input without its ending. A DICOMDIR has that of its folder."""
+    path = Path(os.path.abspath(path))
+    return path.parent.name if path.name.upper() == "DICOMDIR" else stem_of(path)
 
 
 def named_by(path: Path) -> Format | None:
@@ -149,10 +164,20 @@ def stored_record(path: Path) -> Any:
     """The record of an output of ours, or `None`."""
     try:
         if path.is_dir() and not is_zarr(path):  # numbered files
-            path = min(file for file in path.iterdir() if not file.name.startswith("."))
+            path = min(file for file in path.iterdir() if suffix_of(file) and file.name[0] != ".")
         return format_of(path).module().record(path)
     except Exception:
         return None
+
+
+def recipe_in(path: Path) -> dict[str, Any] | None:
+    """The record of `path` if it is named as an image. `None` says that it is a recipe's file."""
+    if not (suffix_of(path) or path.is_dir()):
+        return None
+    record = stored_record(path)
+    if not (isinstance(record, dict) and record.get("recipe")):
+        raise ValueError(f"{path} holds no recipe. Give a recipe's file, or an earlier output.")
+    return record
 
 
 def _read(series: "Series", paths: list[Path], progress: Progress) -> "Scan":

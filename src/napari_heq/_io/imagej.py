@@ -8,14 +8,17 @@ import numpy as np
 import tifffile
 from numpy.typing import NDArray
 
+from .._system.warning import warn_caller
 from .axes import finite, in_one_unit, measured
 from .raw import RawArray, store
 from .record import parse_record
-from .scan import Channel, Scan
+from .scan import Channel, Scan, rescaled
 
 #: The bytes of pixels that fit in a TIFF that is not a BigTIFF.
 CLASSIC_BYTES = 2**32 - 2**27
 _WHITE = "FFFFFF"
+_STRAIGHT_LINE = 0
+_RESOLUTION_UNITS = {"inch": 2, "cm": 3}
 
 
 def described(file: Any, page: Any, labels: str) -> Scan:
@@ -46,6 +49,23 @@ def described(file: Any, page: Any, labels: str) -> Scan:
     return Scan(None, in_one_unit(axes), channels=channels, composite=composite)
 
 
+def calibrated(data: Any, stated: dict[str, Any]) -> Any:
+    """The values that ImageJ shows, by the calibration in a file's description.
+
+    It has no signed type, and saves CT as uint16 with the straight line that subtracts 32768.
+    """
+    if "cf" not in stated or data.dtype.kind == "f" or data.dtype.itemsize > 2:
+        return data
+    intercept, slope = finite(stated.get("c0")), finite(stated.get("c1"))
+    if stated["cf"] != _STRAIGHT_LINE or intercept is None or not slope:
+        warn_caller("ImageJ's calibration is no straight line, so the values are the stored ones.")
+        return data
+    if data.dtype.kind == "i":  # ImageJ has added this to them before its calibration
+        intercept += 32768 * slope
+    data = rescaled(data, slope, intercept)
+    return np.maximum(data, 0) if stated.get("zeroclip") else data
+
+
 def record_of(file: Any) -> Any:
     """The record that `write` stored."""
     return parse_record(_description(file).get("Info"))
@@ -61,10 +81,13 @@ def write(scan: Scan, path: Path, record: dict[str, Any]) -> None:
         "Info": json.dumps(record),
         "axes": scan.labels + "S" * bool(scan.colour),
     }
+    if x.unit and not imagej and x.unit not in _RESOLUTION_UNITS:  # no program would find it
+        z, y, x = (axis.to("cm") for axis in (z, y, x))
     settings: dict[str, Any] = {}
     if x.step and y.step:
-        settings = {"resolution": (1 / x.step, 1 / y.step), "resolutionunit": 1}
-    stated = {"unit": scan.unit, "spacing": z.step}
+        unit = _RESOLUTION_UNITS.get(x.unit or "", 1)
+        settings = {"resolution": (1 / x.step, 1 / y.step), "resolutionunit": unit}
+    stated = {"unit": x.unit, "spacing": z.step}
     if time.unit:
         stated["finterval"] = time.to("s").step
     metadata |= {key: value for key, value in stated.items() if value}

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from .._system.warning import warn_caller
 from . import formats
 from .axes import SPACE, UNKNOWN
-from .planning import input_name
+from .formats import input_name
 from .scan import Scan
 
 # Voxels. A centre on the border of two of the mask's takes the same one however that is stored.

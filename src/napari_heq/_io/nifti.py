@@ -16,16 +16,19 @@ from . import scan as limits
 from .axes import SPACE, UNITS, UNKNOWN, measured
 from .raw import RawArray, read_lazily, store, unpack
 from .record import parse_record, with_record
-from .scan import LPS, Scan, check_claim, usable_affine
+from .scan import DEFLATE_RATIO, LPS, Scan, check_claim, rescaled, usable_affine
 
 _AXES = "CTZYX"
 _UNITS = {"mm": "mm", "um": "micron", "m": "meter", "s": "sec", "ms": "msec", "us": "usec"}
+_COLOURS = {len(names): np.dtype([(name, "u1") for name in names]) for names in ("RGB", "RGBA")}
 _SCANNER, _ALIGNED = 1, 2  # codes for the space that a matrix leads to
 
 
 def read(path: Path) -> Scan:
     """The volume, with its scaling applied."""
     image: Any = nib.load(path, mmap=False)
+    if not isinstance(image, nib.Nifti1Pair):
+        raise ValueError("It is CIFTI, which holds no voxel grid. Give a NIfTI volume.")
     header, data = image.header, _pixels(path, image.dataobj)
     codes = [int(header["qform_code"]), int(header["sform_code"])]
     affine = usable_affine(image.affine) if any(codes) else None
@@ -36,16 +39,17 @@ def read(path: Path) -> Scan:
         qform = header.get_qform() @ np.linalg.inv(affine) if all(codes) else np.eye(4)
         spaces = {"codes": codes, "qform": qform.tolist()}
         lengths = np.linalg.norm(affine[:3, :3], axis=0)
-        for axis, length in enumerate(lengths[: data.ndim]):
+        for axis, length in enumerate(lengths[: image.ndim]):
             steps[axis] = steps[axis] if np.isclose(steps[axis], length, 1e-4, 0) else length
     (length, time), found = header.get_xyzt_units(), _record(header)
     if length == "unknown" and not found:  # we leave out the unit only if there is none
         length = "mm"
     axes = (
         measured(name, None if name == "C" else str(step), length if name in SPACE else time)
-        for name, step in zip((UNKNOWN * 2 + _AXES)[-data.ndim :], steps[::-1], strict=True)
+        for name, step in zip((UNKNOWN * 2 + _AXES)[-image.ndim :], steps[::-1], strict=True)
     )
-    scan = with_record(Scan(data, tuple(axes), affine=affine, nifti=spaces), found)
+    colour = data.ndim > image.ndim
+    scan = with_record(Scan(data, tuple(axes), colour, affine, nifti=spaces), found)
     # The planes keep the file's own order of axes, so that a method sees what axes=(0, 1) would.
     return scan.with_space_as("ZXY")
 
@@ -58,12 +62,14 @@ def record(path: Path) -> Any:
 def write(scan: Scan, path: Path, record: dict[str, Any], *, compress: bool = False) -> None:
     """Write a new header: that of an input may hold a patient's details."""
     data = scan.data
-    if scan.colour or data.ndim > 7 or data.dtype.name in ("float16", "float128"):
-        what = "colour" if scan.colour else f"{data.ndim}-D {data.dtype.name}"
+    if scan.colour and data.dtype != np.uint8:
+        raise ValueError(f"NIfTI holds colour only as uint8, not {data.dtype}. Write TIFF or zarr.")
+    if len(scan.axes) > 7 or data.dtype.name in ("float16", "float128"):
+        what = f"{len(scan.axes)}-D {data.dtype.name}"
         raise ValueError(f"NIfTI is not written for {what}. Write TIFF or zarr.")
     if len(scan.axes) <= len(_AXES):  # an axis has its meaning by its place
         data = scan.spread(_AXES[_AXES.index(scan.labels[0]) :])
-    header = _header(scan, data.shape[::-1])
+    header = _header(scan, data.shape[::-1][bool(scan.colour) :])
     header.extensions.append(Nifti1Extension("comment", json.dumps(record).encode()))
     plain = path.with_name(f"{path.name}.nii") if compress else path
     try:
@@ -89,9 +95,12 @@ def _record(header: Any) -> Any:
 def _pixels(path: Path, proxy: Any) -> Any:
     compressed = path.name.lower().endswith(".gz")
     held = path.stat().st_size - (0 if compressed else proxy.offset)
-    size = check_claim(proxy.shape, proxy.dtype.itemsize, held, compressed=compressed)
-    if proxy.dtype.kind not in "iuf" or proxy.ndim < 2:
-        raise ValueError(f"It holds {proxy.ndim}-D {proxy.dtype}, not a grey image. Convert it.")
+    size = check_claim(
+        proxy.shape, proxy.dtype.itemsize, held, ratio=DEFLATE_RATIO if compressed else 1
+    )
+    colour = proxy.dtype in _COLOURS.values()
+    if not (colour or proxy.dtype.kind in "iuf") or proxy.ndim < 2:
+        raise ValueError(f"It holds {proxy.ndim}-D {proxy.dtype}, which is no image. Convert it.")
     stored, lazy = _Stored(proxy), size > limits.LAZY_BYTES
     if compressed:  # nibabel stops before the checksum
         with gzip.open(path) as stream:
@@ -100,8 +109,10 @@ def _pixels(path: Path, proxy: Any) -> Any:
         data = read_lazily(stored)
     else:
         data = content.view(stored.dtype).reshape(stored.shape) if compressed else stored[()]
+    if colour:
+        return np.stack([data[name] for name in proxy.dtype.names], axis=-1)
     if (proxy.slope, proxy.inter) != (1, 0):
-        data = _rescaled(data, float(proxy.slope), float(proxy.inter))
+        data = rescaled(data, float(proxy.slope), float(proxy.inter))
     return data
 
 
@@ -117,33 +128,17 @@ class _Stored:
         return self._proxy[(*where, *[slice(None)] * (self.ndim - len(where)))[::-1]].T
 
 
-def _rescaled(data: Any, slope: float, intercept: float) -> Any:
-    """Whole numbers stay integers, and int16 where they fit."""
-    if data.dtype.kind == "f" or data.dtype.itemsize > 2 or slope % 1 or intercept % 1:
-        return data.astype(np.result_type(data.dtype, np.float32)) * slope + intercept
-    ends = [int(end) * slope + intercept for end in (data.min(), data.max())]
-    dtype = next(
-        t
-        for t in ("i2", "i4", "i8")
-        if np.iinfo(t).min <= min(ends) <= max(ends) <= np.iinfo(t).max
-    )
-    return (data.astype(np.result_type(dtype, np.int32)) * int(slope) + int(intercept)).astype(
-        dtype
-    )
-
-
 def _header(scan: Scan, shape: tuple[int, ...]) -> Any:
     kind: Any = Nifti2Header if max(shape) > 32767 else Nifti1Header
     header = kind()
-    header.set_data_dtype(scan.data.dtype)
+    header.set_data_dtype(_COLOURS[scan.data.shape[-1]] if scan.colour else scan.data.dtype)
     header.set_data_shape(shape)
     if len(shape) == len(_AXES):
         header.set_intent("vector")
 
     affine, codes = scan.affine, [_SCANNER, _SCANNER]
     if affine is None:
-        has_origin = any(scan.axis(name).start is not None for name in SPACE)
-        affine, codes = LPS @ scan.grid() if has_origin else scan.grid(), [0, _ALIGNED]
+        affine, codes = LPS @ scan.grid(), [0, _ALIGNED]  # ITK's own axes, so it turns nothing
     qform, unit, time = affine, scan.unit, scan.axis("T")
     if scan.nifti:
         codes, qform = list(scan.nifti["codes"]), np.array(scan.nifti["qform"]) @ affine

@@ -104,9 +104,9 @@ def record_of(file: Any, image: Element) -> Any:
     return next((parse_record(each.findtext("{*}Value")) for each in ours), None)
 
 
-def write(scan: Scan, path: Path, record: dict[str, Any]) -> None:
+def write(scan: Scan, path: Path, record: dict[str, Any], *, big: bool = False) -> None:
     """Write one series."""
-    write_several([Part(scan, record)], path, big=2 * scan.data.nbytes > CLASSIC_BYTES)
+    write_several([Part(scan, record)], path, big=big or 2 * scan.data.nbytes > CLASSIC_BYTES)
 
 
 def write_several(parts: Iterable[Part], path: Path, *, big: bool = True) -> None:

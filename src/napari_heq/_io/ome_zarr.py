@@ -1,4 +1,4 @@
-"""OME-Zarr: reading any version's images and plates, and writing version 0.5."""
+"""OME-Zarr: reading images and plates up to version 0.5, and writing that version."""
 
 import re
 from collections.abc import Callable, Iterable
@@ -21,6 +21,7 @@ from .writing import Part
 
 _TYPES = {"T": "time", "C": "channel"}
 _RGBA = (("red", "FF0000"), ("green", "00FF00"), ("blue", "0000FF"), ("alpha", "FFFFFF"))
+_KNOWN = r"0\.[1-5](?!\d)"
 _PLAIN_NAME = r"(?!__)[\w-][\w.-]*"  # what a header may call a folder of ours
 
 
@@ -49,6 +50,11 @@ def read_image(group: Any, opened: Callable[[Any], Any]) -> Scan:
     """The finest level, which `opened` turns into pixels. The axes know of the others."""
     stated = _ome(group)
     pyramid = stated["multiscales"][0]
+    version = str(stated.get("version") or pyramid.get("version") or "0.6")
+    if "coordinateSystems" in pyramid or ("version" in stated and not re.match(_KNOWN, version)):
+        raise ValueError(
+            f"It is OME-Zarr {version}, and versions up to 0.5 are read. Save it as one of those."
+        )
     arrays = [group[level["path"]] for level in pyramid["datasets"]]
     places = [_placed(level, pyramid, arrays[0].ndim) for level in pyramid["datasets"]]
     (steps, starts), axes = places[0], []
@@ -129,7 +135,9 @@ def write_several(parts: Iterable[Part], path: Path) -> None:
     for scan, record, plate in parts:
         images.append(plate["path"] if plate else str(len(images)))
         write(scan, path / images[-1], record)
-        first = first or {key: record[key] for key in ("recipe", "version")}
+        first = first or {
+            key: record[key] for key in ("recipe", "version", "resize", "fingerprint")
+        }
         if plate:
             field = {k: v for k, v in plate["field"].items() if k in ("path", "acquisition")}
             wells.setdefault(plate["path"].rpartition("/")[0], []).append(field)

@@ -19,8 +19,9 @@ from .._data.inputs import load
 from .._system.memory import require_memory
 from .axes import Axis, finite, measured
 from .record import KEY, SHORT, geometry_of, parse_record, with_record
-from .scan import Scan, check_claim
+from .scan import DEFLATE_RATIO, Scan, check_claim
 
+_ORIENTATION = ExifTags.Base.Orientation
 _HEADER = 33  # a PNG's signature and first chunk
 _MODES = {"LA": "RGBA", "PA": "RGBA", "P": "RGB", "CMYK": "RGB", "1": "L"}
 
@@ -33,13 +34,17 @@ def read(path: Path) -> Scan:
             with Image.open(path) as picture:
                 frames = getattr(picture, "n_frames", 1) if picture.format == "PNG" else 1
                 shape = (*[frames] * (frames > 1), picture.height, picture.width)
-                check_claim(shape, len(picture.getbands()), path.stat().st_size, compressed=True)
+                held = path.stat().st_size
+                check_claim(shape, len(picture.getbands()), held, ratio=DEFLATE_RATIO)
                 require_memory(8 * math.prod(shape), "Reading it", "Convert it to TIFF or zarr.")
                 picture.verify()  # a PNG's checksums
             with Image.open(path) as picture:
                 info = dict(picture.info)
                 planes, durations = _frames(picture, path, frames)
-                orientation = picture.getexif().get(ExifTags.Base.Orientation)
+                exif = picture.getexif()
+                stated = info.get("jfif_unit") in (1, 2) or ExifTags.Base.XResolution in exif
+                if picture.format != "PNG" and not stated:  # Pillow would say 72
+                    info.pop("dpi", None)
     except Image.DecompressionBombError as error:
         raise ValueError(
             "Its header claims more pixels than a PNG or JPEG may have here. If it is not "
@@ -50,7 +55,7 @@ def read(path: Path) -> Scan:
     if len(planes) > 1:
         axes.insert(0, measured("T", durations.pop() if len(durations) == 1 else None, "ms"))
     data = np.stack(planes) if len(planes) > 1 else planes[0]
-    scan = upright(Scan(data, tuple(axes), planes[0].ndim == 3), orientation)
+    scan = upright(Scan(data, tuple(axes), planes[0].ndim == 3), exif.get(_ORIENTATION))
     return with_record(scan, parse_record(info.get(KEY)))
 
 
@@ -87,6 +92,8 @@ def contents(scan: Scan, record: dict[str, Any]) -> Iterator[bytes]:
             f"give the result such a type: --set dtype={'uint8' if scan.colour else 'uint16'}."
         )
     is_long = len(json.dumps(record["recipe"])) > SHORT
+    if scan.inverted:
+        scan = replace(scan, data=_inverted(scan.data, record), inverted=False)
     for number, index in enumerate(np.ndindex(scan.shape[:-2])):
         plane = _plane(scan, index)
         own = (
@@ -123,12 +130,20 @@ def _frames(picture: Any, path: Path, frames: int) -> tuple[list[NDArray[Any]], 
     return planes[bool(still) :], durations - {None}
 
 
+def _inverted(data: Any, record: dict[str, Any]) -> Any:
+    """The values turned over within their output range, or else within the bits that they use."""
+    asked = record["recipe"] and record["recipe"]["parameters"].get("out_range")
+    if ends := record.get("out_range") or asked:
+        low, high = map(round, ends)
+    else:
+        low, high = 0, 2 ** max(int(data.max()).bit_length(), 8) - 1
+    return high - data.clip(low, high) + low
+
+
 def _plane(scan: Scan, index: tuple[int, ...]) -> Scan:
     """One plane, at its own place."""
     (data,) = load(scan.data[index])
     data, affine = np.ascontiguousarray(data), scan.affine
-    if scan.inverted:
-        data = ~data
     if affine is not None and "Z" in scan.labels:
         z, affine = index[scan.labels.index("Z")], affine.copy()
         affine[:, 3] += affine[:, 2] * (scan.slices[z] if scan.slices else z)

@@ -13,6 +13,19 @@ from .scan import Channel, Scan, usable_affine
 KEY = "napari-heq"
 #: Of a folder's numbered files only the first holds a record with more characters than this.
 SHORT = 1 << 14
+#: The characters that DICOM has for a series' description.
+LONGEST_DESCRIPTION = 64
+
+
+def checked_description(text: Any) -> str:
+    """`text`, if it can describe a DICOM series."""
+    if not (isinstance(text, str) and text.isprintable()) or "\\" in text:
+        raise ValueError(f"The description cannot be {text!r}. Give one line, with no backslash.")
+    if len(text.strip()) > LONGEST_DESCRIPTION:
+        raise ValueError(
+            f"The description has {len(text)} characters. Give at most {LONGEST_DESCRIPTION}."
+        )
+    return text.strip()
 
 
 def parse_record(text: Any) -> Any:
@@ -45,6 +58,7 @@ def geometry_of(scan: Scan) -> dict[str, Any]:
         "channels": list(map(list, scan.channels)),
         "composite": scan.composite,
         "nifti": scan.nifti,
+        "keeps_unit": scan.keeps_unit,
     }
     return geometry | {name: value for name, value in rarer.items() if value}
 
@@ -71,6 +85,7 @@ def from_geometry(data: Any, known: dict[str, Any]) -> Scan:
         tuple(Channel(*each) for each in known.get("channels", ())),
         bool(known.get("composite")),
         nifti=known.get("nifti"),
+        keeps_unit=bool(known.get("keeps_unit")),
     )
 
 

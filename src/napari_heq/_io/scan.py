@@ -18,8 +18,9 @@ from .axes import SPACE, UNITS, UNKNOWN, Axis, in_one_unit, unnamed
 
 #: A file with more bytes of pixels than this is read lazily, where its format allows.
 LAZY_BYTES = 1 << 30
-# Deflate cannot pack tighter than 1,032 to 1. Other codecs can, but only images that are blank.
-_TIGHTEST, _HARMLESS_BYTES = 1100, 1 << 26
+#: Deflate cannot pack tighter than 1,032 to 1. zstd reaches 32,768 to 1 on a blank image.
+DEFLATE_RATIO, ZSTD_RATIO = 1100, 40_000
+_HARMLESS_BYTES = 1 << 26
 #: Converts positions between NIfTI's right and front, and the left and back of DICOM and ITK.
 LPS = np.diag([-1.0, -1.0, 1.0, 1.0])
 
@@ -55,10 +56,12 @@ class Scan:
     channels: tuple[Channel, ...] = ()
     composite: bool = False  # the channels are shown together
     window: tuple[float, float] | None = None
+    tones: tuple[float, ...] | None = None  # the greys across the window, if they are no line
     padding_tag: tuple[float, float] | None = None  # the values that the file calls padding
     modality: str | None = None
     enhanced: bool = False  # an output of ours, whose values are no measurements
     nifti: dict[str, Any] | None = None  # the spaces that its NIfTI header named
+    keeps_unit: bool = False  # it came from NRRD, whose unit ITK takes for millimetres
     unread: tuple[str, ...] = ()  # what else the file holds, in words
     source: Source = Source()  # noqa: RUF009
 
@@ -183,12 +186,29 @@ def usable_affine(matrix: Any) -> NDArray[np.float64] | None:
     return affine if np.linalg.matrix_rank(affine[:3, :3]) == 3 else None
 
 
-def check_claim(shape: Any, itemsize: int, held: int, *, compressed: bool) -> int:
-    """The bytes that a header claims. Refused if the `held` bytes cannot contain them."""
+def check_claim(shape: Any, itemsize: int, held: int, *, ratio: int = 1) -> int:
+    """The bytes that a header claims. Refused if `held` bytes, packed by `ratio`, are too few."""
     claimed = math.prod(map(int, shape)) * itemsize
-    if claimed > (max(_TIGHTEST * held, _HARMLESS_BYTES) if compressed else held):
-        raise ValueError(
-            f"Its header claims {' x '.join(map(str, shape))} pixels ({claimed:,} bytes), but it "
-            f"holds {max(held, 0):,} bytes. It is cut off or damaged: copy or export it again."
+    if claimed <= (held if ratio == 1 else max(ratio * held, _HARMLESS_BYTES)):
+        return claimed
+    remedy = "It is cut off or damaged: copy or export it again."
+    if ratio > 1:
+        remedy = (
+            f"The limit for this compression is {ratio:,} to 1. If the file is not cut off or "
+            "damaged, save it uncompressed or as zarr."
         )
-    return claimed
+    raise ValueError(
+        f"Its header claims {' x '.join(map(str, shape))} pixels ({claimed:,} bytes), but it "
+        f"holds {max(held, 0):,} bytes. {remedy}"
+    )
+
+
+def rescaled(data: Any, slope: float, intercept: float) -> Any:
+    """`data` by a straight line. Whole numbers stay integers, and int16 where they fit."""
+    if data.dtype.kind == "f" or data.dtype.itemsize > 2 or slope % 1 or intercept % 1:
+        return data.astype(np.result_type(data.dtype, np.float32)) * slope + intercept
+    ends = [int(end) * slope + intercept for end in (data.min(), data.max())]
+    ranges = [np.iinfo(name) for name in ("i2", "i4", "i8")]
+    dtype = next(each.dtype for each in ranges if each.min <= min(ends) <= max(ends) <= each.max)
+    wide = data.astype(np.result_type(dtype, np.int32))
+    return (wide * int(slope) + int(intercept)).astype(dtype)

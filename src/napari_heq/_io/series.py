@@ -8,6 +8,20 @@ from .._system.threads import Progress
 from .._system.warning import warn_caller
 from .scan import Scan
 
+#: What a series is called whose files are all in another folder too.
+COPY = "a copy"
+
+
+class Identity(NamedTuple):
+    """Which DICOM series it is, with no detail of a patient and whatever else is listed."""
+
+    folder: Path  # that holds all its files
+    modality: str
+    number: int
+    digest: str  # of its study's UID and its own
+    study: str  # a digest of its patient and study, which is never stored
+    part: int = 1  # of a series that is split
+
 
 class Series(NamedTuple):
     """A DICOM series, a TIFF series, an OME position or a plate's field. Its pixels are unread."""
@@ -19,6 +33,7 @@ class Series(NamedTuple):
     aside: str = ""  # what it is, if it only comes with the real images, such as "a localizer"
     files: tuple[Path, ...] = ()  # that it is read from, besides the path that was given
     plate: dict[str, Any] | None = None  # its plate's layout, and its own `path` in that
+    identity: Identity | None = None
 
     def __str__(self) -> str:
         words = ", ".join(filter(None, (self.summary, self.aside)))
@@ -49,7 +64,8 @@ def only(found: list[Series], wanted: object = None) -> Series:
 
 def note_passed_over(found: list[Series], taken: list[Series]) -> None:
     """Say which localizers and the like are left out."""
-    if left := [each for each in found if each.aside and each not in taken]:
+    kept = set(map(id, taken))
+    if left := [each for each in found if each.aside and id(each) not in kept]:
         warn_caller(f"Series {listed(left)} {'were' if left[1:] else 'was'} passed over.")
 
 

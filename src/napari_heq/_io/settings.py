@@ -20,6 +20,8 @@ from .scan import Channel, Scan, Source
 GEOMETRY = "heq_scan"
 #: The key that holds the contrast limits that we chose. They are no window.
 OUR_LIMITS = "heq_limits"
+#: How the names of colormaps start that hold a header's tone curve: a rising one, and a falling.
+TONES = ("VOI gray", "VOI gray_r")
 _COLOURS = {
     "red": "FF0000",
     "green": "00FF00",
@@ -109,6 +111,10 @@ def scan_of(data: Any, settings: Mapping[str, Any], *, is_layer: bool) -> Scan:
 
 
 def _colormap(scan: Scan) -> Any:
+    if scan.tones and scan.modality not in EMISSION:
+        greys = 1 - np.array(scan.tones) if scan.inverted else np.array(scan.tones)
+        name = f"{TONES[scan.inverted]} {hashlib.sha256(greys.tobytes()).hexdigest()[:6]}"
+        return {"name": name, "colors": np.repeat(greys[:, None], 3, axis=1)}
     if len(scan.channels) != 1 or not (channel := scan.channels[0]).colour or scan.inverted:
         return "gray_r" if scan.inverted else "gray"
     named = {"FFFFFF": "gray"} | {colour: name for name, colour in _COLOURS.items()}

@@ -20,8 +20,9 @@ from .axes import UNKNOWN, Level
 from .pictures import upright
 from .raw import RawArray, read_lazily
 from .record import with_record
-from .scan import Scan, check_claim
+from .scan import DEFLATE_RATIO, ZSTD_RATIO, Scan, check_claim
 from .series import Series, size_in_words
+from .tiff_tiles import by_tiles
 
 _ASIDE = ("thumbnail", "label", "macro", "overview", "label image", "macro image")
 _NOT_RGB = {
@@ -32,6 +33,8 @@ _NOT_RGB = {
     PHOTOMETRIC.ITULAB: "Lab",
 }
 _JPEG = (COMPRESSION.JPEG, COMPRESSION.OJPEG, COMPRESSION.ALT_JPEG, COMPRESSION.JPEG_LOSSY)
+_DEFLATE = (COMPRESSION.NONE, COMPRESSION.DEFLATE, COMPRESSION.ADOBE_DEFLATE)
+_CALIBRATION = ("cf", "c0", "c1", "zeroclip")
 _DESCRIPTION = 270
 
 
@@ -91,7 +94,7 @@ class _Stored(NamedTuple):
     pages: list[tuple[Path, int]]  # if tifffile cannot be left to gather them
     page_shape: tuple[int, ...]
     tile: int  # pixels
-    compressed: bool
+    ratio: int  # by which its compression may have packed it
     whole: bool
 
     @classmethod
@@ -115,8 +118,9 @@ class _Stored(NamedTuple):
         )
         dtype = first.dtype.newbyteorder(file.byteorder if offset is not None else "=")
         tile = math.prod(key.chunks)
+        ratio = 1 if not packed else DEFLATE_RATIO if key.compression in _DEFLATE else ZSTD_RATIO
         return cls(
-            path, number, shape, dtype, letters, offset, places, key.shape, tile, packed, whole
+            path, number, shape, dtype, letters, offset, places, key.shape, tile, ratio, whole
         )
 
     def pixels(self) -> Any:
@@ -124,7 +128,7 @@ class _Stored(NamedTuple):
         if any(not file.is_relative_to(self.path.parent) for file in files - {self.path}):
             raise ValueError("It names a file outside its folder. Keep the files together.")
         held = sum(file.stat().st_size for file in files) - (self.offset or 0)
-        size = check_claim(self.shape, self.dtype.itemsize, held, compressed=self.compressed)
+        size = check_claim(self.shape, self.dtype.itemsize, held, ratio=self.ratio)
         if not self.whole:
             raise _cut_off()
         require_memory(2 * self.tile * self.dtype.itemsize, "One tile", "Convert it to zarr.")
@@ -135,7 +139,8 @@ class _Stored(NamedTuple):
             with _open(self.path) as file:
                 return file.series[self.number].asarray()
         if self.offset is None:
-            return read_lazily(_Packed(self), plane_axes)
+            with _open(self.path) as file:
+                return by_tiles(file.series[self.number], self.path).reshape(self.shape)
         return read_lazily(RawArray(self.path, self.offset, self.shape, self.dtype), plane_axes)
 
     def _gathered(self, *, lazy: bool) -> Any:
@@ -149,17 +154,6 @@ class _Stored(NamedTuple):
         return da.concatenate([da.from_delayed(task, (1, *shape), self.dtype) for task in tasks])
 
 
-class _Packed:
-    """A compressed series, as an array for dask."""
-
-    def __init__(self, stored: _Stored) -> None:
-        self._path, self._number = stored.path, stored.number
-        self.shape, self.dtype, self.ndim = stored.shape, stored.dtype, len(stored.shape)
-
-    def __getitem__(self, where: Any) -> Any:
-        return tifffile.imread(self._path, selection=where, series=self._number, level=0)
-
-
 class _Look(NamedTuple):
     """What the tags say of a series."""
 
@@ -167,6 +161,7 @@ class _Look(NamedTuple):
     palette: Any
     orientation: int
     refusal: str
+    calibration: dict[str, Any]  # ImageJ's
 
 
 def _open(path: Path) -> Any:
@@ -213,6 +208,7 @@ def _look(file: Any, series: Any, stored: _Stored, image: Any) -> _Look:
         page.colormap if page.photometric == PHOTOMETRIC.PALETTE and not file.is_imagej else None,
         page.tags.valueof("Orientation", 1),
         "" if decoded and colour else _NOT_RGB.get(page.photometric, ""),
+        {key: value for key, value in (file.imagej_metadata or {}).items() if key in _CALIBRATION},
     )
 
 
@@ -228,6 +224,8 @@ def _read(stored: _Stored, look: _Look, record: Any, _: Progress) -> Scan:
         colour = bool((table != table[:, :1]).any())
         planes = [_looked_up(data, column) for column in table.T[: 3 if colour else 1]]
         data = np.stack(planes, -1) if colour else planes[0]
+    else:
+        data = imagej.calibrated(data, look.calibration)
     scan = replace(look.scan, data=data, colour=colour).with_planes_last()
     if len(scan.channels) != scan.size("C") or colour:
         scan = replace(scan, channels=())

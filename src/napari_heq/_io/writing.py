@@ -17,7 +17,7 @@ from .. import __version__
 from .._system.files import staged, write_whole
 from .._system.warning import warn_caller
 from .axes import SPACE, UNKNOWN
-from .formats import WRITTEN, Format, companions, named_by, stem_of, suffix_of
+from .formats import BIG_TIFF, WRITTEN, Format, companions, named_by, stem_of, suffix_of
 from .record import geometry_of
 from .scan import LPS, Scan
 
@@ -91,7 +91,7 @@ def write(
     files = [path]
     with staged(path, overwrite=overwrite, parents=True) as draft:
         if not kind.numbered:
-            module.write(scan, draft, record, **{"compress": True} if "gz" in kind.name else {})
+            module.write(scan, draft, record, **_asked_by_name(path))
         elif suffix_of(path) in kind.endings and module.count(scan) == 1:
             draft.write_bytes(next(module.contents(scan, record)))
         else:
@@ -116,6 +116,12 @@ def write_several(parts: Iterable[Part], path: Path, kind: Format, *, overwrite:
 
     with staged(path, overwrite=overwrite, parents=True) as draft:
         kind.module(writing=True).write_several(prepared(), draft)
+
+
+def _asked_by_name(path: Path) -> dict[str, bool]:
+    if suffix_of(path).endswith(BIG_TIFF):
+        return {"big": True}
+    return {"compress": True} if suffix_of(path).endswith(".gz") else {}
 
 
 def _has_other_ending(path: Path) -> bool:

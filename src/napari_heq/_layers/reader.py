@@ -13,7 +13,7 @@ import numpy as np
 from .._data.inputs import is_lazy
 from .._io import formats, world
 from .._io.files import existing, series_at
-from .._io.planning import input_name
+from .._io.formats import input_name
 from .._io.record import from_geometry
 from .._io.scan import Scan
 from .._io.series import chosen, note_passed_over

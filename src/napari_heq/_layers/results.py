@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from napari.layers import Image
 
+from .._io.settings import TONES
 from .._mappings.output import fixed_range, keeps_units
 from .._run.call import Call
 from .display import own_look
@@ -23,7 +24,10 @@ def look_of(source: Image) -> dict[str, Any]:
     """The settings that make a result blend in as `source` does."""
     own = own_look(source)
     names = ("blending", "opacity", "interpolation2d")
-    return {"colormap": own.colormap, "gamma": own.gamma} | {n: getattr(source, n) for n in names}
+    # A header's tone curve is for the source's values, and would bend the result a second time.
+    name = own.colormap.name.rpartition(" ")[0]
+    colormap = ("gray", "gray_r")[TONES.index(name)] if name in TONES else own.colormap
+    return {"colormap": colormap, "gamma": own.gamma} | {n: getattr(source, n) for n in names}
 
 
 def layer_like(

@@ -1,5 +1,6 @@
 """One thread pool for all runs, and a run's progress."""
 
+import contextvars
 import math
 import os
 import threading
@@ -148,7 +149,7 @@ def parallel_map(function: Callable[[_T], _R], items: Sequence[_T]) -> list[_R]:
     # Once the main thread has ended, Python refuses pools, and the caller works alone.
     with suppress(RuntimeError):
         for _ in range(min(helpers, len(items) - 1)):
-            asked.append(_pool(helpers).submit(work))
+            asked.append(_pool(helpers).submit(contextvars.copy_context().run, work))
     try:
         work()
     finally:

@@ -4,11 +4,18 @@ import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from types import FrameType
+
+# Not `warnings.catch_warnings`, which would catch those of every other thread too.
+_notes: ContextVar[list[str] | None] = ContextVar("notes", default=None)
 
 
 def warn_caller(message: str) -> None:
-    """Warn from the line that called into this package."""
+    """Warn from the line that called into this package, unless warnings are being collected."""
+    if (notes := _notes.get()) is not None:
+        notes.append(message)
+        return
     level = 1
     frame: FrameType | None = sys._getframe()
     while frame and frame.f_globals.get("__name__", "").startswith("napari_heq."):
@@ -18,9 +25,10 @@ def warn_caller(message: str) -> None:
 
 @contextmanager
 def collected_warnings() -> Iterator[list[str]]:
-    """Hold back all warnings. When the block ends, the list has the text of each `UserWarning`."""
+    """Put our warnings into a list: those of this thread, and of the work that it shares out."""
     notes: list[str] = []
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
+    token = _notes.set(notes)
+    try:
         yield notes
-    notes += (str(each.message) for each in caught if each.category is UserWarning)
+    finally:
+        _notes.reset(token)

@@ -1,6 +1,7 @@
 """The demo: a viewer with an image enhanced by Enhance contrast, as it starts."""
 
 import io
+import sys
 from pathlib import Path
 
 import napari
@@ -19,6 +20,11 @@ from .enhance import TITLE
 def run_demo(file: Path | None, screenshot: Path | None) -> None:
     """Show `file`, or the phantom. With `screenshot`, save the window there and close it."""
     viewer = napari.Viewer(title="napari-heq demo")
+    # Qt hands what a slot raises to this hook, and goes on as if all were well.
+    errors: list[BaseException] = []
+    hook = sys.excepthook
+    if screenshot is not None:
+        sys.excepthook = lambda _, error, __: errors.append(error)
     try:
         _open(viewer, file)
         widget = open_widget(viewer, TITLE)
@@ -35,10 +41,13 @@ def run_demo(file: Path | None, screenshot: Path | None) -> None:
         _process_events(200)
         viewer.fit_to_view()
         _process_events(200)
+        if errors:
+            raise errors[0]
         png = io.BytesIO()
         Image.fromarray(viewer.screenshot(canvas_only=False, flash=False)).save(png, "PNG")
         write_whole(screenshot, png.getvalue())
     finally:
+        sys.excepthook = hook
         if screenshot is not None:
             viewer.close()
 

@@ -8,11 +8,12 @@ from napari.utils.notifications import show_info
 from qtpy.QtWidgets import QApplication, QFileDialog
 
 from .._curve.curve import Curve
+from .._io.formats import recipe_in
 from .._layers.code import as_script
 from .._layers.figure import FORMATS, save_figure
 from .._layers.frames import Frame, SliceEnhancer
 from .._layers.reports import counts_as_csv
-from .._recipe import Recipe, recipe_of
+from .._recipe import Recipe, from_data, recipe_of
 from .saving import save_result
 from .widget import Workbench
 
@@ -122,6 +123,8 @@ class KeepingWorkbench(Workbench):
             recipe_of(plan).save(path)
 
     def _load_recipe(self) -> None:
-        if path := QFileDialog.getOpenFileName(self.native, "Load a recipe", "", "*.json;;*")[0]:
-            recipe = Recipe.load(path)
+        kinds = "Recipes (*.json);;Earlier outputs (*)"
+        if path := QFileDialog.getOpenFileName(self.native, "Load a recipe", "", kinds)[0]:
+            record = recipe_in(Path(path))
+            recipe = recipe_of(from_data(record)) if record else Recipe.load(path)
             self._widget_for(recipe).show_recipe(recipe)

@@ -6,12 +6,12 @@ from typing import Any
 
 from napari.utils.history import get_save_history, update_save_history
 from napari.utils.notifications import show_error, show_info
-from qtpy.QtWidgets import QFileDialog, QMessageBox, QWidget
+from qtpy.QtWidgets import QFileDialog, QInputDialog, QMessageBox, QWidget
 
 from .._io import formats
 from .._io.files import checked_target, save
 from .._io.formats import WRITTEN, Format
-from .._io.planning import ExistsError
+from .._io.guard import ExistsError
 from .._io.scan import Scan
 from .._io.settings import scan_of
 from .._layers.geometry import unwrap
@@ -43,11 +43,17 @@ def save_result(parent: QWidget, viewer: Any, layer: Any) -> None:
         return
     if overwrite is None:
         return
+    description = None
+    if formats.suffix_of(path) == ".dcm":
+        question = "Description of the new series. Leave it empty to go by the method:"
+        description, accepted = QInputDialog.getText(parent, "Save result", question)
+        if not accepted:
+            return
     update_save_history(str(path))
     start(
         parent.window() if parent else None,
         "Saving",
-        lambda _: save(scan, settings, path, None, overwrite=overwrite),
+        lambda _: save(scan, settings, path, None, overwrite=overwrite, description=description),
         lambda _: show_info(f"Saved {target}"),
         can_cancel=False,
     )

@@ -19,12 +19,11 @@ from pydicom.uid import (
     generate_uid,
 )
 
-from ..record import KEY
+from ..record import KEY, LONGEST_DESCRIPTION
 from ..scan import Scan
-from .folders import series_number
 from .items import code_of, decimal, groups_of, item_of
 from .reading import PRIVATE_GROUP, quietly
-from .tags import SPACINGS, numbers_in, syntax_of
+from .tags import SPACINGS, numbers_in, series_number, syntax_of
 from .values import set_pixels, stored_values
 
 # Tags that describe the source's values, or vouch for its bytes.
@@ -68,7 +67,8 @@ def contents(scan: Scan, record: dict[str, Any]) -> Iterator[bytes]:
     files: dict[tuple[Path, str], dict[int, int]] = defaultdict(dict)
     for plane, (file, number, instance) in enumerate(scan.source.frames):
         files[file, instance][number] = plane
-    text = json.dumps({k: v for k, v in record.items() if k != "geometry"}, separators=(",", ":"))
+    stored = {key: value for key, value in record.items() if key not in ("geometry", "description")}
+    text = json.dumps(stored, separators=(",", ":"))
     series, now, values = generate_uid(None), datetime.now(), None
     for index, ((file, instance), frames) in enumerate(files.items()):
         with quietly():
@@ -80,6 +80,7 @@ def contents(scan: Scan, record: dict[str, Any]) -> Iterator[bytes]:
             set_pixels(image, scan, values, values.planes[[frames[n] for n in numbers]])
             _resize(image, (source.Rows / image.Rows, source.Columns / image.Columns))
             _mark_derived(image, source, numbers)
+            _describe(image, record)
             image.SeriesInstanceUID = series
             image.InstanceCreationDate, image.InstanceCreationTime = f"{now:%Y%m%d %H%M%S}".split()
             _sign(image, text if len(text) <= _SHORT_TEXT or not index else '{"recipe":null}')
@@ -96,6 +97,8 @@ def _source(file: Path, instance: str) -> Any:
             f"The source {file} has moved or changed since it was read. Open it again."
         )
     kind = UID(source.get("SOPClassUID") or "").name
+    if "'MOSAIC'" in str(source.get("ImageType")):
+        raise ValueError("DICOM is not written for a Siemens mosaic. Write NIfTI, NRRD or TIFF.")
     if "Image Storage" not in kind or "Whole Slide" in kind:
         raise ValueError(
             f"An enhanced image cannot stand as the source's kind of DICOM ({kind or 'none'}). "
@@ -125,7 +128,8 @@ def _resize(image: Any, zoom: tuple[float, float]) -> None:
         return
 
     def items(sequence: str) -> list[Any]:
-        return [image, *(g[sequence][0] for g in groups_of(image) if g.get(sequence))]
+        own = (group[sequence][0] for group in groups_of(image) if group.get(sequence))
+        return [image, *own, *image.get("DetectorInformationSequence", ())]
 
     def first(sequence: str, name: str, size: int) -> Any:
         found = (numbers_in(item, name, size) for item in items(sequence))
@@ -174,7 +178,8 @@ def _mark_derived(image: Any, source: Any, numbers: list[int]) -> None:
         if "PixelPresentation" in item and image.SamplesPerPixel == 1:
             item.PixelPresentation = "MONOCHROME"  # any added palette is gone
     image.SeriesNumber = (series_number(source) or 0) % 10**9 + 1000
-    image.SeriesDescription = f"{str(source.get('SeriesDescription') or '')[:55]} enhanced".strip()
+    if image.get("Modality") in ("XA", "RF") and image.get("PixelIntensityRelationship") == "LOG":
+        image.PixelIntensityRelationship = "DISP"  # LOG needs the table back to the intensities
     if syntax_of(source) in (JPEGBaseline8Bit, JPEGExtended12Bit):
         image.LossyImageCompression = "01"
     if not (frames := image.get("PerFrameFunctionalGroupsSequence")):
@@ -198,6 +203,20 @@ def _mark_derived(image: Any, source: Any, numbers: list[int]) -> None:
         StudyInstanceUID=source.get("StudyInstanceUID"), ReferencedSeriesSequence=[series]
     )
     image.SourceImageEvidenceSequence = [study]
+
+
+def _describe(image: Any, record: dict[str, Any]) -> None:
+    """Give it the record's description, or else add the methods' names to its source's."""
+    if description := record.get("description"):
+        if not description.isascii():
+            image.SpecificCharacterSet = "ISO_IR 192"  # UTF-8
+        image.SeriesDescription = description
+        return
+    recipe = record.get("recipe")
+    steps = [recipe, *recipe.get("then", ())] if recipe else []
+    ours = f"enhanced {'+'.join(step['method'] for step in steps)}"[:LONGEST_DESCRIPTION]
+    own = str(image.get("SeriesDescription") or "")[: max(LONGEST_DESCRIPTION - 1 - len(ours), 0)]
+    image.SeriesDescription = f"{own} {ours}".strip()
 
 
 def _sign(image: Any, record: str) -> None:

@@ -1,5 +1,6 @@
 """The frames of one DICOM series: their order, and where and when they lie."""
 
+import itertools
 from typing import Any
 
 import numpy as np
@@ -7,9 +8,12 @@ from numpy.typing import NDArray
 
 from ..._system.warning import warn_caller
 from ..scan import LPS, usable_affine
-from .tags import Frame, numbers_in
+from .frames import Frame
+from .items import groups_of
+from .tags import numbers_in
 
 _SAME_PLACE = 1e-3  # mm
+_SHORTEST_VOLUME = 100  # ms. A shorter repetition takes only a line.
 
 
 def _normal(frame: Frame) -> NDArray[np.float64]:
@@ -20,10 +24,12 @@ def _normal(frame: Frame) -> NDArray[np.float64]:
 def in_order(frames: list[Frame]) -> tuple[list[Frame], int, NDArray[np.float64]]:
     """The frames by time and then by position, the number of times, and the slices' places."""
     normal = _normal(frames[0])
-    frames = sorted(frames, key=lambda frame: frame.order)
+    frames = sorted(frames, key=lambda frame: (frame.rank[0], frame.when, frame.number))
     along = [float(frame.position @ normal) for frame in frames if frame.position is not None]
     if len(along) < len(frames):
-        is_film = any(name in frames[0].header for name in ("FrameTime", "FrameTimeVector"))
+        if tied := _tied(frames):
+            warn_caller(f"No tag gives the order of {tied}, so it is that of their names.")
+        is_film = frames[0].time is not None and len({frame.time for frame in frames}) > 1
         return frames, len(frames) if is_film else 1, np.empty(0)
     slices: list[list[Frame]] = []
     places: list[float] = []
@@ -38,9 +44,27 @@ def in_order(frames: list[Frame]) -> tuple[list[Frame], int, NDArray[np.float64]
             f"Some positions have more images than others: {first.file.name} and "
             f"{second.file.name} share one. Keep one acquisition in the folder, whole."
         )
-    times = list(zip(*(sorted(each, key=lambda f: f.order) for each in slices), strict=True))
+    for each in slices:
+        each.sort(key=lambda frame: (frame.when, frame.rank))
+        if tied := _tied(each):
+            raise ValueError(
+                f"{tied} lie at one position, and no tag says which came first. Keep each time "
+                "point in a folder of its own."
+            )
+    times = list(zip(*slices, strict=True))
     ordered = [frame for time in times for frame in time]
     return ordered, len(times), np.array(places)
+
+
+def _tied(frames: list[Frame]) -> str:
+    """The names of two files whose frames follow each other by chance, if there are such."""
+    for first, second in itertools.pairwise(frames):
+        if (first.when, first.rank[0]) == (
+            second.when,
+            second.rank[0],
+        ) and first.file != second.file:
+            return f"{first.file.name} and {second.file.name}"
+    return ""
 
 
 def slice_gap(places: NDArray[np.float64]) -> tuple[float | None, tuple[float, ...] | None]:
@@ -81,12 +105,19 @@ def affine_of(frames: list[Frame], gap: float) -> NDArray[np.float64] | None:
     return usable_affine(LPS @ affine)
 
 
-def frame_interval(frames: list[Frame]) -> float | None:
+def frame_interval(frames: list[Frame], header: Any) -> float | None:
     """The usual time in ms between frames at one position, if their tags give it."""
     times = [frame.time for frame in frames if frame.time is not None]
     if len(times) == len(frames) > 1 and (gaps := np.diff(times)).min() > 0:
+        if header.get("Modality") == "PT" and np.ptp(gaps) > 0.1 * np.median(gaps):
+            return None  # the frames of a dynamic PET grow longer
         return round(float(np.median(gaps)), 6)
-    stated = numbers_in(frames[0].header, "TemporalResolution", 1)
+    stated = numbers_in(header, "TemporalResolution", 1)
+    # An echo-planar scan, as in fMRI, takes a whole volume in one repetition.
+    if stated is None and "EP" in str(header.get("ScanningSequence") or "EP"):
+        groups = (group.get("MRTimingAndRelatedParametersSequence") for group in groups_of(header))
+        repetition = numbers_in(next(filter(None, groups), [header])[0], "RepetitionTime", 1)
+        stated = repetition if repetition is not None and repetition >= _SHORTEST_VOLUME else None
     return None if stated is None else float(stated[0])
 
 

@@ -33,6 +33,11 @@ def read_pixels(path: Path) -> NDArray[Any]:
     try:
         pixels = decoder.as_array(dataset)[0]
     except Exception as error:
+        if dataset.BitsAllocated == 1 and syntax.is_compressed:
+            raise ValueError(
+                f"{path.name} has compressed 1-bit pixels, which cannot be decoded here. Export it "
+                "uncompressed."
+            ) from error
         raise cut_off(path) from error
     if dataset.get("PhotometricInterpretation") == "PALETTE COLOR":
         pixels = apply_color_lut(pixels, dataset)

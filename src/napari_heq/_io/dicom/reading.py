@@ -1,7 +1,10 @@
 """DICOM series, each as one array, in order and in real units."""
 
+import hashlib
 import math
+import os
 import warnings
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
@@ -17,36 +20,28 @@ from ..._system.threads import Progress
 from ..axes import Axis, measured
 from ..record import KEY, is_enhanced, parse_record
 from ..scan import Scan, Source
-from ..series import Series, size_in_words
-from .folders import aside, headers_by_series, series_number, stacks_of
+from ..series import COPY, Identity, Series, size_in_words
+from .folders import Group, groups_in
+from .frames import Frame
 from .order import affine_of, frame_interval, in_order, slice_gap
 from .pixels import read_pixels
-from .tags import Frame, frames_of, is_inverted, numbers_in
+from .stacks import stacks_of
+from .tags import cut_off, modality_of, numbers_in, read_header
+from .tones import window_and_tones
 
-_MODALITIES = ("CT", "MR", "CR", "DX", "MG", "PT", "NM", "US", "XA", "RF")
 #: The private group that holds a record too long for any standard tag.
 PRIVATE_GROUP = 0x0019
 
 
 def series(path: Path | Sequence[Path], progress: Progress) -> list[Series]:
-    """The series by number. One with mixed sizes, spacings, directions or polarities is split."""
-    found = []
+    """The series by number. One whose frames cannot all be stacked is split."""
     with quietly():
-        for headers in headers_by_series(path, progress):
-            first = next(iter(headers.values()))
-            try:
-                stacks = stacks_of([f for item in headers.items() for f in frames_of(*item)])
-            except ValueError as error:  # the other series can still be read
-                found.append(_listed(partial(_refuse, error), first, len(headers), list(headers)))
-                continue
-            for stack in stacks:
-                files = [frame.file for frame in stack]
-                found.append(_listed(partial(_read, stack), stack[0].header, len(stack), files))
-    numbers = [each.names[0] for each in found]
-    for index, (each, number) in enumerate(zip(found, numbers, strict=True)):
-        if numbers.count(number) > 1:
-            own = f"{number}.{numbers[: index + 1].count(number)}"
-            found[index] = each._replace(names=(own, *each.names))
+        found = [each for group in groups_in(path, progress) for each in _series_of(group)]
+    repeats, so_far = Counter(each.names[0] for each in found), Counter[str]()
+    for index, each in enumerate(found):
+        if repeats[number := each.names[0]] > 1:
+            so_far[number] += 1
+            found[index] = each._replace(names=(f"{number}.{so_far[number]}", *each.names))
     return found
 
 
@@ -78,15 +73,37 @@ def quietly() -> Iterator[None]:
         yield
 
 
-def _listed(read: Any, header: Any, count: int, files: list[Path]) -> Series:
-    names = (str(series_number(header) or 0), str(header.get("SeriesInstanceUID")))
-    summary = f"{_modality(header)}, {size_in_words((count, header.Rows, header.Columns))}"
-    title = str(header.get("SeriesDescription") or "")
-    return Series(read, names, summary, title, aside(header), tuple(dict.fromkeys(files)))
+def _series_of(group: Group) -> Iterator[Series]:
+    """A series for each stack; or one that fails when it is read, so that the others serve."""
+    first, files = group.files[0], [each.path for each in group.files]
+    names = (str(first.number), first.series)
+    identity = Identity(
+        Path(os.path.commonpath([file.absolute().parent for file in files])),
+        first.modality,
+        first.number,
+        _digest(first.study, first.series),
+        _digest(*first.patient, first.study),
+    )
+    if refusal := next((each.refusal for each in group.files if each.refusal), None):
+        held = tuple(file.absolute() for file in files)
+        read: Any = partial(_refuse, refusal)
+        yield Series(read, names, first.modality, first.title, files=held, identity=identity)
+        return
+    for part, stack in enumerate(stacks_of([f for each in group.files for f in each.frames]), 1):
+        kind = stack[0].kind
+        yield Series(
+            partial(_read, stack),
+            names,
+            f"{first.modality}, {size_in_words((len(stack), *kind.size))}",
+            first.title,
+            kind.aside or COPY * group.is_copy,
+            tuple(dict.fromkeys(frame.file for frame in stack)),
+            identity=identity._replace(part=part),
+        )
 
 
-def _modality(header: Any) -> str:
-    return str(header.Modality) if header.get("Modality") in _MODALITIES else "DICOM"
+def _digest(*texts: str) -> str:
+    return hashlib.sha256(repr(texts).encode()).hexdigest()[:8]
 
 
 def _refuse(error: ValueError, _: Progress) -> Scan:
@@ -95,45 +112,50 @@ def _refuse(error: ValueError, _: Progress) -> Scan:
 
 def _read(frames: list[Frame], progress: Progress) -> Scan:
     frames, times, places = in_order(frames)
-    first, header, depth = frames[0], frames[0].header, len(frames) // times
-    shape = (len(frames), header.Rows, header.Columns)
+    first, depth = frames[0], len(frames) // times
+    shape = (len(frames), *first.kind.size)
     require_memory(4 * math.prod(shape), f"{shape} pixels", "Read a part of the series.")
-    stored: dict[Path, Any] = dict.fromkeys(frame.file for frame in frames)
+    mosaics, stored = {frame.file: frame.mosaic for frame in frames}, {}
     with quietly():
-        for file in stored:
-            stored[file] = read_pixels(file)
-            progress.advance(1 / len(stored))
-        origins = [
-            (f.file.resolve(), f.number, str(f.header.get("SOPInstanceUID"))) for f in frames
-        ]
+        if (header := read_header(first.file)) is None:
+            raise cut_off(first.file)
+        for file, mosaic in mosaics.items():
+            pixels = read_pixels(file)
+            stored[file] = mosaic.slices(pixels) if mosaic else pixels
+            progress.advance(1 / len(mosaics))
+        origins = [(frame.file.resolve(), frame.number, frame.instance) for frame in frames]
         planes = [stored[frame.file][frame.number] for frame in frames]
         data = _rescaled(planes, frames, is_ct=header.get("Modality") == "CT")
         gap, slices = slice_gap(places)
         gap = gap or first.thickness or 1.0
+        interval = frame_interval(frames[::depth], header) if times > 1 else None
         leading = {
-            measured("T", frame_interval(frames[::depth]) if times > 1 else None, "ms"): times,
+            measured("T", interval, "ms"): times,
             measured("Z", first.spacing and gap, "mm"): depth,
         }
         leading = {axis: size for axis, size in leading.items() if size > 1}
         enhanced = _is_enhanced(header)
+        # An MR has a window for each slice.
+        window, tones = window_and_tones(header, frames[depth // 2].window)
         return Scan(
             data.reshape(*leading.values(), *data.shape[1:]),
-            (*leading, *_plane_axes(first)),
+            (*leading, *_plane_axes(first, header)),
             planes[0].ndim == 3,
             affine_of(frames[:depth], gap),
             slices,
-            is_inverted(header),
-            window=frames[depth // 2].window,  # an MR has one for each slice
+            first.kind.inverted,
+            window=window,
+            tones=tones,
             padding_tag=_padding_tag(header, first),
-            modality=None if enhanced else _modality(header),
+            modality=None if enhanced else modality_of(header),
             enhanced=enhanced,
             source=Source(frames=tuple(origins)),
         )
 
 
-def _plane_axes(frame: Frame) -> list[Axis]:
+def _plane_axes(frame: Frame, header: Any) -> list[Axis]:
     steps, unit = frame.spacing or (None, None), "mm"
-    ratio = numbers_in(frame.header, "PixelAspectRatio", 2)  # a pixel's height to its width
+    ratio = numbers_in(header, "PixelAspectRatio", 2)  # a pixel's height to its width
     if not frame.spacing and ratio is not None and 0 < ratio.min() < ratio.max():
         steps, unit = (ratio[0] / ratio[1], 1.0), "pixel"
     return [measured(name, step, unit) for name, step in zip("YX", steps, strict=True)]

@@ -26,7 +26,10 @@ def stored_values(scan: Scan, source: Any) -> Values:
     data = np.asarray(scan.data)
     planes, window = data.reshape(-1, *data.shape[len(scan.axes) - 2 :]), scan.window
     if scan.colour:
-        if data.dtype != np.uint8:
+        if data.dtype == np.uint16:  # as a palette gives
+            warn_caller("DICOM holds colour in 8 bits, so the 16 bits are rounded to those.")
+            planes = (planes / 257).round().astype(np.uint8)
+        elif data.dtype != np.uint8:
             raise ValueError(f"DICOM is not written for colour in {data.dtype}. Enhance to uint8.")
         return Values(planes[..., :3], 1, 0, (0, 255))
     window = window or limits_and_padding(scan)[0]

@@ -6,10 +6,12 @@ import math
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from .._io.axes import finite
 from .._measures.figures import COMPARING, SINGLE
-from .axes import finite
+from .inputs import Input
 
 _WORDS = ["input", "output", "status", "message"]
+_ORIGIN = ["folder", "series", "modality", "first_file"]
 _FIGURES = [f"{name}_{when}" for name in SINGLE for when in ("before", "after")] + list(COMPARING)
 
 
@@ -17,10 +19,11 @@ _FIGURES = [f"{name}_{when}" for name in SINGLE for when in ("before", "after")]
 class Result:
     """What became of one output."""
 
-    source: Path
+    source: Input
     target: Path
     error: str = ""
     skipped: bool = False
+    series: str = ""  # its index, in a file that has several
     notes: list[str] = field(default_factory=list)
     figures: dict[str, float] = field(default_factory=dict)
     out_range: tuple[float, float] | None = None
@@ -30,19 +33,30 @@ class Result:
         """One word for it."""
         return "failed" if self.error else "skipped" if self.skipped else "ok"
 
+    @property
+    def origin(self) -> tuple[object, ...]:
+        """The input's folder, series and modality, and one of its files."""
+        path, series = self.source.path, self.source.series
+        if not (series and series.identity):
+            return path.parent, self.series, "", path
+        own = series.identity
+        folder = path if path.is_dir() else path.parent
+        return folder, own.number, own.modality, folder / min(series.files).relative_to(own.folder)
+
 
 def report(results: list[Result], earlier: dict[str, dict[str, float]]) -> bytes:
     """A CSV file with a row for each result. A skipped one has its `earlier` figures."""
     text = io.StringIO()
     writer = csv.writer(text)
-    writer.writerow([*_WORDS, *_FIGURES, "out_low", "out_high"])
+    writer.writerow([*_WORDS, *_FIGURES, "out_low", "out_high", *_ORIGIN])
     for result in results:
         output = "" if result.error else result.target
-        words = (result.source, output, result.status, result.error or " ".join(result.notes))
+        words = (result.source.path, output, result.status, result.error or " ".join(result.notes))
         found = earlier.get(_as_text(output), {}) if result.skipped else result.figures
         ends = (not result.error and result.out_range) or (math.nan, math.nan)
         numbers = (*(found.get(name, math.nan) for name in _FIGURES), *ends)
-        writer.writerow([*map(_as_text, words), *("" if math.isnan(n) else n for n in numbers)])
+        cells = ("" if math.isnan(number) else number for number in numbers)
+        writer.writerow([*map(_as_text, words), *cells, *map(_as_text, result.origin)])
     # Without the mark, Excel misreads names that are not ASCII.
     content = text.getvalue()
     return content.encode("utf-8" if content.isascii() else "utf-8-sig", "backslashreplace")

@@ -1,0 +1,1 @@
+"""`napari-heq run` without the terminal: finding inputs, naming outputs, and enhancing each."""
