@@ -43,8 +43,8 @@ def missing_debian_packages(task: str) -> list[str]:
     if not (shutil.which("dpkg-query") and shutil.which("apt-get")):
         return []
     wanted = QT_PACKAGES.split() + (["xvfb", "xauth"] if HEADLESS else [])
-    if task == "test" and os.geteuid() == 0:  # without it, the checks of DICOM output are skipped
-        wanted.append("dicom3tools")
+    if task == "test" and os.geteuid() == 0:  # without them, some checks of files are skipped
+        wanted += ["dicom3tools", "dcm2niix"]
     if subprocess.call([sys.executable, "-c", "import ensurepip"], stderr=subprocess.DEVNULL):
         wanted.append(f"python3.{sys.version_info.minor}-venv")
     listing = subprocess.check_output(

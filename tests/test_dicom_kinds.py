@@ -67,6 +67,14 @@ def test_a_mosaic_is_the_volume_that_dcm2niix_finds(mosaics, tmp_path):
     assert ours.header.get_zooms()[3] == 6600
 
 
+def test_mosaics_that_follow_the_head_are_still_time_points(mosaics):
+    image = pydicom.dcmread(path := mosaics / "siemens_dwi_1000.dcm")
+    image.ImagePositionPatient[2] += 0.5
+    image.save_as(path)
+    with pytest.warns(UserWarning, match="up to 0.5 mm apart"):
+        assert heq.read(mosaics)[0].shape == (2, 48, 128, 128)
+
+
 def test_a_mosaic_is_right_or_refused(mosaics, tmp_path, capsys):
     assert heq.read(mosaics)[0].shape == (2, 48, 128, 128)
     assert run(mosaics, "--output", tmp_path / "o", "--format", "dicom", "--method", "stretch") == 1

@@ -63,4 +63,7 @@ def mosaic_of(dataset: Any) -> Mosaic | None:
     # The position is that of a slice as large as the whole picture, with the same centre.
     down, across = spacing * (whole - whole / side) / 2
     first = corner + across * along[:3] + down * along[3:]
-    return Mosaic(count, side, (dataset.Rows // side, dataset.Columns // side), first, gap * normal)
+    # The private normal gives only the sense: it varies a little from volume to volume.
+    through = np.cross(along[:3], along[3:])
+    step = gap * through * np.sign(through @ normal)
+    return Mosaic(count, side, (dataset.Rows // side, dataset.Columns // side), first, step)

@@ -25,6 +25,7 @@ def in_order(frames: list[Frame]) -> tuple[list[Frame], int, NDArray[np.float64]
     """The frames by time and then by position, the number of times, and the slices' places."""
     normal = _normal(frames[0])
     frames = sorted(frames, key=lambda frame: (frame.rank[0], frame.when, frame.number))
+    frames = _on_first_mosaic(frames)
     along = [float(frame.position @ normal) for frame in frames if frame.position is not None]
     if len(along) < len(frames):
         if tied := _tied(frames):
@@ -54,6 +55,19 @@ def in_order(frames: list[Frame]) -> tuple[list[Frame], int, NDArray[np.float64]
     times = list(zip(*slices, strict=True))
     ordered = [frame for time in times for frame in time]
     return ordered, len(times), np.array(places)
+
+
+def _on_first_mosaic(frames: list[Frame]) -> list[Frame]:
+    """Each mosaic is a time point, even if the scanner has followed the head's motion."""
+    first = frames[0].mosaic
+    if first is None or any(frame.mosaic is None for frame in frames):
+        return frames
+    moved = max(np.linalg.norm(f.mosaic.first - first.first) for f in frames if f.mosaic)
+    if moved > _SAME_PLACE:
+        warn_caller(
+            f"The volumes lie up to {moved:.3g} mm apart, and are shown at the first's place."
+        )
+    return [frame._replace(position=first.position(frame.number)) for frame in frames]
 
 
 def _tied(frames: list[Frame]) -> str:
