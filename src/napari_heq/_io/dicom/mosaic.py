@@ -30,8 +30,7 @@ class Mosaic(NamedTuple):
     def slices(self, picture: NDArray[Any]) -> NDArray[Any]:
         """The tiles of the picture, row by row."""
         (rows, columns), side = self.size, self.side
-        used = picture[0, : side * rows, : side * columns]
-        tiles = used.reshape(side, rows, side, columns).swapaxes(1, 2)
+        tiles = picture.reshape(side, rows, side, columns).swapaxes(1, 2)
         return tiles.reshape(-1, *self.size)[: self.count]
 
 
@@ -60,6 +59,11 @@ def mosaic_of(dataset: Any) -> Mosaic | None:
             "again with that header, or as single slices."
         )
     side, whole = math.ceil(math.sqrt(count)), np.array([dataset.Rows, dataset.Columns])
+    if (whole % side).any():
+        raise ValueError(
+            f"It is a Siemens mosaic whose {side} x {side} tiles do not fit its size, as after "
+            "resizing. Export it again."
+        )
     # The position is that of a slice as large as the whole picture, with the same centre.
     down, across = spacing * (whole - whole / side) / 2
     first = corner + across * along[:3] + down * along[3:]
