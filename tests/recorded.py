@@ -1,7 +1,7 @@
 """Every method on every type and option, and a few numbers that stand for each result.
 
-`fixtures/results-0.1.0.json` holds the numbers that release 0.1.0 gave. To write such a file,
-run this module, without `as_released`, with that release on the path.
+`fixtures/results-0.3.0.json` holds the numbers of release 0.3.0, as running this module prints them.
+`fixtures/results-0.1.0.json` holds those of 0.1.0, which the changelog's upgrade steps bring back.
 """
 
 import json
@@ -10,8 +10,11 @@ import warnings
 
 import numpy as np
 from formulas import VARIANTS
+from scipy import ndimage
+from skimage import data
 
 import napari_heq as heq
+from napari_heq._layers.sample import ct_phantom
 
 DTYPES = ("u1", "i1", "u2", "i2", "i4", "i8", "f2", "f4", "f8")
 
@@ -78,13 +81,28 @@ def as_released(image, settings):
     return {"color": "luma"} | ({"fill": padding} if was_kept else {}) | settings
 
 
-def results(name):
+def pictures():
+    """Larger images, so that each rule of `auto_contrast` has its say."""
+    rng, phantom = np.random.default_rng(3), ct_phantom(3)
+    for name in ("moon", "cell", "coins", "page", "microaneurysms"):
+        yield name, getattr(data, name)(), {}
+    yield "stained", data.immunohistochemistry()[:200, :200], {}
+    cells = ndimage.gaussian_filter(1.0 * (rng.random((200, 200)) < 2e-3), 2) * 9000
+    cells[9:14, 9:14] *= 40
+    yield "cells", rng.poisson(100 + cells).astype("u2"), {}
+    for kind in ("auto", "anatomy", "emission"):
+        yield f"phantom, {kind}", phantom, {"kind": kind, "axes": "all"}
+        yield f"liver, {kind}", phantom[1, 190:250, 130:190], {"kind": kind}
+
+
+def results(name, *, upgraded=False):
+    listed = [*cases(name), *(pictures() if name == "auto_contrast" else ())]
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*in_range")
         method = heq.METHODS[name]
         return {
-            label: summary(method(image, **as_released(image, each)))
-            for label, image, each in cases(name)
+            label: summary(method(image, **(as_released(image, each) if upgraded else each)))
+            for label, image, each in listed
         }
 
 
