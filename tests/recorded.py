@@ -1,6 +1,6 @@
 """Every method on every type and option, and a few numbers that stand for each result.
 
-`fixtures/results-0.3.0.json` holds the numbers of release 0.3.0, as running this module prints them.
+`fixtures/results-0.3.0.json` holds the numbers of release 0.3.0, as this module prints them.
 `fixtures/results-0.1.0.json` holds those of 0.1.0, which the changelog's upgrade steps bring back.
 """
 

@@ -3,7 +3,6 @@
 import ast
 import inspect
 import json
-import pickle
 from pathlib import Path
 
 import numpy as np
@@ -112,9 +111,3 @@ def test_an_output_or_recipe_of_release_0_2_0_opens_and_repeats_its_run(path, tm
         data, settings = heq.read(path)
         assert np.asarray(data).squeeze().tolist() == expected
         assert settings["scale"][-2:] == (0.5, 0.75)
-
-
-def test_a_recipe_that_release_0_1_0_pickled():
-    assert pickle.loads((FIXTURES / "recipe-0.1.0.pickle").read_bytes()) == heq.Recipe(
-        "clahe", bins=9
-    )

@@ -147,3 +147,12 @@ def test_a_microscopes_mask_is_matched_by_axis_names_and_field_of_view():
     write("m.ome.tif", MASK[:, ::2, ::2], "ZYX", 1)
     mask = MASK[:, None, ::2, ::2].repeat(2, 2).repeat(2, 3)
     assert_array_equal(enhanced("a.ome.tif", "m.ome.tif"), heq.equalize(stack, mask=mask))
+
+
+def test_a_microscopes_mask_is_laid_by_its_origin():
+    place = {"scale": (0.5, 0.5), "units": "um"}
+    heq.write("cell.ome.tif", CT[0], like=place | {"translate": (10, 20)})
+    heq.write("part.ome.tif", np.ones((6, 9), "u1"), like=place | {"translate": (12, 23)})
+    mask = np.zeros(CT[0].shape, bool)
+    mask[4:10, 6:15] = True
+    assert_array_equal(enhanced("cell.ome.tif", "part.ome.tif"), heq.equalize(CT[0], mask=mask))

@@ -139,3 +139,13 @@ def test_a_crowded_level_warns(dtype, rng):
         heq.equalize(image, background=None)
     image[10:] = 7  # as many pixels, but nothing is lost
     assert (heq.equalize(image, background=None)[10:] == 0).all()
+
+
+@pytest.mark.parametrize("side", [-1, 1])
+def test_a_stray_lies_beyond_four_times_the_width_of_the_rest(side, rng):
+    image = rng.integers(-50, 51, (40, 40)).astype("i2")
+    image[9, 9] = side * 450
+    assert np.ptp(np.delete(heq.apply_curve(image), 9, 0)) < 7000
+    image[9, 9] = side * 451
+    with pytest.warns(UserWarning, match="1 stray pixel far outside -50 to 50"):
+        assert np.ptp(np.delete(heq.apply_curve(image), 9, 0)) == 32767

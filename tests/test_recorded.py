@@ -9,7 +9,9 @@ from recorded import results
 RECORDED = {
     (release, name): numbers
     for release in ("0.1.0", "0.3.0")
-    for name, numbers in json.loads((ROOT / f"tests/fixtures/results-{release}.json").read_text()).items()
+    for name, numbers in json.loads(
+        (ROOT / f"tests/fixtures/results-{release}.json").read_text()
+    ).items()
 }
 
 

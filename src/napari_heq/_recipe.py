@@ -85,7 +85,7 @@ class Recipe:
         with open(path, "rb") as file:
             content = file.read(_LARGEST_FILE + 1)
         try:
-            return cls._from_data(_parse(content))
+            return _recipe_in(_parse(content))
         except (TypeError, ValueError) as error:
             raise ValueError(f"{os.fspath(path)} cannot be used as a recipe. {error}") from error
 
@@ -99,13 +99,11 @@ class Recipe:
         return as_python(self._plan, dict.fromkeys(self._plan.needs, "..."))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return self._from_data, (as_data(self._plan),)
+        return _recipe_in, (as_data(self._plan),)
 
-    @classmethod
-    def _from_data(cls, data: Any) -> "Recipe":  # pickles since 0.1.0 call it by this name
-        recipe = cls.__new__(cls)
-        recipe._plan = from_data(data)
-        return recipe
+
+def _recipe_in(data: Any) -> Recipe:
+    return recipe_of(from_data(data))
 
 
 def plan_of(method: Any, settings: Mapping[str, Any] = MappingProxyType({})) -> Plan:

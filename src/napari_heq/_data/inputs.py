@@ -71,7 +71,9 @@ def load(*arrays: Any) -> list[Any]:
     remote = any(map(lives_on_cluster, lazy))
     # A worker's other threads have tasks of their own.
     alone = in_task() or not threading.main_thread().is_alive()
-    local = "synchronous" if alone or all(each.npartitions == 1 for each in lazy) else "threads"
+    local = (
+        "synchronous" if alone or all(set(each.numblocks) <= {1} for each in lazy) else "threads"
+    )
     # No callbacks: napari's cache is one, and is not safe to share between two computations.
     loaded = compute(*arrays) if remote else compute(*arrays, scheduler=local, callbacks=())
     return [array if array is None else np.asarray(array) for array in loaded]
@@ -79,7 +81,11 @@ def load(*arrays: Any) -> list[Any]:
 
 def is_masked(array: Any) -> bool:
     """Whether `array`, or each of its dask blocks, is a masked array."""
-    return isinstance(array._meta if is_lazy(array) else array, np.ma.MaskedArray)
+    if is_lazy(array):
+        from dask.array.utils import meta_from_array
+
+        array = meta_from_array(array)
+    return isinstance(array, np.ma.MaskedArray)
 
 
 def unmasked(array: Any) -> Any:

@@ -174,7 +174,8 @@ class Layout:
         """A view of a fitted `mask` whose axes are `loops`, then `axes`."""
         if mask is None:
             return None
-        return np.broadcast_to(mask.transpose(self.order), (*self.loops, *self.image_shape))
+        mask, shape = mask.transpose(self.order), (*self.loops, *self.image_shape)
+        return mask if mask.shape == shape else np.broadcast_to(mask, shape)
 
     def images_at(self, index: tuple[int, ...]) -> list[tuple[int, ...]]:
         """The images, by their index in `loops`, that hold the pixel at `index`."""

@@ -194,7 +194,7 @@ class Stack:
         """Each axis's parts, whose combinations are loaded at once. They follow the chunks."""
         if not is_lazy(self.arrays[0]):
             return [[part] for part in self.where]
-        *chunks, rows = self.arrays[0].chunksize[: len(self.where)]
+        *chunks, rows = self._chunk_shape()
         depths = [
             min(n, part.stop - part.start) for n, part in zip(chunks, self.where, strict=False)
         ]
@@ -217,7 +217,7 @@ class Stack:
 
     def plane_groups(self) -> list[Where]:
         """A lazy stack as whole planes that share no chunk; or nothing, if those are too large."""
-        if not (depths := list(self.arrays[0].chunksize[: len(self.where) - 1])):
+        if not (depths := self._chunk_shape()[:-1]):
             return []
         sizes = (part.stop - part.start for part in self.where)
         depths = list(map(min, depths, sizes))
@@ -229,6 +229,10 @@ class Stack:
         if pixels * depths[-1] * min(size, 4) > 4 * SLAB_PIXELS:
             return []
         return list(itertools.product(*map(_cut, self.where, depths), self.where[-1:]))
+
+    def _chunk_shape(self) -> list[int]:
+        """The largest chunk's size along each axis but the columns."""
+        return [max(sizes) for sizes in self.arrays[0].chunks[: len(self.where)]]
 
     def _planes_at_once(self, chunk: int, pixels: int) -> int:
         """How many layers of `pixels` to load: whole blocks and, if they fit, whole chunks."""

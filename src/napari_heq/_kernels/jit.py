@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any, TypeVar, overload
 
 import numba
-from numba.extending import intrinsic
+
+from .numba_internals import cache_on_disk
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 
@@ -32,25 +33,9 @@ def kernel(function: Any = None, *, brief: bool = False) -> Any:
     # numba names a kernel's cache after it, and checks the kernel's own file only. The code of
     # the helpers in other files is compiled into it too, so the name must stand for them all.
     function.__qualname__ += f"_{_sources_digest()}"
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # no folder that numba may write its cache to
-        return numba.njit(**options)(function)
-
-
-def _widest_vectors(_: Any) -> Any:
-    def generate(context: Any, builder: Any, *_: Any) -> Any:
-        # llvmlite's own `add` knows only the attributes that have no value.
-        if isinstance(attributes := builder.function.attributes, set):
-            set.add(attributes, '"prefer-vector-width"="512"')
-        return context.get_dummy_value()
-
-    return numba.types.none(), generate
-
-
-#: Called in a kernel, it lets the loops use AVX-512 in full, where LLVM would keep to half of it.
-#: That changes no result, and nothing on other processors.
-use_widest_vectors: Any = intrinsic(_widest_vectors)
+    compiled = numba.njit(**options)(function)
+    cache_on_disk(compiled)
+    return compiled
 
 
 @cache

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .jit import kernel, use_widest_vectors
+from .jit import kernel
+from .numba_internals import use_widest_vectors
 from .pixel import Finish, Gate, Ramp, admits, finished, position
 
 

@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from .jit import kernel, use_widest_vectors
+from .jit import kernel
+from .numba_internals import use_widest_vectors
 from .pixel import Finish, Gate, Ramp
 from .tiles import HALF, Axis, add_to_tally, map_tiles
 

@@ -11,7 +11,8 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 
-from .jit import kernel, use_widest_vectors
+from .jit import kernel
+from .numba_internals import use_widest_vectors
 from .pixel import Finish, Gate, Ramp, admits, finished, near_position
 
 # A hair over a half, so that a position exactly between two bins goes to the upper one.

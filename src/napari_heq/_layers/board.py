@@ -7,7 +7,7 @@ from napari.components import ViewerModel
 from napari.layers import Layer
 
 from .panels import PanelGroup, View
-from .removal import make_canvas_current, remove_followers
+from .removal import make_canvas_current, remove_layers
 
 _boards: "WeakValueDictionary[int, _Board]" = WeakValueDictionary()
 
@@ -146,7 +146,7 @@ class _Board:
         spare = self._viewer.layers.selection
         orphans = (group for group in self._groups if group.anchor not in self._viewer.layers)
         layers = [each for group in orphans for each in group.layers.values() if each not in spare]
-        remove_followers(self._viewer, layers)
+        remove_layers(self._viewer, layers)
 
     def _front(self) -> PanelGroup | None:
         layers = self._viewer.layers

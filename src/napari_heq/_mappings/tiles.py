@@ -28,6 +28,7 @@ NARROWEST_COLOUR_BIN = 16
 # A shorter range of integers is binned as floats are. Each of its few bins would be so large a
 # share of the range that no limit clips it, and the field of a binary image would turn white.
 _FEWEST_LEVELS = 16
+_MOST_BINS = 500_000_000  # of all the tiles of one image
 BYTES_PER_BIN = 24  # the counts, a block's own counts, the curves and their blend
 
 
@@ -94,7 +95,10 @@ class Tiles(Mapping):
         shares = self._bins.shares
         if (size := math.prod(shape) * shares.size * BYTES_PER_BIN) > ALWAYS_FITS:
             what = f"{math.prod(shape):,} tiles of {shares.size:,} bins"
-            require_memory(size, what, "Use fewer or larger tiles, or fewer bins.")
+            remedy = "Use fewer or larger tiles, or fewer bins."
+            if size > _MOST_BINS * BYTES_PER_BIN:
+                raise ValueError(f"{what} are past the limit of {_MOST_BINS:,} in all. {remedy}")
+            require_memory(size, what, remedy)
         counts = region.tally((*shape, shares.size), self._count).reshape(-1, shares.size)
         if region.survey.on_subject:  # tiles with little of it are topped up from all of it
             lacking = ENOUGH_SUBJECT * math.prod(region.shape) / len(counts) - counts.sum(axis=1)

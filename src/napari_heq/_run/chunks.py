@@ -79,7 +79,11 @@ def _band(call: Call, where: Where) -> Stack:
     from dask.base import optimize
 
     stack, lazy = call.stack, list(filter(is_lazy, call.stack.arrays))
-    if lazy[0].npartitions <= _MANY_CHUNKS or stack.in_slabs or any(map(lives_on_cluster, lazy)):
+    if (
+        math.prod(lazy[0].numblocks) <= _MANY_CHUNKS
+        or stack.in_slabs
+        or any(map(lives_on_cluster, lazy))
+    ):
         return stack
     axis = int(np.argmax(lazy[0].numblocks[: len(where)]))
     size, reach = stack.shape[axis], (stack.reach or 0) * (axis == len(where) - 1)

@@ -9,6 +9,7 @@ from .method import Method
 from .options import MISREAD_TYPES, Options, Shared
 
 _OPTION_NAMES = tuple(option.name for option in fields(Options))
+_MOST_STEPS = 32
 _PLAIN = (bool, int, float, str, type(None))
 _KINDS = {
     **dict.fromkeys(("CT", "MR", "CR", "DX", "MG", "XA", "RF", "IO", "PX"), "anatomy"),
@@ -95,6 +96,8 @@ class Plan:
 
     def then(self, method: Method, given: dict[str, Any]) -> "Plan":
         """The plan with one more step. Shared options in `given` replace the plan's."""
+        if len(self.steps) >= _MOST_STEPS:
+            raise ValueError(f"A recipe may have up to {_MOST_STEPS} steps. Leave some out.")
         steps = (*self.steps, Step.checked(method, given))
         return self._with(steps, given if self.steps else {"color": method.color} | given)
 

@@ -7,7 +7,7 @@ import weakref
 import zlib
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
 from .threads import Progress, one_thread
@@ -23,8 +23,13 @@ _holds_futures: dict[int, bool] = {}  # by the id of a graph's layer, while that
 
 def in_task() -> bool:
     """Whether this thread is running a task of a cluster."""
-    worker = sys.modules.get("distributed.worker")
-    return worker is not None and hasattr(worker.thread_state, "key")
+    if "distributed" not in sys.modules:
+        return False
+    try:
+        sys.modules["distributed"].get_worker()
+    except ValueError:
+        return False
+    return True
 
 
 def lives_on_cluster(array: Any) -> bool:
@@ -33,7 +38,10 @@ def lives_on_cluster(array: Any) -> bool:
         return False
     # A slice has all the layers of the whole, which are too large to search for every chunk.
     # Persisted data is a plain layer, so the others need not be spelt out.
-    for layer in (each for each in array.dask.layers.values() if each.is_materialized()):
+    graph = array.__dask_graph__()
+    if not hasattr(graph, "layers"):  # dask's query planning gives a plain graph
+        return bool(sys.modules["distributed"].futures_of(list(graph.values())))
+    for layer in (each for each in graph.layers.values() if each.is_materialized()):
         if id(layer) not in _holds_futures:
             futures = sys.modules["distributed"].futures_of(list(layer.values()))
             _holds_futures[id(layer)] = bool(futures)
@@ -61,11 +69,19 @@ def cluster_client(*, default: bool) -> Iterator[Any]:
             finally:
                 _thread.client = None
     else:
-        from dask.base import get_scheduler
+        yield _default_client() if default else None
 
-        owner = getattr(get_scheduler(), "__self__", None) if default else None
-        usable = isinstance(owner, sys.modules["distributed"].Client) and not owner.asynchronous
-        yield owner if usable else None
+
+def _default_client() -> Any:
+    """The client that dask would compute with, if it is one that can be waited for."""
+    import dask.config
+
+    distributed = sys.modules["distributed"]
+    client = dask.config.get("scheduler", None)
+    if client in (None, "dask.distributed", "distributed"):
+        with suppress(ValueError):  # there is none
+            client = distributed.get_client()
+    return client if isinstance(client, distributed.Client) and not client.asynchronous else None
 
 
 def spread(function: Callable[[_T], _R], items: Sequence[_T], progress: Progress) -> Iterator[_R]:

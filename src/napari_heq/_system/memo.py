@@ -19,7 +19,7 @@ class Memo:
         self._lock = threading.Lock()
         self._slots: OrderedDict[Hashable, tuple[Any, list[Any]]] = OrderedDict()
         #: Results that are never forgotten. They stay behind when the memo is pickled.
-        self.kept: dict[Hashable, Any] = {}
+        self.kept: dict[Any, Any] = {}
 
     @property
     def name(self) -> str:

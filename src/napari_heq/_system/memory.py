@@ -4,14 +4,24 @@ ALWAYS_FITS = 1 << 28
 
 
 def require_memory(size: int, what: str, remedy: str) -> None:
-    """Raise `ValueError` if `size` bytes are more than the machine has free."""
+    """Raise `ValueError` if `size` bytes are more than this process can get."""
     if size <= ALWAYS_FITS:
         return
-    import psutil
-
-    free = psutil.virtual_memory().available + psutil.swap_memory().free
-    if size > free:
+    if size > (free := _free_bytes()):
         raise ValueError(
             f"{what} would take {size / 1e9:,.1f} GB of memory, and {free / 1e9:,.1f} GB is "
             f"free. {remedy}"
         )
+
+
+def _free_bytes() -> int:
+    """What the machine has free, within any limit on this process, such as a batch job has."""
+    import psutil
+
+    free, process = psutil.virtual_memory().available + psutil.swap_memory().free, psutil.Process()
+    if psutil.LINUX:
+        used = process.memory_info()
+        for kind, taken in ((psutil.RLIMIT_AS, used.vms), (psutil.RLIMIT_DATA, used.data)):
+            if (limit := process.rlimit(kind)[0]) != psutil.RLIM_INFINITY:
+                free = min(free, max(limit - taken, 0))
+    return int(free)

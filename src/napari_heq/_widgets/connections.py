@@ -26,8 +26,8 @@ class Connections:
         self._made: list[tuple[Any, Callable[..., Any]]] = []
 
     def add(self, events: Any, names: str, callback: Callable[..., Any]) -> None:
-        """Connect `callback` to each of the `names` that the group `events` has."""
-        for emitter in (events[name] for name in names.split() if name in events.emitters):
+        """Connect `callback` to the events of these `names` in the group `events`."""
+        for emitter in (events[name] for name in names.split()):
             emitter.connect(callback, position="last")
             self._made.append((emitter, callback))
 

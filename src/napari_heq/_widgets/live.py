@@ -7,7 +7,7 @@ from enum import Enum, auto
 from typing import Any, NamedTuple
 
 from napari.components import ViewerModel
-from napari.layers import Image, Layer
+from napari.layers import Image, Labels, Layer
 from qtpy.QtCore import QObject
 
 from .._layers.frames import Frame, SliceEnhancer
@@ -216,7 +216,8 @@ class _InputWatch:
         for source in sources:
             self._connections.add(source.events, f"{_MOVES} {_LOOKS}", self._on_event)
         if isinstance(mask, Layer):
-            self._connections.add(mask.events, f"{_MOVES} paint set_data", self._on_event)
+            painting = "paint" if isinstance(mask, Labels) else ""
+            self._connections.add(mask.events, f"{_MOVES} set_data {painting}", self._on_event)
 
     def reuse_mask(self, request: Request) -> None:
         """Give the request the mask of the last, so that the volume's statistics still hold."""
