@@ -52,7 +52,7 @@ def row_24() -> Iterator[Line]:
 
 def row_25() -> Iterator[Line]:
     """The first click, and a curve that takes no statistics."""
-    yield from _against_equalize("auto_contrast", 5)
+    yield from _against_equalize("auto_contrast", 4)
     base = partial(heq.equalize, ct())
     for name, curve in (
         ("no curve", None),

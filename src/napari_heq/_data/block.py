@@ -75,8 +75,13 @@ class Block:
 
     def members(self) -> NDArray[np.bool_]:
         """Which pixels are in the region."""
-        low, high, pad = map(np.float64, self.gate)
-        members = (self.values >= low) & (self.values <= high) & (self.values != pad)
+        values, (low, high, pad) = self.values, self.gate
+        if values.dtype.kind != "f" and (low, high) == ANY_NUMBER[:2]:
+            # Comparing integers with a float would first convert them all.
+            members = np.full(values.shape, True) if math.isnan(pad) else values != int(pad)
+        else:
+            low, high, pad = map(np.float64, self.gate)
+            members = (values >= low) & (values <= high) & (values != pad)
         return members & inside if (inside := self.inside).size else members
 
     def counted(self) -> NDArray[Any]:

@@ -185,7 +185,8 @@ class Region(Counted):
         self, shape: tuple[int, ...], count: Callable[[Block], tuple[Any, NDArray[Any]]]
     ) -> NDArray[Any]:
         """Add up the blocks' whole counts. `count` returns an index into the total, and counts."""
-        if len(blocks := self._kept_blocks(most=1)) == 1:
+        is_one_block = len(self.stacks) == 1 and len(self.stacks[0].kept) == 1
+        if is_one_block and len(blocks := self._middle_blocks()) == 1:
             return count(blocks[0])[1].reshape(shape)
 
         def add(total: NDArray[Any] | None, result: tuple[Any, NDArray[Any]]) -> NDArray[Any]:
@@ -260,29 +261,29 @@ class Region(Counted):
         return self._known_extent or super()._extent()
 
     def _middle_block(self) -> Block | None:
-        """A block that costs nothing to read, if there is one."""
-        blocks = self._kept_blocks()
+        """A block from the image's middle, if that costs no extra reading."""
+        blocks = self._middle_blocks()
         return blocks[len(blocks) // 2] if blocks else None
 
-    def _kept_blocks(self, most: float = math.inf) -> list[Block]:
-        """The middle of the blocks that are kept, marked; if there are any, and at `most`."""
-        if self._onward or len(self.stacks) > 1:
+    def _middle_blocks(self) -> list[Block]:
+        """The middle one of the blocks in memory. Marking splits it where its padding changes."""
+        if len(self.stacks) > 1:
             return []
         stack = self.stacks[0]
-        if not 0 < len(stack.kept) <= most:
+        if self._onward and not stack.lazy:
+            stack.keep()
+        if not stack.kept:
             return []
-        return self.survey.marked(stack.kept[len(stack.kept) // 2], apart=stack.reach is not None)
+        middle = stack.kept[len(stack.kept) // 2]
+        blocks = self.survey.marked(middle, apart=stack.reach is not None)
+        return [block.remember(self._onward) for block in blocks] if self._onward else blocks
 
     def _drop_strays(self) -> None:
-        # A look at a few rows mostly settles it, and spares tiled methods the whole histogram.
-        known, is_local = self._known_extent, self.stacks[0].reach is not None
-        block, pixels = self._middle_block() if known and is_local else None, self.survey.pixels
-        if (
-            known
-            and block
-            and rules_out_strays(block.values, block.gate.pad, known[0], known[1], pixels)
-        ):
-            return
+        # A look at a few rows mostly settles it. Then tiles need no histogram, nor does a range.
+        if (known := self._known_extent) and (block := self._middle_block()):
+            pixels = self.survey.pixels
+            if rules_out_strays(block.values, block.gate.pad, known[0], known[1], pixels):
+                return
         everything = self.histogram
         if span := span_without_strays(everything, self.reduce):
             self.survey = self.survey._replace(window=span)
