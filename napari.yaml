@@ -8,93 +8,93 @@ contributions:
   commands:
     - id: napari-heq.enhance
       title: Enhance contrast
-      python_name: napari_heq._widgets.enhance:EnhanceWidget
+      python_name: napari_heq._napari.widgets.enhance:EnhanceWidget
     # methods: commands
     - id: napari-heq.auto_contrast
       title: Auto contrast
-      python_name: napari_heq._widgets:auto_contrast
+      python_name: napari_heq._napari.widgets:auto_contrast
     - id: napari-heq.equalize
       title: Histogram equalization
-      python_name: napari_heq._widgets:equalize
+      python_name: napari_heq._napari.widgets:equalize
     - id: napari-heq.root_equalize
       title: Root equalization (Fiji)
-      python_name: napari_heq._widgets:root_equalize
+      python_name: napari_heq._napari.widgets:root_equalize
     - id: napari-heq.clahe
       title: CLAHE
-      python_name: napari_heq._widgets:clahe
+      python_name: napari_heq._napari.widgets:clahe
     - id: napari-heq.sliding_clahe
       title: Sliding-window CLAHE
-      python_name: napari_heq._widgets:sliding_clahe
+      python_name: napari_heq._napari.widgets:sliding_clahe
     - id: napari-heq.gamma_clahe
       title: Gamma and CLAHE
-      python_name: napari_heq._widgets:gamma_clahe
+      python_name: napari_heq._napari.widgets:gamma_clahe
     - id: napari-heq.stretch
       title: Histogram stretching
-      python_name: napari_heq._widgets:stretch
+      python_name: napari_heq._napari.widgets:stretch
     - id: napari-heq.power_law
       title: Power law (gamma)
-      python_name: napari_heq._widgets:power_law
+      python_name: napari_heq._napari.widgets:power_law
     - id: napari-heq.histogram_modification
       title: Histogram modification
-      python_name: napari_heq._widgets:histogram_modification
+      python_name: napari_heq._napari.widgets:histogram_modification
     - id: napari-heq.weighted_histogram
       title: Weighted histogram
-      python_name: napari_heq._widgets:weighted_histogram
+      python_name: napari_heq._napari.widgets:weighted_histogram
     - id: napari-heq.adaptive_mapping
       title: Adaptive gray-level mapping
-      python_name: napari_heq._widgets:adaptive_mapping
+      python_name: napari_heq._napari.widgets:adaptive_mapping
     - id: napari-heq.bi_histogram
       title: Bi-histogram equalization
-      python_name: napari_heq._widgets:bi_histogram
+      python_name: napari_heq._napari.widgets:bi_histogram
     - id: napari-heq.gray_level_grouping
       title: Gray-level grouping
-      python_name: napari_heq._widgets:gray_level_grouping
+      python_name: napari_heq._napari.widgets:gray_level_grouping
     - id: napari-heq.multipeak
       title: Multi-peak equalization
-      python_name: napari_heq._widgets:multipeak
+      python_name: napari_heq._napari.widgets:multipeak
     - id: napari-heq.multipeak_generalized
       title: Generalized multi-peak
-      python_name: napari_heq._widgets:multipeak_generalized
+      python_name: napari_heq._napari.widgets:multipeak_generalized
     - id: napari-heq.local_statistics
       title: Local statistics
-      python_name: napari_heq._widgets:local_statistics
+      python_name: napari_heq._napari.widgets:local_statistics
     - id: napari-heq.match_histogram
       title: Histogram matching
-      python_name: napari_heq._widgets:match_histogram
+      python_name: napari_heq._napari.widgets:match_histogram
     - id: napari-heq.apply_curve
       title: Apply a curve
-      python_name: napari_heq._widgets:apply_curve
+      python_name: napari_heq._napari.widgets:apply_curve
     # end
     - id: napari-heq.compare
       title: Compare methods
-      python_name: napari_heq._widgets.compare:CompareWidget
+      python_name: napari_heq._napari.widgets.compare:CompareWidget
     - id: napari-heq.open_dicom_folder
       title: Open DICOM Series...
-      python_name: napari_heq._widgets.opening:open_dicom_folder
+      python_name: napari_heq._napari.files.opening:open_dicom_folder
     - id: napari-heq.open_dicom_file
       title: Open DICOM File...
-      python_name: napari_heq._widgets.opening:open_dicom_file
+      python_name: napari_heq._napari.files.opening:open_dicom_file
     - id: napari-heq.open_image
       title: Open Image with Its Geometry...
-      python_name: napari_heq._widgets.opening:open_image
+      python_name: napari_heq._napari.files.opening:open_image
     - id: napari-heq.read_dicom
       title: Read DICOM
-      python_name: napari_heq._layers.reader:reader_for
+      python_name: napari_heq._napari.files.reader:reader_for
     - id: napari-heq.read_volume
       title: Read NIfTI or NRRD
-      python_name: napari_heq._layers.reader:reader_for
+      python_name: napari_heq._napari.files.reader:reader_for
     - id: napari-heq.write_image
       title: Write an image with its geometry
-      python_name: napari_heq._layers.writer:write_image
+      python_name: napari_heq._napari.files.writer:write_image
     - id: napari-heq.write_labels
       title: Write labels with their geometry
-      python_name: napari_heq._layers.writer:write_labels
+      python_name: napari_heq._napari.files.writer:write_labels
     - id: napari-heq.write_png
       title: Write numbered PNG files
-      python_name: napari_heq._layers.writer:write_png
+      python_name: napari_heq._napari.files.writer:write_png
     - id: napari-heq.ct_phantom
       title: CT phantom
-      python_name: napari_heq._layers.sample:ct_phantom_layers
+      python_name: napari_heq._napari.files.sample:ct_phantom_layers
   widgets:
     - command: napari-heq.enhance
       display_name: Enhance contrast

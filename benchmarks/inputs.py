@@ -8,7 +8,7 @@ import numpy as np
 import tifffile
 from skimage import data, transform
 
-from napari_heq._layers.sample import PADDING, ct_phantom
+from napari_heq._napari.files.sample import PADDING, ct_phantom
 
 __all__ = ["PADDING", "colour_photo", "ct", "ct_source", "float_ct", "photo", "small_images"]
 

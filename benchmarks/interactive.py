@@ -11,10 +11,10 @@ import numpy as np
 from napari.components import ViewerModel
 
 import napari_heq as heq
-from napari_heq._layers.frames import SliceEnhancer
-from napari_heq._layers.preview import PreviewLayers
-from napari_heq._layers.request import Request
-from napari_heq._layers.wipe import Wipe
+from napari_heq._napari.layers.frames import SliceEnhancer
+from napari_heq._napari.layers.preview import PreviewLayers
+from napari_heq._napari.layers.request import Request
+from napari_heq._napari.wipe.wipe import Wipe
 from napari_heq._system.threads import Progress
 
 from .inputs import ct

@@ -10,7 +10,7 @@ import numpy as np
 
 import napari_heq as heq
 from napari_heq._io import formats
-from napari_heq._layers.sample import ct_phantom
+from napari_heq._napari.files.sample import ct_phantom
 from napari_heq._recipe import PRESETS
 
 _NOT_DICOM = (".tif", ".tiff", ".png", ".jpg", ".jpeg", ".nii", ".gz", ".nrrd", ".npy")

@@ -14,9 +14,9 @@ import numpy as np
 from PIL import Image
 from skimage import data
 
-from napari_heq._layers.drawing import Palette, draw_contact_sheet
-from napari_heq._layers.sample import ct_phantom
 from napari_heq._methods import METHODS, find_method
+from napari_heq._napari.files.sample import ct_phantom
+from napari_heq._napari.plots.drawing import Palette, draw_contact_sheet
 from napari_heq._spec.method import Method
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -25,7 +25,7 @@ PACKAGE, DOCS = ROOT / "src" / "napari_heq", ROOT / "docs"
 LINES = {
     "commands": (
         "    - id: napari-heq.{name}\n      title: {title}\n"
-        "      python_name: napari_heq._widgets:{name}\n"
+        "      python_name: napari_heq._napari.widgets:{name}\n"
     ),
     "widgets": "    - command: napari-heq.{name}\n      display_name: {title}\n",
     "menu": "      - command: napari-heq.{name}\n",

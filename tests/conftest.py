@@ -25,7 +25,7 @@ def pytest_collection_modifyitems(items):
 def no_background_compiling(request, monkeypatch):
     """It would run on into later tests, and numba's compiler changes the filters of warnings."""
     if "qapp" in request.fixturenames or request.node.get_closest_marker("display"):
-        monkeypatch.setattr("napari_heq._widgets.compiling.Compiler.enabled", False)
+        monkeypatch.setattr("napari_heq._napari.widgets.compiling.Compiler.enabled", False)
 
 
 @pytest.fixture(autouse=True)

@@ -14,7 +14,7 @@ from scipy import ndimage
 from skimage import data
 
 import napari_heq as heq
-from napari_heq._layers.sample import ct_phantom
+from napari_heq._napari.files.sample import ct_phantom
 
 DTYPES = ("u1", "i1", "u2", "i2", "i4", "i8", "f2", "f4", "f8")
 

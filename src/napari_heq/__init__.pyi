@@ -5,8 +5,8 @@ from ._fitting import fit as fit
 from ._io.files import read as read
 from ._io.files import read_dicom as read_dicom
 from ._io.files import write as write
-from ._layers.display import reset_display as reset_display
-from ._layers.enhance import enhance_layer as enhance_layer
+from ._napari.layers.display import reset_display as reset_display
+from ._napari.layers.enhance import enhance_layer as enhance_layer
 from ._measures.measure import compare as compare
 from ._measures.measure import measure as measure
 from ._measures.subject import find_subject as find_subject

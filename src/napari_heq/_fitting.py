@@ -11,18 +11,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._curve.curve import Curve
-from ._data.inputs import as_array, is_lazy
-from ._data.layout import require_selection
-from ._data.stack import Stack
+from ._engine.call import Call
+from ._engine.pixels.inputs import as_array, is_lazy
+from ._engine.pixels.layout import require_selection
+from ._engine.pixels.stack import Stack
+from ._engine.steps import curve_of, survey_pooled
+from ._engine.steps import fit as fit_region
 from ._io import formats
 from ._io.masks import MaskFile
 from ._io.scan import Scan
 from ._io.series import Series
 from ._methods import METHODS, find_method
 from ._recipe import Recipe, plan_of
-from ._run.call import Call
-from ._run.steps import curve_of, survey_pooled
-from ._run.steps import fit as fit_region
 from ._spec.plan import Plan, Step
 from ._system.cluster import cluster_client
 from ._system.threads import Passes, Progress

@@ -10,8 +10,8 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from ._curve.curve import Curve, points_of
+from ._engine.driver import enhance
 from ._methods import find_method
-from ._run.driver import enhance
 from ._spec.options import ALL, Options
 from ._spec.parameters import as_number, is_array
 from ._spec.plan import Plan, Step

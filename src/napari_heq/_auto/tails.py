@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .._data.region import Region
+from .._engine.mappings.curves import Table
+from .._engine.statistics.region import Region
 from .._kernels.casting import FLOAT_MAX
 from .._kernels.pixel import Ramp
-from .._mappings.curves import Table
 from .values import Floats, Knots, Values
 
 _ABOVE, _BELOW = 0.04, 0.005  # the most of the output range for each tail

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._data.noise import Noise, find_noise
-from .._data.region import Region
+from .._engine.statistics.noise import Noise, find_noise
+from .._engine.statistics.region import Region
 from .._kernels.pixel import Ramp
 
 Floats = NDArray[np.float64]

@@ -26,6 +26,6 @@ def demo(file: Path | None, screenshot: Path | None) -> None:
             f"Qt does not load ({error}). Install a binding: pip install 'napari[pyqt6]'"
         ) from error
 
-    from .._widgets.demo import run_demo
+    from .._napari.widgets.demo import run_demo
 
     run_demo(file, screenshot)

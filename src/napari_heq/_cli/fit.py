@@ -8,7 +8,6 @@ from typing import Any
 
 from tqdm import tqdm
 
-from .._cohort.windows import check_modality
 from .._curve.curve import Curve, as_file
 from .._fitting import File, fit_curve
 from .._io.guard import Guard
@@ -17,6 +16,7 @@ from .._spec.plan import Plan
 from .._system.files import write_whole
 from .._system.threads import Progress
 from .._system.warning import collected_warnings
+from .cohort.windows import check_modality
 from .scheduler import connect
 from .settings import read_settings
 

@@ -14,15 +14,15 @@ from typing import Any
 from tqdm import tqdm
 from tqdm.dask import TqdmCallback
 
-from .._cohort import fingerprint
-from .._cohort.naming import Job, folded, jobs_for
-from .._cohort.report import Result, figures_in, note_on_ranges, report
-from .._cohort.runner import Runner
 from .._io import formats
 from .._io.guard import Guard
 from .._io.masks import MaskFile
 from .._io.record import checked_description
 from .._system.files import remove_abandoned, write_whole
+from .cohort import fingerprint
+from .cohort.naming import Job, folded, jobs_for
+from .cohort.report import Result, figures_in, note_on_ranges, report
+from .cohort.runner import Runner
 from .scheduler import connect
 from .settings import Settings, read_settings
 

@@ -7,9 +7,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from .._cohort import fingerprint
-from .._cohort.inputs import Input, find_inputs
-from .._cohort.windows import made_for_ct
 from .._curve.curve import Curve
 from .._io import formats
 from .._io.masks import MaskFile
@@ -18,6 +15,9 @@ from .._spec.options import Shared
 from .._spec.plan import Plan
 from .._spec.typed import parse_value
 from .._system.warning import collected_warnings
+from .cohort import fingerprint
+from .cohort.inputs import Input, find_inputs
+from .cohort.windows import made_for_ct
 
 
 class Settings(NamedTuple):

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from .._data.layout import Layout
-from .._data.region import Region
-from .._data.stack import Stack
+from .._engine.pixels.layout import Layout
+from .._engine.pixels.stack import Stack
+from .._engine.statistics.region import Region
 from .._spec.options import Options
 from .._system.threads import Progress
 from .scan import Scan

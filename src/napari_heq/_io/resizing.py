@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 from skimage.transform import resize
 
-from .._data.block import Block
-from .._data.inputs import is_lazy
-from .._data.layout import Layout, nearest
-from .._data.stack import Stack
-from .._data.survey import Survey
+from .._engine.pixels.block import Block
+from .._engine.pixels.inputs import is_lazy
+from .._engine.pixels.layout import Layout, nearest
+from .._engine.pixels.stack import Stack
+from .._engine.selection.survey import Survey
 from .._kernels.casting import saturate
 from .._spec.options import Options
 from .._system.memory import require_memory

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._data.layout import Layout
-from .._run.call import Call
+from .._engine.call import Call
+from .._engine.pixels.layout import Layout
 from .._spec.options import Options
 from .._spec.plan import Plan
 from .._system.warning import warn_caller

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from .._data.inputs import as_array, axis_names, is_lazy
+from .._engine.pixels.inputs import as_array, axis_names, is_lazy
 from .._system.warning import warn_caller
 from . import world
 from .axes import SPACE, TIMES, UNKNOWN, Axis, Level, in_one_unit, measured, name_of, unit_of
-from .imagej import lut_of
+from .formats.imagej import lut_of
 from .limits import EMISSION, limits_and_padding
 from .record import from_geometry, geometry_of
 from .scan import Channel, Scan, Source

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._data.block import Block, brightness
-from .._data.histogram import MOST_LEVELS, level_ramp
-from .._data.region import Region
-from .._data.stack import Stack
-from .._data.survey import Survey
+from .._engine.mappings.output import fixed_range, own_range
+from .._engine.pixels.block import Block, brightness
+from .._engine.pixels.stack import Stack
+from .._engine.selection.survey import Survey
+from .._engine.statistics.histogram import MOST_LEVELS, level_ramp
+from .._engine.statistics.region import Region
 from .._kernels.neighbours import neighbour_contrast
-from .._mappings.output import fixed_range, own_range
 from .._system.threads import Progress
 
 SINGLE = ("entropy", "mean", "std", "contrast", "levels")

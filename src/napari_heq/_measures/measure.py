@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Any, Literal, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._data.inputs import as_array, axis_names, is_lazy, selection
-from .._data.layout import Layout, require_selection
-from .._data.stack import Stack
+from .._engine.call import Call
+from .._engine.driver import run
+from .._engine.findings import Findings
+from .._engine.pixels.inputs import as_array, axis_names, is_lazy, selection
+from .._engine.pixels.layout import Layout, require_selection
+from .._engine.pixels.stack import Stack
 from .._methods import METHODS
 from .._recipe import Recipe, plan_of
-from .._run.call import Call
-from .._run.driver import run
-from .._run.findings import Findings
 from .._spec.options import Options, Shared
 from .._system.memo import Memo
 from .._system.threads import Progress, parallel_map

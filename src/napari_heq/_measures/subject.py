@@ -8,12 +8,12 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._data.block import Block
-from .._data.inputs import as_array, axis_names, selection
-from .._data.layout import Layout
-from .._data.stack import Stack
-from .._data.subject_pass import with_subjects
-from .._data.survey import Survey
+from .._engine.pixels.block import Block
+from .._engine.pixels.inputs import as_array, axis_names, selection
+from .._engine.pixels.layout import Layout
+from .._engine.pixels.stack import Stack
+from .._engine.selection.subject_pass import with_subjects
+from .._engine.selection.survey import Survey
 from .._spec.options import Options
 from .._system.memory import require_memory
 from .._system.threads import Progress, parallel_map

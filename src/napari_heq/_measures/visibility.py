@@ -13,13 +13,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from .._data.block import Block, Index, brightness
-from .._data.inputs import load
-from .._data.stack import SLAB_PIXELS, Stack
-from .._data.subject_pass import with_subjects
-from .._data.survey import Survey
-from .._run.call import Call
-from .._run.driver import run
+from .._engine.call import Call
+from .._engine.driver import run
+from .._engine.pixels.block import Block, Index, brightness
+from .._engine.pixels.inputs import load
+from .._engine.pixels.stack import SLAB_PIXELS, Stack
+from .._engine.selection.subject_pass import with_subjects
+from .._engine.selection.survey import Survey
 from .._spec.options import Options
 from .._spec.plan import Step
 from .._system.threads import Progress

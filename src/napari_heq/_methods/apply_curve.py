@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._curve.curve import Curve
-from .._data.counted import Counted
-from .._mappings.curves import Function, Global, Table
+from .._engine.mappings.curves import Function, Global, Table
+from .._engine.statistics.counted import Counted
 from .._spec.options import Shared
 from .._spec.parameters import Limits
 from .declare import method

@@ -8,9 +8,9 @@ from .._auto.anatomy import Anatomy
 from .._auto.emission import emission_curve
 from .._auto.tails import with_tails
 from .._auto.values import Knots, Values
-from .._data.noise import REACH
-from .._data.region import Region
-from .._mappings.curves import Table
+from .._engine.mappings.curves import Table
+from .._engine.statistics.noise import REACH
+from .._engine.statistics.region import Region
 from .._spec.options import Shared
 from .._spec.parameters import Limits
 from .common import Share

@@ -5,8 +5,8 @@ from typing import Annotated, Literal, Unpack
 import numpy as np
 from numpy.typing import NDArray
 
-from .._data.counted import Counted
-from .._mappings.curves import Table
+from .._engine.mappings.curves import Table
+from .._engine.statistics.counted import Counted
 from .._spec.options import Shared
 from .._spec.parameters import Limits
 from .declare import method

@@ -2,9 +2,9 @@
 
 from typing import Unpack
 
-from .._data.region import Region
-from .._mappings.tile_batch import tile_each
-from .._mappings.tiles import Tiles
+from .._engine.mappings.tile_batch import tile_each
+from .._engine.mappings.tiles import Tiles
+from .._engine.statistics.region import Region
 from .._spec.options import Shared
 from .common import (
     TILES_UNLESS_SIZED,

@@ -7,11 +7,11 @@ from typing import Any, Concatenate, ParamSpec, Protocol, cast, overload
 
 from numpy.typing import ArrayLike, NDArray
 
-from .._data.counted import Counted
-from .._data.region import Region
-from .._mappings.curves import Global
-from .._mappings.mapping import Mapping
-from .._run.driver import enhance
+from .._engine.driver import enhance
+from .._engine.mappings.curves import Global
+from .._engine.mappings.mapping import Mapping
+from .._engine.statistics.counted import Counted
+from .._engine.statistics.region import Region
 from .._spec.method import REGISTRY, Method
 from .._spec.options import SHARED_DOC, Options, Shared
 from .._spec.parameters import Parameter

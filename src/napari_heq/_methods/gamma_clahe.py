@@ -7,13 +7,13 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import NDArray
 
-from .._data.block import Block, brightness
-from .._data.region import Region
+from .._engine.mappings.curves import Function
+from .._engine.mappings.mapping import write
+from .._engine.mappings.tile_batch import tile_each
+from .._engine.mappings.tiles import Tiles
+from .._engine.pixels.block import Block, brightness
+from .._engine.statistics.region import Region
 from .._kernels.pixel import Finish
-from .._mappings.curves import Function
-from .._mappings.mapping import write
-from .._mappings.tile_batch import tile_each
-from .._mappings.tiles import Tiles
 from .._spec.options import Shared
 from .common import (
     TILES_UNLESS_SIZED,

@@ -4,8 +4,8 @@ from typing import Annotated, Any, Unpack
 
 import numpy as np
 
-from .._data.counted import Counted
-from .._mappings.curves import Table
+from .._engine.mappings.curves import Table
+from .._engine.statistics.counted import Counted
 from .._spec.options import Shared
 from .._spec.parameters import Limits
 from .common import High, Low, low_below_high

@@ -6,10 +6,10 @@ from typing import Annotated, Any, Literal, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._data.counted import Counted
-from .._data.histogram import Histogram
+from .._engine.mappings.curves import Table
+from .._engine.statistics.counted import Counted
+from .._engine.statistics.histogram import Histogram
 from .._kernels.pixel import Ramp
-from .._mappings.curves import Table
 from .._spec.options import Shared
 from .._spec.parameters import Limits
 from .declare import method

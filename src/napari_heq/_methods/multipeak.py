@@ -6,9 +6,9 @@ from typing import Annotated, Unpack
 import numpy as np
 from numpy.typing import NDArray
 
-from .._data.counted import Counted
+from .._engine.mappings.curves import Table
+from .._engine.statistics.counted import Counted
 from .._kernels.jit import kernel
-from .._mappings.curves import Table
 from .._spec.options import Shared
 from .._spec.parameters import Limits
 from .common import Share

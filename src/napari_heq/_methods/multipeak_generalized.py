@@ -8,14 +8,14 @@ from typing import Annotated, Any, Literal, Unpack
 import numpy as np
 from numpy.typing import NDArray
 
-from .._data.block import Block
-from .._data.histogram import MOST_LEVELS
-from .._data.region import Region
+from .._engine.mappings.mapping import Mapping
+from .._engine.pixels.block import Block
+from .._engine.statistics.histogram import MOST_LEVELS
+from .._engine.statistics.region import Region
 from .._kernels.jit import kernel
 from .._kernels.levels import fill_gaps
 from .._kernels.neighbours import read_line, window_sums
 from .._kernels.pixel import Finish, Gate, Ramp, finished, position
-from .._mappings.mapping import Mapping
 from .._spec.options import Shared
 from .._spec.parameters import Limits
 from .common import Share, WindowSize

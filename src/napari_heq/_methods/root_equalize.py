@@ -2,8 +2,8 @@
 
 from typing import Unpack
 
-from .._data.counted import Counted
-from .._mappings.curves import Table
+from .._engine.mappings.curves import Table
+from .._engine.statistics.counted import Counted
 from .._spec.options import Shared
 from .common import Share
 from .declare import method

@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter
 
-from .._data.block import Block
-from .._data.region import Region
+from .._engine.mappings.mapping import Local
+from .._engine.mappings.tiles import ENOUGH_SUBJECT, Bins
+from .._engine.pixels.block import Block
+from .._engine.statistics.region import Region
 from .._kernels.sliding import slide
 from .._kernels.tiles import HALF, clipped_curves
-from .._mappings.mapping import Local
-from .._mappings.tiles import ENOUGH_SUBJECT, Bins
 from .._spec.options import Shared
 from .._spec.parameters import Limits
 from .._system.memory import require_memory

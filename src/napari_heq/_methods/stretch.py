@@ -6,9 +6,9 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import NDArray
 
-from .._data.counted import Counted
+from .._engine.mappings.curves import Function
+from .._engine.statistics.counted import Counted
 from .._kernels.pixel import Ramp
-from .._mappings.curves import Function
 from .._spec.options import Shared
 from .common import High, Low, Share, low_below_high
 from .declare import method

@@ -10,12 +10,12 @@ from typing import Annotated, Any, Unpack
 import numpy as np
 from numpy.typing import NDArray
 
-from .._data.block import Block
-from .._data.region import Region
+from .._engine.mappings.curves import Table
+from .._engine.pixels.block import Block
+from .._engine.statistics.region import Region
 from .._kernels.jit import kernel
 from .._kernels.neighbours import read_line
 from .._kernels.pixel import Gate, Ramp, admits, position
-from .._mappings.curves import Table
 from .._spec.options import Shared
 from .._spec.parameters import Limits
 from .declare import method

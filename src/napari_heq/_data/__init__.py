@@ -1,1 +1,0 @@
-"""Reading any input in blocks, and finding out which of its pixels count."""

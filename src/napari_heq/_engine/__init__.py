@@ -1,0 +1,1 @@
+"""From a plan and an array to a result. Start with `driver`."""

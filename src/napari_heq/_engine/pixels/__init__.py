@@ -1,0 +1,1 @@
+"""Any input as planes, and reading it in blocks."""

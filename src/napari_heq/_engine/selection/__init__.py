@@ -1,0 +1,1 @@
+"""Which pixels count: padding, strays and the subject."""

@@ -1,1 +1,0 @@
-"""napari layers in and out. Nothing here needs Qt or a display."""

@@ -1,0 +1,1 @@
+"""A run as Python, as a figure, or as text."""

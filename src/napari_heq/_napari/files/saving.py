@@ -1,0 +1,82 @@
+"""The Save dialog for a result."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+from napari.utils.history import get_save_history, update_save_history
+from napari.utils.notifications import show_error, show_info
+from qtpy.QtWidgets import QFileDialog, QInputDialog, QMessageBox, QWidget
+
+from ..._io import formats
+from ..._io.files import checked_target, save
+from ..._io.formats import WRITTEN, Format
+from ..._io.guard import ExistsError
+from ..._io.scan import Scan
+from ..._io.settings import scan_of
+from ..layers.geometry import unwrap
+from .tasks import start
+
+_NOTES = {"dicom": "DICOM series, which keeps the patient's details", "png": "PNG, a file a plane"}
+
+
+def save_result(parent: QWidget, viewer: Any, layer: Any) -> None:
+    """Ask where to save `layer`, and write it there with its source's geometry."""
+    data, settings, _ = unwrap(layer).as_layer_data_tuple()
+    scan = scan_of(data, settings, is_layer=True)
+    offered = {_filter(kind): kind for kind in _suitable(scan)}
+    stem = re.sub(r"[^\w+-]+", "_", layer.name).strip("_") or "result"
+    suggested = str(Path(get_save_history()[0], stem))
+    name, chosen = QFileDialog.getSaveFileName(parent, "Save result", suggested, ";;".join(offered))
+    if not name:
+        return
+    path = Path(name)
+    confirmed = path.is_file()  # the dialog has asked
+    if not formats.suffix_of(path):
+        kind = offered.get(chosen) or next(iter(offered.values()))
+        path = path.with_name(path.name + kind.endings[0])
+    try:
+        target, _ = checked_target(scan, path, None, overwrite=True)
+        overwrite = (confirmed and target == Path(name)) or _may_replace(parent, scan, path, target)
+    except (ValueError, OSError) as error:
+        show_error(str(error))
+        return
+    if overwrite is None:
+        return
+    description = None
+    if formats.suffix_of(path) == ".dcm":
+        question = "Description of the new series. Leave it empty to go by the method:"
+        description, accepted = QInputDialog.getText(parent, "Save result", question)
+        if not accepted:
+            return
+    update_save_history(str(path))
+    start(
+        parent.window() if parent else None,
+        "Saving",
+        lambda _: save(scan, settings, path, None, overwrite=overwrite, description=description),
+        lambda _: show_info(f"Saved {target}"),
+        can_cancel=False,
+    )
+
+
+def _suitable(scan: Scan) -> list[Format]:
+    """The formats on offer, with the one that keeps the most first."""
+    is_pyramid, is_placed = bool(scan.axis("X").levels), scan.affine is not None and not scan.colour
+    first = "ome.zarr" if is_pyramid else "nii.gz" if is_placed else "tif"
+    kinds = [kind for kind in WRITTEN.values() if kind.name != "dicom" or scan.source.frames]
+    return sorted(kinds, key=lambda kind: kind.name != first)
+
+
+def _filter(kind: Format) -> str:
+    patterns = " ".join(f"*{ending}" for ending in kind.endings)
+    return f"{_NOTES.get(kind.name, kind.title)} ({patterns})"
+
+
+def _may_replace(parent: QWidget, scan: Scan, path: Path, target: Path) -> bool | None:
+    """`False` if nothing is in the way, and `None` if the user would rather keep what is."""
+    try:
+        checked_target(scan, path, None, overwrite=False)
+    except ExistsError:
+        answer = QMessageBox.question(parent, "Save result", f"{target} exists. Replace it?")
+        return answer == QMessageBox.StandardButton.Yes or None
+    return False

@@ -1,0 +1,1 @@
+"""From a layer to its result, its preview, or a comparison of methods."""

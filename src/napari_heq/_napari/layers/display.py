@@ -1,0 +1,133 @@
+"""Showing a curve through a layer's colormap, which leaves its data alone."""
+
+import itertools
+from collections.abc import Callable, Collection
+from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from napari.layers import Image
+from napari.utils.colormaps import AVAILABLE_COLORMAPS, Colormap
+from numpy.typing import NDArray
+
+from ..._curve.curve import Curve
+from .geometry import unwrap
+
+_ENTRIES = 1024  # as many as the graphics card is given
+_UNSEEN = 0.5 / 255
+
+
+class Look(NamedTuple):
+    """How a layer turns values into colours."""
+
+    colormap: Colormap
+    limits: tuple[float, float]
+    gamma: float
+
+    @classmethod
+    def of(cls, layer: Image) -> "Look":
+        """As it is shown now."""
+        low, high = layer.contrast_limits
+        return cls(layer.colormap, (float(low), float(high)), layer.gamma)
+
+
+class _Change(NamedTuple):
+    own: Look
+    own_range: Any
+    shown: Look
+    on_reset: Callable[[], None]
+
+
+_changes: "WeakKeyDictionary[Image, _Change]" = WeakKeyDictionary()
+
+
+def reset_display(layer: Image) -> None:
+    """Undo `enhance_layer(..., display_only=True)`, and remove its plots.
+
+    Parameters
+    ----------
+    layer : napari.layers.Image
+        It gets back its own colormap, contrast limits and gamma. A layer that shows no curve
+        stays as it is.
+    """
+    layer = unwrap(layer)
+    if not isinstance(layer, Image):
+        raise TypeError(
+            f"layer is of type {type(layer).__name__}. Give the Image layer itself, such as "
+            "viewer.layers['CT']."
+        )
+    if layer in _changes:
+        colormap, change = own_look(layer).colormap, _changes.pop(layer)
+        _set_look(layer, change.own._replace(colormap=colormap), change.own_range)
+        change.on_reset()
+
+
+def shows_curve(layer: Image) -> bool:
+    """Whether there is anything for `reset_display` to undo."""
+    return layer in _changes
+
+
+def own_look(layer: Image) -> Look:
+    """The layer's look without our curve. What the user has changed since is theirs."""
+    now, change = Look.of(layer), _changes.get(layer)
+    if change is None:
+        return now
+    own, _, shown, _ = change
+    return Look(
+        own.colormap if now.colormap.name == shown.colormap.name else now.colormap,
+        own.limits if now.limits == shown.limits else now.limits,
+        own.gamma if now.gamma == shown.gamma else now.gamma,
+    )
+
+
+class Shades(NamedTuple):
+    """A curve at evenly spaced values, as a colormap holds it."""
+
+    values: NDArray[np.float64]
+    greys: NDArray[np.float64]
+    error: float  # the most that they are off the curve, from 0 to 1
+
+    @classmethod
+    def of(cls, curve: Curve, padding: Collection[Any], *, windowed: bool) -> "Shades":
+        """Sample `curve`, so that `padding` beyond its ends stays black or white."""
+        x, y = curve.inputs, curve.outputs
+        low, high = x[0], x[-1]
+        if not windowed:  # a long tail that hardly rises would use up the entries
+            first = x[y.searchsorted(y[0] + _UNSEEN, "right") - 1]
+            last = x[y.searchsorted(y[-1] - _UNSEEN)]
+            if 0 < last - first < 0.9 * (high - low):
+                low, high = first, last
+        # The card blends neighbouring entries, so padding gets its own a few steps away.
+        margin = 3 * (high - low) / _ENTRIES
+        dark = y[0] > _UNSEEN and any(value < low for value in padding)
+        bright = y[-1] < 1 - _UNSEEN and any(value > high for value in padding)
+        values = np.linspace(low - margin * dark, high + margin * bright, _ENTRIES)
+        greys = curve(values)
+        greys[0], greys[-1] = 0 if dark else greys[0], 1 if bright else greys[-1]
+        inner = slice(1, -1) if windowed and x.size > 2 else slice(None)  # not the window's jumps
+        error = abs(np.interp(x, values, greys) - y)[inner].max()
+        return cls(values, greys, float(error))
+
+
+def show_shades(layer: Image, shades: Shades, on_reset: Callable[[], None]) -> None:
+    """Lay `shades` over the layer's own colours. `on_reset` is called when they are taken off."""
+    own, earlier = own_look(layer), _changes.pop(layer, None)
+    if earlier:
+        earlier.on_reset()
+    own_range = earlier.own_range if earlier else tuple(layer.contrast_limits_range)
+    # napari lists every colormap for good, so names are used again once they are free.
+    taken = {change.shown.colormap.name for change in _changes.values()}
+    name = next(n for i in itertools.count(1) if (n := f"enhanced {i}") not in taken)
+    colours = own.colormap.map(shades.greys**own.gamma)
+    colormap = Colormap(colours, name=name, nan_color=own.colormap.nan_color)
+    AVAILABLE_COLORMAPS.pop(name, None)  # or napari would number this one anew
+    limits = float(shades.values[0]), float(shades.values[-1])
+    _set_look(layer, Look(colormap, limits, 1.0), own_range)
+    _changes[layer] = _Change(own, own_range, Look.of(layer), on_reset)
+    layer.events.contrast_limits()  # only now does `own_look` tell listeners the truth
+
+
+def _set_look(layer: Image, look: Look, reach: Any) -> None:
+    layer.colormap, layer.gamma = look.colormap, look.gamma
+    layer.contrast_limits_range = min(reach[0], look.limits[0]), max(reach[1], look.limits[1])
+    layer.contrast_limits = look.limits

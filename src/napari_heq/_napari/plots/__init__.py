@@ -1,0 +1,1 @@
+"""The histograms and the curve, as layers beside an image."""

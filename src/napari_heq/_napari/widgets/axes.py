@@ -1,0 +1,34 @@
+"""Which axes form one image, from the view and from what a layer calls its axes."""
+
+from napari.components import ViewerModel
+from napari.layers import Image
+
+from ..layers.geometry import axis_labels, displayed_plane, levels_of
+
+_SPACE = ("z", "y", "x", "depth", "slice", "slices", "plane")
+_CHANNELS = ("c", "ch", "channel", "channels")
+
+# All axes here count from the end, so that a recipe also fits data with more or fewer of them.
+
+
+def plane_of(viewer: ViewerModel, layer: Image) -> tuple[int, ...]:
+    """The two axes that are displayed."""
+    return tuple(axis - layer.ndim for axis in displayed_plane(viewer, layer))
+
+
+def sliders_of(viewer: ViewerModel, layer: Image) -> dict[int, str]:
+    """The label of each axis along which slices can be pooled. Channels cannot."""
+    labels = axis_labels(viewer, layer) or layer.axis_labels
+    shape, plane = levels_of(layer)[0].shape[: layer.ndim], plane_of(viewer, layer)
+    return {
+        axis: labels[axis]
+        for axis in range(-layer.ndim, 0)
+        if axis not in plane and shape[axis] > 1 and labels[axis].lower() not in _CHANNELS
+    }
+
+
+def evident_depth(sliders: dict[int, str]) -> int | None:
+    """The axis that makes the slices a volume, or `None` if only the user can know."""
+    named = [axis for axis, label in sliders.items() if label.lower() in _SPACE]
+    candidates = named or list(sliders)
+    return candidates[0] if len(candidates) == 1 else None

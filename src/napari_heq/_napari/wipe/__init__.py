@@ -1,0 +1,1 @@
+"""The original and the result in one picture."""

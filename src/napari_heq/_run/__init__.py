@@ -1,1 +1,0 @@
-"""Running a plan on an array. Start with `driver`."""

@@ -1,0 +1,186 @@
+"""`auto_contrast` with no setting never misleads, and a small change changes it little."""
+
+import numpy as np
+import pytest
+from images import DATA, real
+from scipy import ndimage
+from skimage import data
+
+import napari_heq as heq
+from benchmarks.yardsticks import haze, lesion_share, lost_edges, stretched
+from napari_heq._napari.files.sample import ct_phantom
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*stray pixel:UserWarning")
+
+MICROSCOPY = """embryo_movie.tif fly_cells.tif human_3channel.tif nuclei_12bit.tif
+    nuclei_hot_pixel.tif worms_3channel.tif worms_vignette.tif zebrafish_cord.png"""
+LESIONS = {
+    **dict.fromkeys(("mr_brain_1", "mr_sarcoma_1", "mr_stroke", "pet_sarcoma_3"), 0.75),
+    **{"ct_infarct": 0.7, "ct_sarcoma_3": 0.42, "pet_sarcoma_1": 0.7},
+}
+
+
+def shown(image, **settings):
+    return heq.auto_contrast(image, dtype="f8", **settings)
+
+
+def spots(rng, shape, share, size):
+    """Round cells of brightness 1."""
+    distance = ndimage.distance_transform_edt(rng.random(shape) > share)
+    return ndimage.gaussian_filter((distance < size) * 1.0, 1)
+
+
+@pytest.mark.parametrize("name", MICROSCOPY.split())
+def test_real_microscopy_loses_no_edges_and_gains_no_haze(name):
+    image = real(f"microscopy/{name}")
+    planes = image.reshape(-1, *image.shape[-2:])
+    results = shown(planes)
+    assert max(map(lost_edges, planes, results)) <= 0.03
+    assert max(map(haze, planes, results)) <= 0.05
+    if "movie" in name:
+        assert abs(np.diff(results.mean(axis=(1, 2)))).max() <= 0.03
+
+
+@pytest.mark.parametrize("name", LESIONS)
+@pytest.mark.parametrize("named", [False, True])
+def test_real_lesions_keep_most_of_their_windows_contrast(name, named):
+    if not (path := DATA.parent / "lesions" / f"{name}.npz").exists():
+        pytest.skip("needs real lesions, which are not in the repository: set NAPARI_HEQ_DATA")
+    case = dict(np.load(path))
+    kind = "auto" if not named else "emission" if "pet" in name else "anatomy"
+    result = shown(case["volume"], axes="all", kind=kind)
+    assert lesion_share(case, result[case["index"]]) >= LESIONS[name]
+
+
+@pytest.mark.parametrize("kind", ["auto", "emission"])
+@pytest.mark.parametrize("plane", [41, 42, 43])  # of which not all are sampled
+def test_a_small_hot_lesion_in_a_whole_body(kind, plane, rng):
+    z, y, x = np.ogrid[:200, -48:48, -48:48]
+    body = np.hypot(y / 22, x / 32) < 1
+    liver, brain = np.hypot(y, x + 10) < 14, np.hypot(y, x) < 15
+    lesion = np.hypot(y - 5, x - 9)[0] < 2.5
+    pet = body * (1.0 + 2 * liver * (abs(z - 100) < 15) + 7 * brain * (z < 12))
+    pet[plane] += 14 * lesion
+    pet = ndimage.gaussian_filter(rng.poisson(20 * pet + 0.05).astype("f4"), (0, 0.8, 0.8))
+    case = {"volume": pet, "index": plane, "lesion": lesion, "organ": body[0], "mm": 4}
+    case["window"] = np.percentile(pet[plane], (0.5, 99.5))
+    assert lesion_share(case, shown(pet, axes="all", kind=kind)[plane]) >= 0.75
+
+
+def scene(name, rng):
+    """An image with no noise, and the noise that suits it."""
+    if name == "CT":
+        ct = ct_phantom(3)[1, 80:-80, 80:-80]
+        return ndimage.median_filter(np.maximum(ct, -1000), 3) * 1.0, 8
+    if name in ("moon", "coins", "camera", "cell"):
+        return getattr(data, name)() * 10.0, 15
+    share = {"sparse": 1e-4, "cells": 6e-4, "crowded": 3e-3, "bright field": 6e-4}[name]
+    brightness = np.exp(12 * ndimage.gaussian_filter(rng.normal(size=(300, 300)), 8))
+    signal = 400 * spots(rng, (300, 300), share, 8) * brightness
+    return (3000 - signal if name == "bright field" else 200 + signal), 10
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    "name", ["sparse", "cells", "crowded", "bright field", "CT", "moon", "coins", "camera", "cell"]
+)
+def test_a_crop_fresh_noise_or_a_speck_moves_the_picture_little(name, seed):
+    rng = np.random.default_rng(seed)
+    clean, sigma = scene(name, rng)
+    image = rng.normal(clean, sigma).round()
+    rows, columns = (round(0.02 * size) for size in image.shape)
+    speck, (row, column) = image.copy(), rng.integers(0, 290, 2)
+    speck[row : row + 3, column : column + 3] = image.max() * rng.choice([1.2, 3, 20])
+    picture, plain = heq.fit(image, "auto_contrast")(image), stretched(image)
+    for other in (image[rows:-rows, columns:-columns], rng.normal(clean, sigma).round(), speck):
+        moved = abs(heq.fit(other, "auto_contrast")(image) - picture)
+        assert moved.mean() < 0.045  # a speck above a bright field takes 0.04 for itself
+        # A crop that takes away the brightest cell moves a stretch too.
+        unavoidable = abs(np.interp(image, np.percentile(other, (0.1, 99.9)), (0, 1)) - plain)
+        assert np.percentile(moved, 99) < 0.06 + np.percentile(unavoidable, 99)
+
+
+def test_a_subject_on_an_even_background_keeps_its_edges(rng):
+    cells = spots(rng, (300, 300), 8e-5, 25)
+    inside = 60 + 150 * ndimage.gaussian_filter(rng.normal(size=cells.shape), 3)
+    halo = 200 * ndimage.gaussian_gradient_magnitude(ndimage.grey_dilation(cells, 7), 1)
+    image = rng.normal(180 * (1 - cells) + inside * cells + halo, 1.5)
+    assert lost_edges(image, shown(image)) <= 0.03
+
+
+def test_spots_in_one_channel_and_a_network_in_another_stay_apart(rng):
+    cell = spots(rng, (300, 300), 6e-5, 50)
+    network = abs(ndimage.gaussian_filter(rng.normal(size=cell.shape), 4)) < 0.006
+    stains = np.array([spots(rng, cell.shape, 2e-3, 2), ndimage.gaussian_filter(network * 1.0, 1)])
+    result = shown(rng.poisson(100 + cell * (80 + 1000 * stains)).astype("u2"))
+    assert (result > 0.5).all(axis=0).mean() < 0.01
+
+
+def test_a_crop_of_brain_with_some_skull_keeps_its_contrast():
+    head = real("ct/head_hu.tif")
+    with_skull = [(12, 155, 258), (19, 230, 110), (17, 213, 275), (10, 161, 202)]
+    with_calcium = [(11, 220, 247), (18, 244, 238)]
+    for z, y, x in with_skull + with_calcium:
+        where = slice(y, y + 128), slice(x, x + 128)
+        crop = head[z][where]
+        brain = (crop > 15) & (crop < 50)
+        bare, plain, named, whole = (
+            each[brain].std()
+            for each in (
+                shown(crop),
+                stretched(crop),
+                shown(crop, kind="anatomy"),
+                shown(head[z])[where],
+            )
+        )
+        assert bare >= 0.98 * plain
+        assert named >= whole / 2
+        assert heq.find_subject(crop)[brain].all()
+
+
+def test_a_clip_of_metal_does_not_flatten_the_liver(rng):
+    liver = rng.normal(100 + 80 * spots(rng, (64, 64), 2e-3, 3), 10).astype("i2")
+    with_clip = liver.copy()
+    with_clip[5:8, 5:8] = 3000
+    assert shown(with_clip)[10:].std() > 0.4 * shown(liver)[10:].std()
+    assert shown(with_clip)[10:].std() > 4 * stretched(with_clip)[10:].std()
+
+
+@pytest.mark.parametrize("share", [1e-4, 5e-4, 2e-3])
+def test_a_hot_disc_in_one_plane_leaves_the_cells_of_all(share, rng):
+    cells = np.array([spots(rng, (200, 200), share, 6) for _ in range(20)])
+    movie = rng.normal(200 + 400 * cells, 10).astype("u2")
+    movie[0, 80:120, 80:120], cells[0, 70:130, 70:130] = 50_000, 0
+    result = shown(movie, axes="all")
+    assert np.median(result[cells > 0.9]) > np.median(result) + 0.4
+    assert result[0, 100, 100] == 1
+    assert heq.find_subject(movie, axes="all")[cells > 0.9].mean() > 0.95
+
+
+@pytest.mark.parametrize("sigma", [0, 5])
+@pytest.mark.parametrize("dtype", ["u2", "f4"])
+def test_lone_pixels_keep_their_order_on_a_dark_field(sigma, dtype, rng):
+    image = rng.normal(100, sigma, (256, 256)).astype(dtype)
+    assert np.median(shown(image)) < 0.1
+    lone = [9, 50, 90, 200], [30, 60, 90, 7]
+    image[lone] = 1000, 2000, 4000, 8000
+    result = shown(image)
+    assert np.median(result) < 0.1
+    assert np.diff([np.median(result), *result[lone]]).min() > 0.04
+
+
+def test_a_drawing_or_a_few_counts_are_no_padding(method, rng):
+    if method is heq.match_histogram:
+        pytest.skip("its reference chooses the greys")
+    image = np.zeros((100, 100), "u2")
+    image[20:50, 20:50] = 1000
+    assert np.ptp(method(image, dtype="u1")) > 200
+    image[60:80, 60:80] = 500
+    black, grey, white = method(image, dtype="u1")[[0, 70, 30], [0, 70, 30]]
+    assert black < grey <= white
+    counts = rng.poisson(0.0004, (400, 400)).astype("u2")
+    result = method(counts)
+    assert result[counts > 0].min() > result[counts == 0].max()
+    if method is heq.auto_contrast:
+        assert (black, white) == (0, 255)
+        assert 50 < grey < 200
