@@ -10,7 +10,7 @@ from formulas import VARIANTS
 from numpy.testing import assert_array_equal
 
 import napari_heq as heq
-from napari_heq._engine import driver
+from napari_heq._engine import driver, in_memory
 from napari_heq._engine.call import Call
 from napari_heq._methods import find_method
 from napari_heq._recipe import plan_of
@@ -77,8 +77,8 @@ def enhanced(name, images, options, known):
 def compare(name, images, options, known):
     result, findings, batched = enhanced(name, images, options, known)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(driver, "batch_size", lambda call: 0)
-        patch.setattr(driver, "interleaved", lambda stack, pixels: 0)
+        patch.setattr(in_memory, "batch_size", lambda call: 0)
+        patch.setattr(in_memory, "interleaved", lambda stack, pixels: 0)
         expected, expected_findings, _ = enhanced(name, images, options, known)
     assert_array_equal(result, expected, strict=True, err_msg=f"{options} {known}")
     assert findings == expected_findings

@@ -1,6 +1,7 @@
 """The manifest, the public names, and the direction of imports."""
 
 import ast
+import graphlib
 import inspect
 import os
 import pydoc
@@ -104,6 +105,26 @@ def test_importing_loads_no_gui_and_compiles_nothing():
         "print({'napari', 'qtpy', 'magicgui', 'dask'} & set(sys.modules))\n"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "set()\n"
+
+
+def test_no_files_import_each_other_in_a_circle():
+    package, needs = ROOT / "src" / "napari_heq", {}
+    for path in package.rglob("*.py"):
+        imports = (
+            n for n in ast.walk(ast.parse(path.read_text())) if isinstance(n, ast.ImportFrom)
+        )
+        needs[path] = set()
+        for node in (each for each in imports if each.level):
+            start = path.parents[node.level - 1].joinpath(*(node.module or "").split("."))
+            for alias in node.names:
+                places = (
+                    start / f"{alias.name}.py",
+                    start.with_suffix(".py"),
+                    start / "__init__.py",
+                )
+                needs[path].add(next(filter(Path.exists, places)))
+    order = list(graphlib.TopologicalSorter({k: v - {k} for k, v in needs.items()}).static_order())
+    assert order.index(package / "_engine/steps.py") < order.index(package / "_engine/driver.py")
 
 
 def test_imports_point_one_way():

@@ -17,8 +17,8 @@ from .call import Call
 from .findings import Findings
 from .mappings.output import Output
 from .pixels import stack as limits
+from .pixels.block import Padding
 from .pixels.stack import Stack
-from .selection.planes import Padding
 from .statistics.batch import Batch
 from .statistics.histogram import MOST_LEVELS
 

@@ -20,8 +20,8 @@ from .._system.cluster import cluster_client
 from .._system.threads import Passes, Progress
 from .call import Call
 from .chunks import chunks_of, is_large, map_chunk
-from .driver import enhance_images
 from .findings import Findings
+from .in_memory import enhance_images
 from .mappings.output import as_alpha
 from .pixels.inputs import is_lazy, unmasked
 from .pixels.layout import require_selection

@@ -10,9 +10,8 @@ from numpy.typing import NDArray
 from ..._kernels.casting import KERNEL_TYPES, dtype_limits, is_wide, saturate
 from ..._kernels.pixel import Finish, Ramp
 from ..._spec.options import Options
-from ..pixels.block import Block
+from ..pixels.block import Block, Padding
 from ..pixels.layout import Layout
-from ..selection.planes import Padding
 from ..statistics.region import Region
 from .mapping import Mapping
 

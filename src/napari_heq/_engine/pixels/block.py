@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, Literal, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,15 +12,37 @@ from ..._kernels.casting import FLOAT_MAX, for_kernels, read_only
 from ..._kernels.colour import to_brightness
 from ..._kernels.pixel import Gate
 
-if TYPE_CHECKING:
-    from ..selection.planes import Padding
-
 _R = TypeVar("_R")
 #: A plane's place in its stack: an index for each axis before the rows.
 Index = tuple[int, ...]
 
+Rule = Literal["everywhere", "from row ends", "in all channels"]
+
 EVERYWHERE = read_only(np.empty((0, 0), bool))  # how kernels are told that there is no mask
 ANY_NUMBER = Gate(-FLOAT_MAX, FLOAT_MAX, math.nan)
+
+
+class Padding(NamedTuple):
+    """The pixels of a plane that are padding."""
+
+    value: Any
+    last: Any  # above `value` only where a file's tag gives a range
+    rule: Rule
+    #: "high" if it is the plane's highest value, and "constant" if it is its only one and a guess.
+    shade: Literal["low", "high", "constant"]
+
+    @property
+    def is_one_value(self) -> bool:
+        """Whether it is all the pixels that have `value`, and no others."""
+        return self.rule == "everywhere" and self.value == self.last
+
+    def where(self, block: "Block") -> NDArray[np.bool_]:
+        """Which pixels of `block` are padding."""
+        if self.rule == "in all channels":
+            return np.asarray((block.pixels == self.value).all(axis=2))
+        values = block.values if block.pixels.ndim == 3 else block.pixels
+        same = values == self.value if self.value == self.last else _between(values, self)
+        return _runs_from_row_ends(same) if self.rule == "from row ends" else same
 
 
 @dataclass(slots=True, eq=False)
@@ -42,7 +64,7 @@ class Block:
     usable: NDArray[np.bool_] | None = None
     gate: Gate = ANY_NUMBER  # the values that count
     bounds: tuple[int, int] = (0, 0)  # enclose the values, if these are small integers
-    padding: "Padding | None" = None
+    padding: Padding | None = None
     subject: NDArray[np.bool_] | None = None  # if only that counts
     left: int = 0  # its first column in the plane
     wide: "Block | None" = None  # the same with the rows around it that a method reaches
@@ -171,3 +193,16 @@ def brightness(rgb: NDArray[Any], color: str = "luma") -> tuple[NDArray[np.float
     """The luma or the value of colour pixels, and whether they are all grey."""
     values = np.empty(rgb.shape[:2])
     return values, to_brightness(for_kernels(rgb), color == "value", values)
+
+
+def _between(values: NDArray[Any], padding: Padding) -> NDArray[np.bool_]:
+    return (values >= np.float64(padding.value)) & (values <= np.float64(padding.last))
+
+
+def _runs_from_row_ends(same: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    columns = np.arange(same.shape[1])
+    first_other = same.argmin(axis=1, keepdims=True)
+    last_other = columns[-1] - same[:, ::-1].argmin(axis=1, keepdims=True)
+    runs: NDArray[np.bool_] = (columns < first_other) | (columns > last_other)
+    runs[same.all(axis=1)] = True
+    return runs

@@ -15,13 +15,12 @@ from numpy.typing import NDArray
 from ..._kernels.batches import NO_PAD
 from ..._kernels.casting import read_only
 from ..._system.threads import Progress
-from ..pixels.block import Block, Index
+from ..pixels.block import Block, Index, Padding
 from ..pixels.layout import Layout
 from ..pixels.stack import Stack
 from .planes import (
     VARIED,
     Count,
-    Padding,
     Plane,
     first_look,
     look_at_integers,
@@ -209,9 +208,7 @@ def _named(plane: Plane, number: Any, dtype: np.dtype[Any], *, colour: bool) -> 
     else:
         value = int(number)
         holds = value == number and np.iinfo(dtype).min <= value <= np.iinfo(dtype).max
-    return (
-        Padding.of(plane, value, "in all channels" if colour else "everywhere") if holds else None
-    )
+    return plane.as_padding(value, "in all channels" if colour else "everywhere") if holds else None
 
 
 def _tagged(plane: Plane, first: float, last: float) -> Padding | None:
@@ -220,8 +217,8 @@ def _tagged(plane: Plane, first: float, last: float) -> Padding | None:
     for end in plane.bounds:
         if first - slack <= end <= last + slack:
             if first == last:
-                return Padding.of(plane, end)
-            return Padding.of(plane, first - slack, last=last + slack)
+                return plane.as_padding(end)
+            return plane.as_padding(first - slack, last=last + slack)
     return None
 
 
@@ -230,7 +227,7 @@ def _in_all_corners(_: Index, plane: Plane) -> Padding | None:
     if plane.corners.count(value) < 4 or not lowest <= value <= highest:
         return None
     # Among the data it is also a measurement, like 0 in a micro-CT reconstruction.
-    return Padding.of(plane, value, "everywhere" if value in plane.bounds else "from row ends")
+    return plane.as_padding(value, "everywhere" if value in plane.bounds else "from row ends")
 
 
 def _is_solid(count: Count, pixels: int, leniency: int) -> bool:
@@ -247,7 +244,7 @@ def _is_solid(count: Count, pixels: int, leniency: int) -> bool:
 def _lowest_in_a_corner(_: Index, plane: Plane) -> Padding | None:
     lowest, highest = plane.bounds
     may_vary = highest - lowest >= VARIED if isinstance(lowest, int) else highest > lowest
-    return Padding.of(plane, lowest) if lowest in plane.corners and may_vary else None
+    return plane.as_padding(lowest) if lowest in plane.corners and may_vary else None
 
 
 def _stands_apart(plane: Plane, count: Count) -> bool:
@@ -261,9 +258,9 @@ def _stands_apart(plane: Plane, count: Count) -> bool:
 def _borrowed(plane: Plane, in_samples: list[Padding]) -> Padding | None:
     for lent in in_samples:
         if lent.value in plane.bounds:
-            return Padding.of(plane, lent.value)
+            return plane.as_padding(lent.value)
         if lent.rule == "from row ends" and plane.corners.count(lent.value) >= 3:
-            return Padding.of(plane, lent.value, lent.rule)
+            return plane.as_padding(lent.value, lent.rule)
     return None
 
 

@@ -4,55 +4,22 @@ import itertools
 import math
 from collections.abc import Sequence
 from functools import partial
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..._kernels.survey import survey_integers, zigzag
 from ..._system.threads import Progress
-from ..pixels.block import Block, Index
+from ..pixels.block import Block, Index, Padding, Rule
 from ..pixels.stack import Stack
 from .subject import Subject
 
-Rule = Literal["everywhere", "from row ends", "in all channels"]
 #: Fewer different values than this, besides its padding, make a plane look like a drawing.
 VARIED = 32
 _LIMITS = {
     np.dtype(t): np.array([np.iinfo(t).min, np.iinfo(t).max], t) for t in (np.int16, np.uint16)
 }
-
-
-class Padding(NamedTuple):
-    """The pixels of a plane that are padding."""
-
-    value: Any
-    last: Any  # above `value` only where a file's tag gives a range
-    rule: Rule
-    #: "high" if it is the plane's highest value, and "constant" if it is its only one and a guess.
-    shade: Literal["low", "high", "constant"]
-
-    @classmethod
-    def of(
-        cls, plane: "Plane", value: Any, rule: Rule = "everywhere", last: Any = None
-    ) -> "Padding":
-        """`value`, or the range up to `last`, as the padding of `plane`."""
-        last, (lowest, highest) = value if last is None else last, plane.bounds
-        shade: Any = "low" if last < highest else "high" if lowest < value else "constant"
-        return cls(value, last, rule, shade)
-
-    @property
-    def is_one_value(self) -> bool:
-        """Whether it is all the pixels that have `value`, and no others."""
-        return self.rule == "everywhere" and self.value == self.last
-
-    def where(self, block: Block) -> NDArray[np.bool_]:
-        """Which pixels of `block` are padding."""
-        if self.rule == "in all channels":
-            return np.asarray((block.pixels == self.value).all(axis=2))
-        values = block.values if block.pixels.ndim == 3 else block.pixels
-        same = values == self.value if self.value == self.last else _between(values, self)
-        return _runs_from_row_ends(same) if self.rule == "from row ends" else same
 
 
 class Count(NamedTuple):
@@ -94,6 +61,12 @@ class Plane(NamedTuple):
         count = self.known_count(self.padding)
         others = count.others if count else ()
         return (min(others), max(others)) if len(others) > 2 else others
+
+    def as_padding(self, value: Any, rule: Rule = "everywhere", last: Any = None) -> Padding:
+        """`value`, or the range up to `last`, as the padding of this plane."""
+        last, (lowest, highest) = value if last is None else last, self.bounds
+        shade: Any = "low" if last < highest else "high" if lowest < value else "constant"
+        return Padding(value, last, rule, shade)
 
     def known_count(self, padding: Padding) -> Count | None:
         """The count of `padding`, if the first look has taken it."""
@@ -197,16 +170,3 @@ def _of_any(values: NDArray[Any], grey: bool) -> Plane:
     rest = values[np.isfinite(values)]
     bounds = rest.min(initial=np.inf).item(), rest.max(initial=-np.inf).item()
     return Plane(bounds, corners, finite, grey)
-
-
-def _between(values: NDArray[Any], padding: Padding) -> NDArray[np.bool_]:
-    return (values >= np.float64(padding.value)) & (values <= np.float64(padding.last))
-
-
-def _runs_from_row_ends(same: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    columns = np.arange(same.shape[1])
-    first_other = same.argmin(axis=1, keepdims=True)
-    last_other = columns[-1] - same[:, ::-1].argmin(axis=1, keepdims=True)
-    runs: NDArray[np.bool_] = (columns < first_other) | (columns > last_other)
-    runs[same.all(axis=1)] = True
-    return runs
