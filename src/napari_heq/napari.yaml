@@ -8,7 +8,7 @@ contributions:
   commands:
     - id: napari-heq.enhance
       title: Enhance contrast
-      python_name: napari_heq._napari.widgets.enhance:EnhanceWidget
+      python_name: napari_heq._napari.widgets.widget:EnhanceWidget
     # methods: commands
     - id: napari-heq.auto_contrast
       title: Auto contrast
@@ -70,13 +70,13 @@ contributions:
       python_name: napari_heq._napari.widgets.compare:CompareWidget
     - id: napari-heq.open_dicom_folder
       title: Open DICOM Series...
-      python_name: napari_heq._napari.files.opening:open_dicom_folder
+      python_name: napari_heq._napari.widgets.opening:open_dicom_folder
     - id: napari-heq.open_dicom_file
       title: Open DICOM File...
-      python_name: napari_heq._napari.files.opening:open_dicom_file
+      python_name: napari_heq._napari.widgets.opening:open_dicom_file
     - id: napari-heq.open_image
       title: Open Image with Its Geometry...
-      python_name: napari_heq._napari.files.opening:open_image
+      python_name: napari_heq._napari.widgets.opening:open_image
     - id: napari-heq.read_dicom
       title: Read DICOM
       python_name: napari_heq._napari.files.reader:reader_for

@@ -10,8 +10,8 @@ from numpy.testing import assert_array_equal
 from widgets import apply, click, workers
 
 import napari_heq as heq
-from napari_heq import _widgets
 from napari_heq._engine import steps
+from napari_heq._napari import widgets as method_widgets
 from napari_heq._napari.layers.rehearsal import Rehearsal
 from napari_heq._napari.layers.request import Request
 from napari_heq._napari.widgets import compiling
@@ -42,7 +42,7 @@ def rehearsed(qtbot, monkeypatch):
 
 
 def opened(qtbot, model, name="equalize"):
-    widget = getattr(_widgets, name)(model)
+    widget = getattr(method_widgets, name)(model)
     qtbot.addWidget(widget.native)
     return widget
 
@@ -76,7 +76,7 @@ def test_compiling_leaves_another_status_alone(qtbot, model, rehearsed):
 
 def test_deleting_a_widget_stops_its_compiling(qtbot, model, rehearsed):
     add_ct(model)
-    widget = _widgets.equalize(model)
+    widget = method_widgets.equalize(model)
     qtbot.waitUntil(lambda: len(rehearsed) == 1)
     with qtbot.waitSignal(widget.native.destroyed):
         widget.native.deleteLater()

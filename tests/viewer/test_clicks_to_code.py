@@ -50,8 +50,8 @@ def test_a_recipe_survives_the_widget_whole(viewer, qtbot, monkeypatch, tmp_path
     recipe.save(path)
     path.write_bytes(path.read_text().replace("\n", "\r\n").encode("utf-16"))
     answer_dialogs(monkeypatch, path)
-    click(qtbot, dock(viewer, "clahe").load_recipe)
-    widget = dock(viewer, recipe.method)  # one of another method has opened its own widget
+    widget = dock(viewer, "clahe")
+    click(qtbot, widget.load_recipe)
     apply(qtbot, widget)
     assert_array_equal(viewer.layers[1].data, recipe.apply(small_ct()), strict=True)
     click(qtbot, widget.save_recipe)

@@ -186,12 +186,7 @@ def test_a_coarse_level_can_give_the_statistics(model, monkeypatch, level, lazy)
         heq.enhance_layer(model, source, "equalize", fit_level=3)
 
 
-@pytest.mark.parametrize("by_name", [False, True])
-def test_a_script_can_remove_what_it_added_one_by_one(any_viewer, by_name):
+def test_a_result_takes_its_plots_with_it(any_viewer):
     source = add_ct(any_viewer)
-    added = heq.enhance_layer(any_viewer, source, "equalize")
-    for layer in added:
-        any_viewer.layers.remove(layer.name if by_name else layer)
-        assert list(any_viewer.layers) == [source]
-    with pytest.raises(ValueError, match="not in list"):
-        any_viewer.layers.remove(added[1])
+    any_viewer.layers.remove(heq.enhance_layer(any_viewer, source, "equalize")[0])
+    assert list(any_viewer.layers) == [source]

@@ -19,7 +19,7 @@ from volumes import CT, POSES, by_itk, write_volume
 
 import napari_heq as heq
 from napari_heq._io.formats import WRITTEN
-from napari_heq._napari.files.saving import save_result
+from napari_heq._napari.widgets.saving import save_result
 
 pytestmark = pytest.mark.filterwarnings("ignore:In this format")
 

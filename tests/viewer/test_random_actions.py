@@ -10,8 +10,8 @@ from qtpy.QtWidgets import QWidget
 from widgets import listeners, workers
 
 import napari_heq as heq
-from napari_heq import _widgets
-from napari_heq._napari.widgets.enhance import EnhanceWidget
+from napari_heq._napari import widgets as method_widgets
+from napari_heq._napari.widgets.widget import EnhanceWidget
 
 METHODS = ["auto_contrast", "equalize", "clahe", "stretch"]
 
@@ -22,7 +22,7 @@ class Session:
     def __init__(self, viewer, qtbot, rng):
         self._viewer, self._qtbot, self._rng = viewer, qtbot, rng
         self._dock = QWidget()
-        self._widgets = [EnhanceWidget(viewer), _widgets.stretch(viewer)]
+        self._widgets = [EnhanceWidget(viewer), method_widgets.stretch(viewer)]
         for widget in self._widgets:
             widget.native.setParent(self._dock)
         self._originals = []

@@ -9,9 +9,9 @@ from skimage import data
 from widgets import apply, click, dock, workers
 
 import napari_heq as heq
-from napari_heq import _widgets
 from napari_heq._engine import in_memory
 from napari_heq._methods import find_method
+from napari_heq._napari import widgets as method_widgets
 
 
 @pytest.mark.parametrize("part", range(3))  # a viewer is slow to open, so methods share one
@@ -84,7 +84,7 @@ def test_a_slider_and_its_field_follow_each_other(viewer, qtbot):
 
 
 def test_every_step_of_every_slider_is_valid(qapp, model, method):
-    widget = getattr(_widgets, method.__name__)(model)
+    widget = getattr(method_widgets, method.__name__)(model)
     for name, parameter in find_method(method).parameters.items():
         for step in range(0, 201, 4) if hasattr(widget[name], "slider") else ():
             widget[name].slider.value = step

@@ -16,7 +16,7 @@ from skimage import data
 from widgets import answer_dialogs, apply, click, dock, on_screen, settle
 
 import napari_heq as heq
-from napari_heq._napari.widgets.enhance import EnhanceWidget
+from napari_heq._napari.widgets.widget import EnhanceWidget
 
 PLACE = {"scale": (2.5, 0.7, 0.7), "units": ("mm",) * 3}
 VOLUME = {"axes": (0, 1, 2)}
@@ -259,7 +259,7 @@ def test_a_figure_has_its_text_as_text(model, qtbot, widget, monkeypatch, tmp_pa
     assert (np.ptp(picture, axis=-1) > 40).mean() > 0.03  # a composite, in colour
 
 
-def test_widgets_are_tabs_and_a_recipe_of_steps_finds_its_own(viewer, qtbot, monkeypatch, tmp_path):
+def test_widgets_are_tabs_and_any_takes_a_recipe_of_steps(viewer, qtbot, monkeypatch, tmp_path):
     add_ct(viewer)
     widgets = [dock(viewer, "clahe")]
     window = widgets[0].native.window()
@@ -269,10 +269,10 @@ def test_widgets_are_tabs_and_a_recipe_of_steps_finds_its_own(viewer, qtbot, mon
     recipe.save(tmp_path / "recipe.json")
     answer_dialogs(monkeypatch, tmp_path / "recipe.json")
     click(qtbot, widgets[-1].load_recipe)
-    widget = viewer.window.dock_widgets["Enhance contrast (napari-heq)"]
+    widget = widgets[-1]
     apply(qtbot, widget)
     assert_array_equal(viewer.layers[1].data, recipe.apply(small_ct()))
-    assert len(QMainWindow.tabifiedDockWidgets(window, widget.native.parent())) == 3
+    assert len(QMainWindow.tabifiedDockWidgets(window, widget.native.parent())) == 2
     assert window.height() <= height + 40  # the tabs' own
 
 

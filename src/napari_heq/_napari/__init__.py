@@ -1,1 +1,1 @@
-"""All that needs napari. Only `widgets`, and the dialogs in `files`, need Qt."""
+"""All that needs napari. Only `widgets` needs Qt."""

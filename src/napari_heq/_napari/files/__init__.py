@@ -1,1 +1,1 @@
-"""Opening and saving layers, and the sample."""
+"""The readers and writers that napari offers, and the sample."""

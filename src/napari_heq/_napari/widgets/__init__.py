@@ -1,11 +1,11 @@
-"""The widgets that the manifest names: `napari_heq._napari.widgets:<method>` for every method."""
+"""The widgets that the manifest names. A method's opens Enhance contrast with that one chosen."""
 
-from ..._methods import METHODS, find_method
-from .method import MethodWidget
+from ..._methods import METHODS
+from .widget import EnhanceWidget
 
 globals().update(
     {
-        name: type(name, (MethodWidget,), {"method": find_method(name), "__module__": __name__})
+        name: type(name, (EnhanceWidget,), {"starts_with": name, "__module__": __name__})
         for name in METHODS
     }
 )

@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Callable
 from concurrent.futures import Future
-from pathlib import Path
 from typing import Any
 
 from magicgui.widgets import Container, ProgressBar, PushButton
@@ -13,15 +12,12 @@ from napari.utils.notifications import show_error
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import (
     QDockWidget,
-    QFileDialog,
     QHBoxLayout,
     QLabel,
-    QMessageBox,
     QVBoxLayout,
     QWidget,
 )
 
-from ..._system.files import write_whole
 from ..._system.threads import Progress
 from ..layers.geometry import unwrap
 from ..layers.outline import Outline
@@ -164,19 +160,6 @@ class LayerWidget(Container[Any]):
         self._run, self._running_on = run, []
         self.progress.value = 0
         self.cancel.visible = self.progress.visible = self.running
-
-    def _save_text(self, text: str, title: str, name: str) -> None:
-        if path := self._ask_where_to_save(title, name):
-            write_whole(path, text.encode())
-
-    def _ask_where_to_save(self, title: str, name: str) -> str:
-        return QFileDialog.getSaveFileName(self.native, title, name, f"*{Path(name).suffix}")[0]
-
-    def _may_replace(self, path: str) -> bool:
-        question = f"{Path(path).name} already exists. Replace it?"
-        return not Path(path).exists() or (
-            QMessageBox.question(self.native, "Replace", question) == QMessageBox.StandardButton.Yes
-        )
 
     def _on_started(self) -> None:
         """Connect to the viewer: at first, and again if it is docked after it was closed."""

@@ -24,6 +24,7 @@ from ..layers.request import Request
 from .base import LayerWidget
 from .controls import align_labels
 from .docking import open_widget
+from .exports import save_text
 from .options import planned
 from .table import VALUE, FigureTable, title_of
 
@@ -158,9 +159,11 @@ class CompareWidget(LayerWidget):
 
     def _save_table(self) -> None:
         order = [self.table.name_in(row) for row in range(self.table.rowCount())]
-        self._save_text(self._results()[1].loc[order].to_csv(), "Save the table", "comparison.csv")
+        save_text(
+            self.native, self._results()[1].loc[order].to_csv(), "Save the table", "comparison.csv"
+        )
 
     def _save_counts(self) -> None:
         comparison = self._results()[0]
         text = counts_as_csv(comparison.histograms, comparison.place)
-        self._save_text(text, "Save the histograms", "histograms.csv")
+        save_text(self.native, text, "Save the histograms", "histograms.csv")

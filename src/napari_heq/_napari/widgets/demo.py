@@ -14,7 +14,7 @@ from ..._io.settings import as_layer
 from ..._system.files import write_whole
 from ..._system.threads import Progress
 from .docking import open_widget
-from .enhance import TITLE
+from .widget import TITLE
 
 
 def run_demo(file: Path | None, screenshot: Path | None) -> None:

@@ -1,130 +1,126 @@
-"""The controls of one step: its method, its presets and its own parameters."""
+"""The widget's list of steps: adding and removing them, and the presets that set them all."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from typing import Any
 
-from magicgui.widgets import ComboBox, Container, PushButton
-from qtpy.QtWidgets import QVBoxLayout, QWidget
+from qtpy.QtWidgets import QVBoxLayout
 
-from ..._methods import METHODS, find_method
-from ..._spec.method import Method
-from .controls import describe, keep_narrow, own_controls
+from ..._methods import find_method
+from ..._recipe import PRESETS, Recipe, plan_of
+from .step import CUSTOM, StepControls
 
-CUSTOM = "Custom"
-
-
-class Parameters(Container[Any]):
-    """A method's own controls, named as its parameters, under a list of its presets."""
-
-    def __init__(
-        self, method: Method, images: Callable[[], list[Any]], others: Sequence[str]
-    ) -> None:
-        """`others` are further entries for the list of presets, which someone else sees to."""
-        super().__init__()
-        self.method, self.margins = method, (0, 0, 0, 0)
-        defaults = {name: parameter.default for name, parameter in method.parameters.items()}
-        self._presets = {"Default": defaults}
-        self._presets |= {k[0].upper() + k[1:]: defaults | v for k, v in method.presets.items()}
-        self.own = own_controls(method, images)
-        preset = keep_narrow(ComboBox(choices=[*self._presets, *others, CUSTOM]))
-        self.extend(
-            [describe(preset, "preset", "Preset", "Settings that are known to work."), *self.own]
-        )
-        preset.visible = bool(method.presets or others)
-        preset.changed.connect(self._on_preset)
-        for control in self.own:
-            control.changed.connect(self._on_setting)
-        self._on_setting()
-
-    def values(self) -> dict[str, Any]:
-        """The parameters, as the method takes them."""
-        return {control.name: control.value for control in self.own}
-
-    def show_values(self, values: Mapping[str, Any]) -> None:
-        """Set the controls. A reference that was an array stays as it is."""
-        for control in self.own:
-            if values[control.name] is not None or not self.method.parameters[control.name].image:
-                control.value = values[control.name]
-
-    def name_preset(self, name: str | None = None) -> None:
-        """Show `name` as the preset, or else the one that the controls agree with."""
-        try:
-            own = self.values()
-        except ValueError:  # mistyped: the preview or Apply says so
-            return
-        with self["preset"].changed.blocked():
-            found = (key for key, values in self._presets.items() if values == own)
-            self["preset"].value = name or next(found, CUSTOM)
-
-    def _on_preset(self, name: str) -> None:
-        for parameter, value in self._presets.get(name, {}).items():
-            self[parameter].value = value
-
-    def _on_setting(self) -> None:
-        self.name_preset()
-        try:
-            own = self.values()
-        except ValueError:
-            return
-        for name, applies in self.method.only_if.items():
-            self[name].visible = applies(own)
+_NEXT = "clahe"  # what a new step starts on
 
 
-class StepControls:
-    """A list of methods over the chosen one's parameters. The others keep their settings."""
+class Steps:
+    """The steps that run, in order. The first of the user's own has the presets."""
 
     def __init__(
         self,
-        method: Method,
+        method: str,
+        layout: QVBoxLayout,
         images: Callable[[], list[Any]],
         on_change: Callable[[], None],
-        presets: Sequence[str] = (),
-        on_preset: Callable[[str], None] = lambda name: None,
     ) -> None:
-        """`presets` are offered with every method, and `on_preset` is told of the choice."""
-        self._images, self._on_change = images, on_change
-        self._presets, self._on_preset = presets, on_preset
-        self._known: dict[str, Parameters] = {}
-        titles = [(find_method(name).title, name) for name in METHODS]
-        self.method = keep_narrow(ComboBox(choices=titles, value=method.name))
-        self.method.native.setMaxVisibleItems(len(titles))
-        self.heading: Container[Any] = Container()
-        self.heading.margins = (0, 0, 0, 0)
-        self.heading.append(describe(self.method, "method", "Method", "How to enhance."))
-        self.remove = PushButton(text="\N{MINUS SIGN}", tooltip="Remove this step.", visible=False)
-        self.add = PushButton(text="+", tooltip="Add a step, which takes this one's result.")
-        for button in (self.remove, self.add):
-            button.max_width = 26
-            self.method.native.parent().layout().addWidget(button.native)
-        self.native = QWidget()
-        self._layout = QVBoxLayout(self.native)
-        self._layout.setContentsMargins(0, 0, 0, 0)
-        self._layout.addWidget(self.heading.native)
-        self._show_parameters()
-        self.method.changed.connect(self._on_method)
+        self._layout, self._images, self._on_change = layout, images, on_change
+        self.own: list[StepControls] = []
+        first = StepControls(
+            find_method(method), images, self._changed, [*PRESETS], self._on_preset
+        )
+        self._insert(first, 0)
+        # Auto contrast, which goes before a method that shows little in CT with no window.
+        self._lead: StepControls | None = None
+        self._leads = False
+        if first.parameters.method.needs_window:
+            self._lead = lead = StepControls(find_method("auto_contrast"), images, on_change)
+            lead.method.label, lead.method.enabled = "First", False
+            lead.add.visible, lead.remove.visible, lead.parameters.visible = False, True, False
+            lead.remove.clicked.connect(self._remove_lead)
+            layout.insertWidget(0, lead.native)
+
+    def __iter__(self) -> Iterator[StepControls]:
+        return iter([self._lead, *self.own] if self._lead and self._leads else self.own)
+
+    def __getitem__(self, number: int) -> StepControls:
+        return list(self)[number]
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)
 
     @property
-    def parameters(self) -> Parameters:
-        """The controls of the chosen method."""
-        return self._known[self.method.value]
+    def may_lead(self) -> bool:
+        """Whether Auto contrast would go first on CT with no window."""
+        return (
+            bool(self._lead) and len(self.own) == 1 and self.own[0].parameters.method.needs_window
+        )
 
-    def reset_choices(self) -> None:
-        """Bring the lists of layers up to date."""
-        for parameters in self._known.values():
-            parameters.reset_choices()
+    def lead_with_auto_contrast(self, wanted: bool) -> None:
+        """Put it first, or take it away. Once the user has removed it, it stays away."""
+        self._leads = wanted and self.may_lead
+        if self._lead:
+            self._lead.native.setVisible(self._leads)
 
-    def _show_parameters(self) -> None:
-        if (name := self.method.value) not in self._known:
-            self._known[name] = new = Parameters(find_method(name), self._images, self._presets)
-            self._layout.addWidget(new.native)
-            new["preset"].changed.connect(self._on_preset)
-            for control in new.own:
-                control.changed.connect(lambda _: self._on_change())
-        for parameters in self._known.values():
-            if parameters is not self.parameters:
-                parameters.visible = False
-        self.parameters.visible = True
+    def show_recipe(self, recipe: Recipe) -> None:
+        """Take the recipe's steps, and their parameters."""
+        self._remove_lead()
+        self._set_methods([name for name, _ in recipe.steps])
+        for step, (_, parameters) in zip(self.own, recipe.steps, strict=True):
+            step.parameters.show_values(parameters)
 
-    def _on_method(self) -> None:
-        self._show_parameters()
+    def _set_methods(self, names: Sequence[str]) -> None:
+        while len(self.own) > len(names):
+            self._remove(self.own[-1])
+        while len(self.own) < len(names):
+            self._add_after(self.own[-1])
+        for step, name in zip(self.own, names, strict=True):
+            step.method.value = name
+
+    def _add_after(self, step: StepControls) -> None:
+        new = StepControls(find_method(_NEXT), self._images, self._changed)
+        new.method.label = "Then"
+        self._insert(new, self.own.index(step) + 1)
+        self._changed()
+
+    def _insert(self, step: StepControls, place: int) -> None:
+        step.add.clicked.connect(lambda: self._add_after(step))
+        step.remove.clicked.connect(lambda: self._remove(step))
+        above = self._layout.indexOf(self.own[place - 1].native) if place else -1
+        self._layout.insertWidget(above + 1, step.native)
+        self.own.insert(place, step)
+
+    def _remove(self, step: StepControls) -> None:
+        first, second = self.own[:2]
+        if step is first:  # it has the presets, so it stays, and takes over from the second
+            step, first.method.value = second, second.method.value
+            with suppress(ValueError):  # a mistyped value is not carried over
+                first.parameters.show_values(second.parameters.values())
+        self.own.remove(step)
+        step.native.hide()
+        step.native.deleteLater()
+        self._changed()
+
+    def _remove_lead(self) -> None:
+        if self._lead:
+            self._lead.native.hide()
+            self._lead = None
+            self._on_change()
+
+    def _on_preset(self, name: str) -> None:
+        if name in PRESETS:
+            self.show_recipe(PRESETS[name])
+        elif name != CUSTOM:  # one of the first method's own, which stands alone
+            self._set_methods([self.own[0].method.value])
+        self._changed()
+
+    def _changed(self) -> None:
+        for step in self.own:
+            step.remove.visible = len(self.own) > 1
         self._on_change()
+        name = CUSTOM if len(self.own) > 1 else None
+        with suppress(ValueError):  # mistyped: the preview or Apply says so
+            own = [(step.method.value, step.parameters.values()) for step in self.own]
+            for key, recipe in PRESETS.items():
+                if own == [(each.method.name, each.parameters) for each in plan_of(recipe).steps]:
+                    name = key
+        self.own[0].parameters.name_preset(name)

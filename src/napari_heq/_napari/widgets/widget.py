@@ -1,24 +1,26 @@
-"""The workbench behind Enhance contrast and every method's own widget: preview, run and show."""
+"""Enhance contrast: any method, or several in a row, to preview, run and show."""
 
-from collections.abc import Sequence
-from typing import Any
+from contextlib import suppress
+from typing import Any, ClassVar
 
 from magicgui.widgets import CheckBox, ComboBox
 from napari.components import ViewerModel
 from napari.layers import Image
 
+from ..._curve.curve import Curve
 from ..._recipe import Recipe, plan_of
 from ..._spec.plan import Plan
 from ..._system.threads import Progress
 from ..layers.display import reset_display, shows_curve
 from ..layers.enhance import LayerJob, show_jobs
 from ..layers.family import cover_of, selection_kept
-from ..layers.frames import Frame
+from ..layers.frames import Frame, SliceEnhancer
 from ..layers.geometry import current_index, displayed_plane
 from ..layers.rehearsal import Rehearsal
 from ..layers.removal import remove_layers
 from ..layers.request import Request
 from ..plots.board import put_in_front
+from . import exports
 from .base import LayerWidget
 from .before import BeforeAndAfter
 from .channels import Channels
@@ -26,26 +28,30 @@ from .connections import later
 from .controls import align_labels, describe
 from .live import Inputs, LivePreview
 from .options import planned
-from .steps import StepControls
+from .saving import save_result
+from .steps import Steps
 
+TITLE = "Enhance contrast"
+_DOTS = "\N{HORIZONTAL ELLIPSIS}"
 NEW, REPLACE, DISPLAY = "new", "replace", "display"
 _OUTPUTS = [("A new layer", NEW), ("Replace my last result", REPLACE), ("Display only", DISPLAY)]
 _PAUSE_MS = 60  # in scrolling, before the status follows
 
 
-class Workbench(LayerWidget):
+class EnhanceWidget(LayerWidget):
     """Runs its steps on the chosen layers. The steps' controls are attributes, by their names."""
 
-    #: A subclass fills this, and then calls `_on_setting`.
-    steps: Sequence[StepControls] = ()
+    starts_with: ClassVar[str] = "auto_contrast"
+    steps: Steps = ()  # type: ignore[assignment]  # until it has been built
 
-    def __init__(self, viewer: ViewerModel) -> None:
+    def __init__(self, napari_viewer: ViewerModel) -> None:
         self._live: LivePreview | None = None
+        self._on_ct = False
         self._jobs: list[LayerJob] = []  # of the last run
         self._results: dict[Image, Image] = {}  # the last that was made of each source
         self._needs: list[str] = []  # what a loaded recipe was made with
         self.apply = self._button("Apply", "Enhance the whole layer.", self._apply)
-        super().__init__(viewer, pooling=True)
+        super().__init__(napari_viewer, pooling=True)
         self._channels = Channels(self._viewer, self["layer"], self._on_setting)
         self.append(self._channels.box)
         self._scrolled = later(self.native, self._report, _PAUSE_MS)
@@ -64,19 +70,31 @@ class Workbench(LayerWidget):
         self.reset = self._button("Reset display", "Take the curve off the layer.", self._reset)
 
         self._add_settings()
+        self.steps = Steps(self.starts_with, self._settings, self._images, self._on_steps)
         self._add_row(self.preview, self.plots, self.apply, self.reset)
         self._add_row(self.before, self.wipe, self.wipe_position)
         self._add_run_rows(lines=6)
+        self._add_exports()
         self.preview.changed.connect(self._on_preview)
         self.wipe.changed.connect(self._on_wipe)
         for control in (*self.shared, self.plots):
             control.changed.connect(self._on_setting)
+        self._on_started()
+        self._on_steps()
+
+    def __getitem__(self, key: Any) -> Any:
+        return self.method if key == "method" else super().__getitem__(key)
 
     def __getattr__(self, name: str) -> Any:
-        for step in self.steps:
+        for step in self.steps.own if self.steps else ():
             if (control := step.parameters.get_widget(name)) is not None:
                 return control
         return super().__getattr__(name)
+
+    @property
+    def method(self) -> Any:
+        """The first step's list of methods."""
+        return self.steps.own[0].method
 
     @property
     def status(self) -> str:
@@ -91,9 +109,8 @@ class Workbench(LayerWidget):
         return (self._live is not None and self._live.busy) or self._before.busy
 
     def show_recipe(self, recipe: Recipe) -> None:
-        """Set the controls from a recipe that has this widget's steps."""
-        for step, (_, parameters) in zip(self.steps, recipe.steps, strict=True):
-            step.parameters.show_values(parameters)
+        """Set the steps and all the controls from any recipe."""
+        self.steps.show_recipe(recipe)
         self._needs = plan_of(recipe).needs
         self.shared.show_values(
             ({} if "mask" in self._needs else {"mask": None}) | dict(recipe.parameters)
@@ -162,6 +179,78 @@ class Workbench(LayerWidget):
             self._report()
 
         self._start(work, finish, sources)
+
+    def _add_exports(self) -> None:
+        button = self._button
+        self.save_figure = button(
+            f"Save figure{_DOTS}",
+            "Before, after and the plots, for a paper.",
+            lambda: exports.save_figure(self.native, self._require_shown("result")),
+        )
+        self.save_result = button(
+            f"Save result{_DOTS}", "Write the last result to a file.", self._save_result
+        )
+        self.freeze = button(
+            "Freeze this curve", "Keep this slice's curve, to use on other layers.", self._freeze
+        )
+        self.copy = button("Copy as Python", "Copy the call that repeats this.", self._copy)
+        self.save_counts = button(
+            f"Save histograms{_DOTS}", "Save this slice's counts as CSV.", self._save_counts
+        )
+        self.save_recipe = button(
+            f"Save recipe{_DOTS}",
+            "Save these settings.",
+            lambda: exports.save_recipe(self.native, self._arguments(self["layer"].value)[0]),
+        )
+        self.load_recipe = button(f"Load recipe{_DOTS}", "Load saved settings.", self._load_recipe)
+        self._add_row(self.save_figure, self.save_result)
+        self._add_row(self.freeze, self.copy)
+        self._add_row(self.save_counts, self.save_recipe, self.load_recipe)
+
+    def _require_shown(self, what: str) -> list[tuple[Frame, Image]]:
+        if not (shown := self._shown()):
+            raise ValueError(f"There is no {what} yet. Turn on Preview, or press Apply.")
+        return shown
+
+    def _copy(self) -> None:
+        no_plots = {} if self.plots.value else {"plots": False}
+        runs = [(source, *self._arguments(source)) for source in self._sources()]
+        runs = [(source, plan, others | no_plots) for source, plan, others in runs]
+        exports.copy_as_python(self._viewer, runs)
+
+    def _save_counts(self) -> None:
+        frames = [frame for frame, _ in self._require_shown("histogram")]
+        sources = [frame.request.source for frame in frames]
+        exports.save_counts(self.native, frames[self._chosen(sources)])
+
+    def _save_result(self) -> None:
+        """Of several channels, save the one that is chosen as Image."""
+        made = {j.request.source: j.layer for j in self._jobs if not j.request.display_only}
+        if not (made := made or self._results):
+            raise ValueError("There is no result to save. Press Apply, with a new layer as Output.")
+        save_result(self.native, self._viewer, list(made.values())[self._chosen(list(made))])
+
+    def _load_recipe(self) -> None:
+        if recipe := exports.ask_for_recipe(self.native):
+            self.show_recipe(recipe)
+
+    def _freeze(self) -> None:
+        if self.running:
+            return
+        request = self._request(None)
+        request.plan.require_one_curve("Save a recipe instead, or choose a global method.")
+        options = self.shared.values()
+
+        def finish(curve: Curve) -> None:
+            previewed, self.preview.value = self.preview.value, False
+            self.show_recipe(Recipe("apply_curve", curve=curve))
+            self.shared.show_values(options)
+            self.preview.value = previewed
+            self.say("The curve is frozen. Choose another image to apply it to, or save it.")
+
+        self._start(
+            lambda progress: SliceEnhancer().curve(request, progress)[1], finish, [request.source]
+        )
 
     def _reset(self) -> None:
         for source in self._sources():
@@ -246,6 +335,9 @@ class Workbench(LayerWidget):
             self.say("The wipe shows in 2-D display, with the grid off.")
 
     def _on_setting(self) -> None:
+        method = self.steps.own[0].parameters.method
+        has_window = self._on_ct and self.shared.window_of(self["layer"].value, method)
+        self.steps.lead_with_auto_contrast(self._on_ct and not has_window)
         self.shared.follow_method(self.steps[0].parameters.method)
         self.reset.visible = any(map(shows_curve, self._channels.sources()))
         self.shared.offer_pooling(self.output.value != DISPLAY)  # a colormap serves all slices
@@ -256,13 +348,18 @@ class Workbench(LayerWidget):
             self._live.update()
             self._live.bring_forward()
 
-    def _add_step(self, step: StepControls, place: int) -> None:
-        self.steps = [*self.steps[:place], step, *self.steps[place:]]
-        self._settings.insertWidget(place, step.native)
-
-    def _align(self) -> None:
+    def _on_steps(self) -> None:
         own = (part for step in self.steps for part in (step.heading, step.parameters))
         align_labels(self, self.shared, *own)
+        self._on_setting()
+
+    def _follow_layer(self) -> None:
+        super()._follow_layer()
+        self._on_ct = False
+        if self.steps.may_lead and (layer := self["layer"].value) is not None:
+            self._to_layer.add(layer.events, "contrast_limits", self._on_setting)
+            with suppress(ValueError, TypeError, OSError):  # the preview or Apply says so
+                self._on_ct = Request(self._viewer, layer, self.method.value, {}).is_ct
 
     def _on_started(self) -> None:
         super()._on_started()

@@ -9,8 +9,8 @@ from qtpy.QtWidgets import QProgressDialog, QWidget
 
 from ..._system.threads import Progress
 from ..._system.warning import collected_warnings
-from ..widgets.background import BackgroundRun
-from ..widgets.base import explain
+from .background import BackgroundRun
+from .base import explain
 
 _running: dict[QProgressDialog, BackgroundRun] = {}  # no widget owns these
 

@@ -11,7 +11,7 @@ from ..._io.files import existing, series_at
 from ..._io.formats import FORMATS
 from ..._io.series import Series, chosen, note_passed_over
 from ..._system.threads import Progress
-from .reader import layer_data
+from ..files.reader import layer_data
 from .tasks import start
 
 
