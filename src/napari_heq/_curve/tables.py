@@ -1,8 +1,8 @@
 """A curve's points as CSV, read back in the forms that spreadsheets give it."""
 
-import codecs
 import csv
 import io
+import json
 import re
 from pathlib import Path
 
@@ -26,21 +26,12 @@ def read_csv(path: Path) -> tuple[list[float], list[float]]:
         content = file.read(_LARGEST_FILE + 1)
     if len(content) > _LARGEST_FILE:
         raise ValueError("It is far too large. Choose a file that Curve.save wrote.")
-    delimiter, cells = _cells(_decoded(content))
+    delimiter, cells = _cells(content.decode(json.detect_encoding(content), "replace"))
     mark = _decimal_mark([text for _, *texts in cells for text in texts], delimiter)
     return (
         [_number(text, mark, line, "input") for line, text, _ in cells],
         [_number(text, mark, line, "output") for line, _, text in cells],
     )
-
-
-def _decoded(content: bytes) -> str:
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return content.decode("utf-16", "replace")
-    try:
-        return content.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return content.decode("cp1252", "replace")
 
 
 def _cells(text: str) -> tuple[str, list[tuple[int, str, str]]]:

@@ -18,11 +18,11 @@ from .._engine.driver import run
 from .._engine.pixels.block import Block, Index, brightness
 from .._engine.pixels.inputs import load
 from .._engine.pixels.stack import SLAB_PIXELS, Stack
-from .._engine.selection.subject_pass import with_subjects
 from .._engine.selection.survey import Survey
 from .._spec.options import Options
 from .._spec.plan import Step
 from .._system.threads import Progress
+from .plain_subject import plain_subject
 
 SEEING = ("visibility", "grain")
 _MOST_IMAGES = 16
@@ -82,17 +82,16 @@ def visibility_and_grain(call: Call, progress: Progress) -> dict[str, float]:
 
 
 def _scene(image: Stack, progress: Progress) -> _Scene:
-    survey = with_subjects([image], Survey.of([image], progress), progress, plain=True)
+    survey = Survey.of([image], progress)
     shape, loops = image.layout.image_shape, len(image.layout.loops)
-    plain, subject = np.empty(shape), np.empty(shape, bool)
+    plain = np.empty(shape)
 
     def copy(block: Block) -> None:
         where: Any = (*block.plane[loops:], block.rows)
-        subject[where] = block.members()
-        block = replace(block, subject=None)
         plain[where] = np.where(block.members(), block.values, np.nan)
 
     survey.each([image], copy, progress)
+    subject = plain_subject(plain)
     with np.errstate(over="ignore", invalid="ignore"):
         detail = _detail(plain)
         energy = ndimage.uniform_filter(detail**2, 5, axes=(-2, -1))

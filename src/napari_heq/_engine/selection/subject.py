@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage
 
 from ..._kernels.cells import clear_connected, shrunk, smoothed, stretch_and_count
 from ..._kernels.pixel import Ramp
@@ -62,14 +61,8 @@ def find_in_cells(
     step: int,
     ramp: Ramp,
     padding: float,
-    *,
-    plain: bool,
 ) -> Subject:
-    """The subject, from each cell's sum of offsets along `ramp`. `padding` is NaN for none.
-
-    `plain` leaves out every refinement. It is the rule by which methods are judged, and must
-    stay as it is when theirs improves.
-    """
+    """The subject, from each cell's sum of offsets along `ramp`. `padding` is NaN for none."""
     (rows, columns), width = sums.shape, sums.shape[1] + 2
     known, means, v = smoothed(sums, counts)
     smooth = v[known]
@@ -86,15 +79,13 @@ def find_in_cells(
     threshold = _otsu(stretch_and_count(v, known, low, high))
     rim = (known > shrunk(known, width, 3)).nonzero()[0]
     on_rim = v[rim]
-    level = _surround(np.sort(on_rim), threshold, plain=plain)
+    level = _surround(np.sort(on_rim), threshold)
     if level is None:
         return everything
 
     cut, dark = (level + threshold) / 2, level < 0.5
     cells = shrunk(known & ((v > cut) if dark else (v < cut)), width, 2, regrown=True)
-    if plain:
-        cells = ndimage.binary_fill_holes(cells.reshape(-1, width)).reshape(-1) & known
-    elif cells.any():
+    if cells.any():
         # What has all but the padding's value has been blanked out, as the vessels are in a
         # perfusion map. Then the rest is no surround.
         if not math.isnan(padding):
@@ -156,7 +147,7 @@ def _is_tissue_beside_bone(
     return bool(2 * np.count_nonzero(islands) < np.count_nonzero(cells))
 
 
-def _surround(rim: _Floats, threshold: float, *, plain: bool) -> float | None:
+def _surround(rim: _Floats, threshold: float) -> float | None:
     """The level of the surround, from 0 to 1, if the sorted values of the rim show one."""
 
     def within(distance: float, level: float) -> _Floats:
@@ -166,8 +157,6 @@ def _surround(rim: _Floats, threshold: float, *, plain: bool) -> float | None:
 
     level = middle(rim)
     levels = [level] * (within(_NEAR, level).size >= rim.size / 2 and not 0.2 < level < 0.8)
-    if plain:
-        return levels[0] if levels else None
     # A body may touch the rim. Then the rim is air or tissue, with little between the two, while
     # the sky or the shadows of a photograph fade into the rest.
     for end in (rim[: bisect_right(rim.data, 0.2)], rim[bisect_left(rim.data, 0.8) :]):

@@ -18,14 +18,12 @@ from .subject import Subject, ceilings, cell_size, find_in_cells, without_empty_
 from .survey import Survey
 
 
-def with_subjects(
-    stacks: Sequence[Stack], survey: Survey, progress: Progress, *, plain: bool = False
-) -> Survey:
+def with_subjects(stacks: Sequence[Stack], survey: Survey, progress: Progress) -> Survey:
     """`survey` in which only each plane's subject counts. Neither a mask nor a window sways it."""
 
     def in_part(part: Stack, number: int, progress: Progress) -> dict[Index, Subject]:
         own = survey._replace(planes=[survey.planes[number]])
-        return _subjects(part, own, progress, plain=plain)
+        return _subjects(part, own, progress)
 
     found: dict[int, dict[Index, Subject]] = defaultdict(dict)
     for number, more in in_parts(stacks, in_part, progress, whole_planes=True):
@@ -37,11 +35,9 @@ def with_subjects(
             survey._replace(planes=[planes]),
         )
         for place, (index, ceiling) in enumerate(zip(planes, ceilings(subjects), strict=True)):
-            if ceiling is not None and not plain:
+            if ceiling is not None:
                 hot = stacks[number].at(index)
-                subjects[place] = _subjects(hot, of_stack, progress, plain=False, ceiling=ceiling)[
-                    index
-                ]
+                subjects[place] = _subjects(hot, of_stack, progress, ceiling)[index]
         subjects = without_empty_planes(subjects)
         pairs = zip(planes.items(), subjects, strict=True)
         pooled.append({index: plane._replace(subject=own) for (index, plane), own in pairs})
@@ -49,7 +45,7 @@ def with_subjects(
 
 
 def _subjects(
-    stack: Stack, survey: Survey, progress: Progress, *, plain: bool, ceiling: float | None = None
+    stack: Stack, survey: Survey, progress: Progress, ceiling: float | None = None
 ) -> dict[Index, Subject]:
     (rows, columns), step, lock = stack.shape[-2:], cell_size(stack.shape[-2:]), threading.Lock()
     subjects: dict[Index, Subject] = {}
@@ -82,7 +78,7 @@ def _subjects(
             np.minimum(cells[0], cells[1] * ramp.offsets(np.array(ceiling)), out=cells[0])
         plane = survey.planes[0][index]
         padding = float(plane.padding.value - survey.origin) if plane.padding else math.nan
-        subjects[index] = find_in_cells(cells[0], cells[1], step, ramp, padding, plain=plain)
+        subjects[index] = find_in_cells(cells[0], cells[1], step, ramp, padding)
 
     def sums_of_each(block: Block) -> list[Any]:
         return [sums_of(block.split(number)) for number in range(block.planes)]
