@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any, TypeVar
 
 from ..._system.cluster import spread
-from ..._system.threads import Progress
+from ..._system.threads import Progress, parallel_map
 from ..._system.warning import collected_warnings, warn_caller
 from .stack import Stack, Where
 
@@ -28,6 +28,8 @@ def in_parts(
     numbers = range(len(stacks))
     if progress.cluster and len(stacks) > 1:
         done = spread(partial(_unless_streamed, stacks, work), numbers, progress)
+    elif isinstance(stacks, list) and len(stacks) > 1:  # they are all open, so threads can share
+        done = iter(parallel_map(partial(_unless_streamed, stacks, work), numbers))
     else:
         done = (None for _ in numbers)
     for number, found in enumerate(done):

@@ -58,10 +58,12 @@ def _chosen(count: int) -> list[int]:
 
 
 def _planes(image: Stack, indices: list[Index]) -> Sequence[Stack]:
-    """These planes. Lazy ones are read together and once, if they are small enough to keep."""
+    """These planes. If they are small enough to keep, lazy ones are read together and once."""
     planes = _Planes(image, indices)
-    if not is_lazy(image.arrays[0]) or len(planes) * planes[0].pixels > limits.SLAB_PIXELS:
+    if len(planes) * planes[0].pixels > limits.SLAB_PIXELS:
         return planes
+    if not is_lazy(image.arrays[0]):
+        return list(planes)
     arrays = load(*(image.arrays[0][plane.where] for plane in planes))
     return [image.part(p.where, [a, None, None]) for p, a in zip(planes, arrays, strict=True)]
 
