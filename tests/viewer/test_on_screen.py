@@ -119,6 +119,11 @@ def test_on_ct_with_no_window_clahe_starts_with_auto_contrast(viewer, qtbot):
     layer.contrast_limits = (0, 80)
     assert steps() == ["clahe"]
     layer.reset_contrast_limits("data")
+    widget.method.value = "equalize"
+    assert steps() == ["equalize"]
+    widget["layer"].value = add_ct(viewer, name="other", metadata={"modality": "CT"})
+    widget.method.value = "clahe"
+    assert steps() == ["auto_contrast", "clahe"]
     click(qtbot, widget.steps[0].remove)
     assert steps() == ["clahe"]
     assert widget.shared["axes"].value == "slice"

@@ -29,18 +29,18 @@ class Steps:
             find_method(method), images, self._changed, [*PRESETS], self._on_preset
         )
         self._insert(first, 0)
-        # Auto contrast, which goes before a method that shows little in CT with no window.
-        self._lead: StepControls | None = None
+        #: Auto contrast, which goes before a method that shows little in CT with no window.
+        self.lead: StepControls | None = None
         self._leads = False
         if first.parameters.method.needs_window:
-            self._lead = lead = StepControls(find_method("auto_contrast"), images, on_change)
+            self.lead = lead = StepControls(find_method("auto_contrast"), images, on_change)
             lead.method.label, lead.method.enabled = "First", False
             lead.add.visible, lead.remove.visible, lead.parameters.visible = False, True, False
             lead.remove.clicked.connect(self._remove_lead)
             layout.insertWidget(0, lead.native)
 
     def __iter__(self) -> Iterator[StepControls]:
-        return iter([self._lead, *self.own] if self._lead and self._leads else self.own)
+        return iter([self.lead, *self.own] if self.lead and self._leads else self.own)
 
     def __getitem__(self, number: int) -> StepControls:
         return list(self)[number]
@@ -48,18 +48,11 @@ class Steps:
     def __len__(self) -> int:
         return sum(1 for _ in self)
 
-    @property
-    def may_lead(self) -> bool:
-        """Whether Auto contrast would go first on CT with no window."""
-        return (
-            bool(self._lead) and len(self.own) == 1 and self.own[0].parameters.method.needs_window
-        )
-
     def lead_with_auto_contrast(self, wanted: bool) -> None:
         """Put it first, or take it away. Once the user has removed it, it stays away."""
-        self._leads = wanted and self.may_lead
-        if self._lead:
-            self._lead.native.setVisible(self._leads)
+        self._leads = wanted and len(self.own) == 1 and self.own[0].parameters.method.needs_window
+        if self.lead:
+            self.lead.native.setVisible(self._leads)
 
     def show_recipe(self, recipe: Recipe) -> None:
         """Take the recipe's steps, and their parameters."""
@@ -101,9 +94,9 @@ class Steps:
         self._changed()
 
     def _remove_lead(self) -> None:
-        if self._lead:
-            self._lead.native.hide()
-            self._lead = None
+        if self.lead:
+            self.lead.native.hide()
+            self.lead = None
             self._on_change()
 
     def _on_preset(self, name: str) -> None:

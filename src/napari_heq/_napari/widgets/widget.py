@@ -349,14 +349,15 @@ class EnhanceWidget(LayerWidget):
             self._live.bring_forward()
 
     def _on_steps(self) -> None:
-        own = (part for step in self.steps for part in (step.heading, step.parameters))
+        steps = filter(None, (self.steps.lead, *self.steps.own))
+        own = (part for step in steps for part in (step.heading, step.parameters))
         align_labels(self, self.shared, *own)
         self._on_setting()
 
     def _follow_layer(self) -> None:
         super()._follow_layer()
         self._on_ct = False
-        if self.steps.may_lead and (layer := self["layer"].value) is not None:
+        if self.steps.lead and (layer := self["layer"].value) is not None:
             self._to_layer.add(layer.events, "contrast_limits", self._on_setting)
             with suppress(ValueError, TypeError, OSError):  # the preview or Apply says so
                 self._on_ct = Request(self._viewer, layer, self.method.value, {}).is_ct
