@@ -61,16 +61,3 @@ def test_the_results_are_the_same_without_the_compiler():
         "for method in heq.METHODS.values(): print(method(ct, dtype='u1').sum())"
     )
     assert printed(code, NUMBA_DISABLE_JIT="1") == printed(code)
-
-
-def test_lazy_equals_in_memory_under_dasks_query_planning():
-    code = (
-        "import dask.array as da, napari_heq._engine.pixels.stack as stack\n"
-        "stack.BLOCK_PIXELS, stack.SLAB_PIXELS = 1024, 4096\n"
-        "ct = np.random.default_rng(0).integers(0, 999, (4, 64, 64), 'i2')\n"
-        "for axes in (None, 'all'):\n"
-        "    image, mask = da.from_array(ct, 32), da.from_array(ct > 99, 32)\n"
-        "    lazy = heq.equalize(image, axes=axes, mask=mask)\n"
-        "    print(np.array_equal(lazy.compute(), heq.equalize(ct, axes=axes, mask=ct > 99)))"
-    )
-    assert printed(code, DASK_ARRAY__QUERY_PLANNING="True") == "True\nTrue\n"

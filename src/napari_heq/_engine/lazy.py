@@ -5,16 +5,18 @@ then mapped by a task for each chunk. The fit streams the image as often as the 
 a cluster hands each pass to the workers. All these tasks read the input themselves: as their
 dependency, all of it would stay in memory from the first pass on.
 
-The call and the fits travel as the items of object arrays, so the graph is all `map_blocks`.
+No task returns a tuple or a callable. From dask's cache, which napari turns on, that would be run.
 """
 
+import itertools
 from contextlib import nullcontext
 from functools import partial
 from typing import Any
 
 import dask.array as da
 import numpy as np
-from numpy.typing import NDArray
+from dask.delayed import delayed
+from dask.highlevelgraph import HighLevelGraph
 
 from .._system.cluster import cluster_client
 from .._system.threads import Passes, Progress
@@ -23,6 +25,7 @@ from .chunks import chunks_of, is_large, map_chunk
 from .findings import Findings
 from .in_memory import enhance_images
 from .mappings.output import as_alpha
+from .pixels.block import Index
 from .pixels.inputs import is_lazy, unmasked
 from .pixels.layout import require_selection
 from .steps import Fit, fit_image
@@ -34,7 +37,7 @@ def run_lazily(call: Call) -> Any:
     # A lazy mask can only be checked as part of the graph.
     checked = is_lazy(call.mask) and call.finest is None and not call.memo.kept
     selects_any = call.mask.any() if checked else da.asarray(True)
-    shared = da.from_array(_boxed(call, 0), chunks=1, name=f"enhance-call-{call.memo.name}")
+    shared = delayed(call, f"enhance-call-{call.memo.name}", traverse=False)
     build = _by_chunks if is_large(call) or call.finest or call.memo.kept else _by_images
     images, alpha = build(call, shared, selects_any), None
     if layout.alpha:
@@ -63,10 +66,9 @@ def _by_images(call: Call, shared: Any, selects_any: Any) -> Any:
 
 
 def _enhance_image(
-    shared: Any, selects_any: bool, pixels: Any, mask: Any = None, block_id: Any = None
+    call: Call, selects_any: bool, pixels: Any, mask: Any = None, block_id: Any = None
 ) -> Any:
     require_selection(selects_any)
-    call: Call = _unboxed(shared)
     where = call.stack.at(block_id[: len(call.layout.loops)]).where
     if mask is not None:
         mask = np.asarray(mask[..., 0] if call.stack.colour else mask)
@@ -94,49 +96,43 @@ def _by_chunks(call: Call, shared: Any, selects_any: Any) -> Any:
 
 
 def _fits(call: Call, shared: Any, selects_any: Any) -> Any:
-    """An array that has each image's fit as a chunk."""
-    known = np.full(call.layout.loops, None, object)
-    for index, fitted in call.memo.kept.items():
-        known[index] = fitted
-    return da.map_blocks(
-        _fit_image,
-        da.from_array(known, chunks=1, name=f"enhance-known-{call.memo.name}"),
-        shared,
-        selects_any,
-        name=f"enhance-fit-{call.memo.name}",
-        meta=np.empty((0,) * known.ndim, object),
-    )
+    """An array that has each image's fit as a chunk.
+
+    Its graph is built by hand. With `map_blocks`, dask would fuse the fit into every chunk's task,
+    and on a cluster those would wait for each other for good.
+    """
+    name, loops = f"enhance-fit-{call.memo.name}", call.layout.loops
+    checked = (selects_any.name,)
+    tasks: dict[Any, Any] = {
+        (name, *index): (
+            partial(_fit_image, index, call.memo.kept.get(index)),
+            shared.key,
+            checked,
+        )
+        for index in itertools.product(*map(range, loops))
+    }
+    graph = HighLevelGraph.from_collections(name, tasks, [shared, selects_any])
+    chunks = [(1,) * size for size in loops]
+    return da.Array(graph, name, chunks, meta=np.empty((0,) * len(loops), object))
 
 
-def _fit_image(known: Any, shared: Any, selects_any: bool, block_id: Any = None) -> NDArray[Any]:
+def _fit_image(index: Index, fitted: Fit | None, call: Call, selects_any: bool) -> Fit:
     require_selection(selects_any)
-    call: Call = _unboxed(shared)
-    fitted: Fit | None = _unboxed(known)
     if fitted is None:
         streamed = any(
-            each.stack.at((0,) * len(block_id)).streamed for each in (call, call.finest) if each
+            each.stack.at((0,) * len(index)).streamed for each in (call, call.finest) if each
         )
         with cluster_client(default=False) if streamed else nullcontext() as client:
-            fitted = fit_image(call, block_id, Passes(Progress(), client))
+            fitted = fit_image(call, index, Passes(Progress(), client))
     _warn_once(call, fitted.findings)
-    return _boxed(fitted, len(block_id))
+    return fitted
 
 
-def _map_chunk(edges: list[Any], shared: Any, fitted: Any, block_id: Any = None) -> Any:
+def _map_chunk(edges: list[Any], call: Call, fitted: Fit, block_id: Any = None) -> Any:
     *where, columns = (
         slice(*map(int, e[i : i + 2])) for e, i in zip(edges, block_id, strict=False)
     )
-    return map_chunk(_unboxed(shared), _unboxed(fitted), tuple(where), columns)
-
-
-def _boxed(item: Any, ndim: int) -> NDArray[Any]:
-    box = np.empty((1,) * ndim, object)
-    box.flat[0] = item
-    return box
-
-
-def _unboxed(box: Any) -> Any:
-    return np.asarray(box, object).item()
+    return map_chunk(call, fitted, tuple(where), columns)
 
 
 def _meta(call: Call, ndim: int) -> Any:
