@@ -12,8 +12,7 @@ from numpy.typing import ArrayLike
 
 from ._curve.curve import Curve
 from ._engine.call import Call
-from ._engine.pixels.inputs import as_array, is_lazy
-from ._engine.pixels.layout import require_selection
+from ._engine.pixels.masks import require_selection
 from ._engine.pixels.stack import Stack
 from ._engine.steps import curve_of, survey_pooled
 from ._engine.steps import fit as fit_region
@@ -24,6 +23,7 @@ from ._io.series import Series
 from ._methods import METHODS, find_method
 from ._recipe import Recipe, plan_of
 from ._spec.plan import Plan, Step
+from ._system.arrays import as_array, is_lazy
 from ._system.cluster import cluster_client
 from ._system.threads import Passes, Progress
 

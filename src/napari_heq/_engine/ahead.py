@@ -4,12 +4,12 @@ import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 
+from .._system.arrays import is_lazy, load
 from .._system.cluster import cluster_client
 from .._system.threads import Passes, Progress
 from .call import Call
 from .pixels.block import Index
-from .pixels.inputs import is_lazy, load
-from .pixels.layout import require_selection
+from .pixels.masks import require_selection
 from .steps import fit_image
 
 

@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 
 from .._spec.plan import Plan
+from .._system.arrays import as_array, axis_names, is_lazy, is_masked
 from .._system.memo import Memo
 from .._system.memory import require_memory
 from .findings import Findings
 from .mappings.output import Output, fixed_range
 from .pixels.block import Index
-from .pixels.inputs import aligned, as_array, axis_names, is_lazy, is_masked, selection
 from .pixels.layout import Layout
+from .pixels.masks import aligned, selection
 from .pixels.stack import Stack
 from .reference import Reference
 

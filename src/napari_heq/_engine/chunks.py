@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._system.arrays import is_lazy
 from .._system.cluster import lives_on_cluster
 from .._system.threads import Progress
 from .call import Call
 from .pixels import stack as limits
-from .pixels.inputs import is_lazy
 from .pixels.stack import Stack, Where
 from .steps import Fit, apply
 

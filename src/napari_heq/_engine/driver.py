@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._spec.plan import Plan
+from .._system.arrays import is_labelled, is_lazy, is_masked, load, masked_module, unmasked
 from .._system.threads import Progress
 from .call import Call
 from .in_memory import enhance_images
 from .mappings.output import as_alpha
-from .pixels.inputs import is_labelled, is_lazy, is_masked, load, masked_module, unmasked
-from .pixels.layout import require_selection
+from .pixels.masks import require_selection
 
 
 def enhance(plan: Plan, image: Any, mask: Any = None, reference: Any = None) -> Any:

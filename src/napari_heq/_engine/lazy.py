@@ -18,6 +18,7 @@ import numpy as np
 from dask.delayed import delayed
 from dask.highlevelgraph import HighLevelGraph
 
+from .._system.arrays import is_lazy, unmasked
 from .._system.cluster import cluster_client
 from .._system.threads import Passes, Progress
 from .call import Call
@@ -26,8 +27,7 @@ from .findings import Findings
 from .in_memory import enhance_images
 from .mappings.output import as_alpha
 from .pixels.block import Index
-from .pixels.inputs import is_lazy, unmasked
-from .pixels.layout import require_selection
+from .pixels.masks import require_selection
 from .steps import Fit, fit_image
 
 

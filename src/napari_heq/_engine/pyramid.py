@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from .._spec.plan import Step
+from .._system.arrays import nearest
 from .call import Call
 from .mappings.tiles import tile_counts
-from .pixels.layout import nearest
 from .pixels.stack import Stack
 from .selection.padding import stated_padding
 from .selection.planes import Plane

@@ -3,9 +3,10 @@
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from .._system.arrays import as_array
 from .._system.warning import warn_caller
-from .pixels.inputs import as_array, selection
 from .pixels.layout import Layout, axis_numbers
+from .pixels.masks import selection
 from .pixels.stack import Stack, Where
 from .statistics.histogram import Histogram
 from .statistics.region import Region

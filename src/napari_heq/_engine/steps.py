@@ -21,6 +21,7 @@ from numpy.typing import NDArray
 from .._curve.curve import Curve
 from .._kernels.casting import FLOAT_MAX
 from .._kernels.pixel import Ramp
+from .._system.arrays import nearest
 from .._system.threads import Progress, parallel_map
 from .call import Call
 from .findings import Findings
@@ -31,7 +32,6 @@ from .mappings.mapping import Mapping
 from .mappings.output import Output, checked_units, fixed_range, keeps_units, own_range
 from .mappings.planes import PlaneByPlane
 from .pixels.block import Block, Index
-from .pixels.layout import nearest
 from .pixels.stack import Stack
 from .pyramid import borrowed_survey
 from .reference import Target

@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 from skimage.transform import resize
 
 from .._engine.pixels.block import Block
-from .._engine.pixels.inputs import is_lazy
-from .._engine.pixels.layout import Layout, nearest
+from .._engine.pixels.layout import Layout
 from .._engine.pixels.stack import Stack
 from .._engine.selection.survey import Survey
 from .._kernels.casting import saturate
 from .._spec.options import Options
+from .._system.arrays import is_lazy, nearest
 from .._system.memory import require_memory
 from .._system.threads import Progress, parallel_map
 from .scan import Scan

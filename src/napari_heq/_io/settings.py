@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._engine.pixels.inputs import as_array, axis_names, is_lazy
+from .._system.arrays import as_array, axis_names, is_lazy
 from .._system.warning import warn_caller
 from . import world
 from .axes import SPACE, TIMES, UNKNOWN, Axis, Level, in_one_unit, measured, name_of, unit_of

@@ -12,12 +12,13 @@ from numpy.typing import ArrayLike
 from .._engine.call import Call
 from .._engine.driver import run
 from .._engine.findings import Findings
-from .._engine.pixels.inputs import as_array, axis_names, is_lazy, selection
-from .._engine.pixels.layout import Layout, require_selection
+from .._engine.pixels.layout import Layout
+from .._engine.pixels.masks import require_selection, selection
 from .._engine.pixels.stack import Stack
 from .._methods import METHODS
 from .._recipe import Recipe, plan_of
 from .._spec.options import Options, Shared
+from .._system.arrays import as_array, axis_names, is_lazy
 from .._system.memo import Memo
 from .._system.threads import Progress, parallel_map
 from .figures import COMPARING, SINGLE, image_figures

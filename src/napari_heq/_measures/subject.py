@@ -9,12 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._engine.pixels.block import Block
-from .._engine.pixels.inputs import as_array, axis_names, selection
 from .._engine.pixels.layout import Layout
+from .._engine.pixels.masks import selection
 from .._engine.pixels.stack import Stack
 from .._engine.selection.subject_pass import with_subjects
 from .._engine.selection.survey import Survey
 from .._spec.options import Options
+from .._system.arrays import as_array, axis_names
 from .._system.memory import require_memory
 from .._system.threads import Progress, parallel_map
 

@@ -16,11 +16,11 @@ from scipy import ndimage
 from .._engine.call import Call
 from .._engine.driver import run
 from .._engine.pixels.block import Block, Index, brightness
-from .._engine.pixels.inputs import load
 from .._engine.pixels.stack import SLAB_PIXELS, Stack
 from .._engine.selection.survey import Survey
 from .._spec.options import Options
 from .._spec.plan import Step
+from .._system.arrays import load
 from .._system.threads import Progress
 from .plain_subject import plain_subject
 

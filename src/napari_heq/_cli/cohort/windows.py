@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from ..._engine.pixels.inputs import is_lazy
 from ..._io.scan import Scan
 from ..._spec.options import WINDOWS
 from ..._spec.plan import Plan
+from ..._system.arrays import is_lazy
 
 
 def made_for_ct(plan: Plan, typed_window: Any) -> str:

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._kernels.pixel import Finish
+from ..._system.arrays import nearest
 from ..pixels.block import Block
-from ..pixels.layout import nearest
 from .mapping import Mapping
 
 

@@ -1,4 +1,4 @@
-"""Fitting the options to one array: its type, its colour axis, its images and its mask."""
+"""Fitting the options to one array: its type, its colour axis, and its images."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -187,53 +187,6 @@ class Layout:
         """The layout of a part of the array."""
         sizes = enumerate(part.shape)
         return replace(self, shape=tuple(n for axis, n in sizes if axis != self.channel_axis))
-
-    def fit_mask(self, mask: Any) -> Any:
-        """Give `mask` as many axes as the image, of size 1 where it serves every slice."""
-        if np.dtype(mask.dtype).kind not in "biuf":
-            raise TypeError(
-                f"mask has dtype {mask.dtype}. Give an array of booleans or numbers, non-zero "
-                "inside the region."
-            )
-        rows, columns = self.axes[-2:]
-        plane = (self.shape[rows], self.shape[columns])
-        fitted = mask
-        if len(self.shape) > 2 and mask.shape == plane:
-            spread = tuple(
-                slice(None) if axis in (rows, columns) else None for axis in range(len(self.shape))
-            )
-            fitted = (mask if rows < columns else mask.T)[spread]
-        if fitted.ndim != len(self.shape) or any(
-            size != full and (size != 1 or axis in (rows, columns))
-            for axis, (size, full) in enumerate(zip(fitted.shape, self.shape, strict=True))
-        ):
-            one_plane = f", or {plane} to serve every slice" if len(self.shape) > 2 else ""
-            raise ValueError(
-                f"mask has shape {mask.shape}, which does not fit the image. Give one of shape "
-                f"{self.shape}{one_plane}."
-            )
-        if isinstance(fitted, np.ndarray):  # undo a broadcast, which dask would copy in full
-            fitted = fitted[
-                tuple(
-                    slice(None) if stride or axis in self.axes else slice(1)
-                    for axis, stride in enumerate(fitted.strides)
-                )
-            ]
-        return fitted
-
-
-def nearest(index: Any, size: int, other_size: int) -> Any:
-    """The index among `other_size` that lies where `index` does among `size`."""
-    return (2 * index + 1) * other_size // (2 * size)
-
-
-def require_selection(selects_any: bool) -> None:
-    """Refuse a mask that is empty in the whole array."""
-    if not selects_any:
-        raise ValueError(
-            "mask selects no pixel of the image, so there is no histogram. Mark the region to "
-            "enhance, or leave the mask out to use all of the image."
-        )
 
 
 def _transposed(array: Any, order: Sequence[int]) -> Any:

@@ -11,11 +11,11 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..._kernels.casting import read_only
+from ..._system.arrays import is_lazy, load, unmasked
 from ..._system.cluster import spread
 from ..._system.memo import Memo
 from ..._system.threads import Progress, parallel_map
 from .block import Block, Index, values_of
-from .inputs import is_lazy, load, unmasked
 from .layout import Layout
 
 _R = TypeVar("_R")

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from ..._kernels.casting import dtype_limits
+from ..._system.arrays import is_lazy, load
 from ..._system.threads import Progress
 from ..pixels import stack as limits
 from ..pixels.block import Index
-from ..pixels.inputs import is_lazy, load
 from ..pixels.stack import Stack, evenly_spread
 from ..selection.padding import stated_padding
 from ..selection.planes import Plane

@@ -10,9 +10,8 @@ import dask.array as da
 import numpy as np
 import zarr
 
-from ..._engine.pixels.inputs import load
-from ..._engine.pixels.layout import nearest
 from ..._kernels.casting import dtype_limits
+from ..._system.arrays import load, nearest
 from ..axes import UNITS, UNKNOWN, Axis, Level, measured, name_of
 from ..record import KEY, with_record
 from ..scan import Channel, Scan

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import ExifTags, Image, ImageSequence
 
-from ..._engine.pixels.inputs import load
+from ..._system.arrays import load
 from ..._system.memory import require_memory
 from ..axes import Axis, finite, measured
 from ..record import KEY, SHORT, geometry_of, parse_record, with_record

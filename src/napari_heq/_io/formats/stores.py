@@ -10,7 +10,7 @@ from typing import Any
 import dask.array as da
 import zarr
 
-from ..._engine.pixels.inputs import axis_names
+from ..._system.arrays import axis_names
 from ..._system.threads import Progress
 from ..axes import UNKNOWN, Axis, name_of
 from ..record import KEY, with_record

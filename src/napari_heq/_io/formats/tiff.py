@@ -11,7 +11,7 @@ import numpy as np
 import tifffile
 from tifffile import COMPRESSION, PHOTOMETRIC
 
-from ..._engine.pixels.inputs import is_lazy
+from ..._system.arrays import is_lazy
 from ..._system.memory import require_memory
 from ..._system.threads import Progress
 from .. import scan as limits

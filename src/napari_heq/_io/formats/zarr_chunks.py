@@ -5,7 +5,7 @@ from typing import Any
 
 import zarr
 
-from ..._engine.pixels.inputs import is_lazy
+from ..._system.arrays import is_lazy
 from .raw import store
 
 _LEAST_SIDE = 512

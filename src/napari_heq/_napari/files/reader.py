@@ -10,7 +10,6 @@ from typing import Any
 import napari
 import numpy as np
 
-from ..._engine.pixels.inputs import is_lazy
 from ..._io import formats, world
 from ..._io.files import existing, series_at
 from ..._io.formats import input_name
@@ -18,6 +17,7 @@ from ..._io.record import from_geometry
 from ..._io.scan import Scan
 from ..._io.series import chosen, note_passed_over
 from ..._io.settings import GEOMETRY, as_layer
+from ..._system.arrays import is_lazy
 from ..._system.threads import Progress
 from ..._system.warning import warn_caller
 

@@ -10,10 +10,10 @@ from PIL import Image as Picture
 
 from ..._engine.call import Call
 from ..._engine.driver import run
-from ..._engine.pixels.inputs import load, unmasked
 from ..._measures.measure import as_table, figures
 from ..._measures.visibility import visibility_and_grain
 from ..._spec.plan import Plan
+from ..._system.arrays import load, unmasked
 from ..._system.memo import Memo
 from ..._system.threads import Progress
 from ..export.reports import name_slice

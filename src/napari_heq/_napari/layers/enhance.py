@@ -17,9 +17,9 @@ from ..._engine.chunks import is_large, margin_of
 from ..._engine.driver import run
 from ..._engine.findings import Findings
 from ..._engine.pixels.block import Index
-from ..._engine.pixels.layout import nearest
 from ..._io.settings import OUR_LIMITS
 from ..._recipe import Recipe, as_data
+from ..._system.arrays import nearest
 from ..._system.threads import Progress
 from ..plots.board import add_panels, put_in_front
 from ..plots.plots import PlotGroup

@@ -11,10 +11,11 @@ from ..._engine.ahead import watched
 from ..._engine.call import Call
 from ..._engine.driver import new_result
 from ..._engine.pixels.block import Index
-from ..._engine.pixels.inputs import unmasked
-from ..._engine.pixels.layout import Layout, image_axes, require_selection
+from ..._engine.pixels.layout import Layout, image_axes
+from ..._engine.pixels.masks import require_selection
 from ..._engine.statistics.region import Region
 from ..._engine.steps import Fit, apply, curve_of, fit, survey
+from ..._system.arrays import unmasked
 from ..._system.memo import Memo
 from ..._system.threads import Progress
 from ..export.reports import describe_slice, name_slice

@@ -9,7 +9,7 @@ from napari.components import ViewerModel
 from napari.layers import Layer
 from numpy.typing import NDArray
 
-from ..._engine.pixels.inputs import axis_names
+from ..._system.arrays import axis_names
 
 
 def unwrap(item: Any) -> Any:

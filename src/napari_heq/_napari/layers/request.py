@@ -9,8 +9,7 @@ from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer, Shapes
 
 from ..._engine.call import Call
-from ..._engine.pixels.inputs import as_array, load, unmasked
-from ..._engine.pixels.layout import image_axes, nearest
+from ..._engine.pixels.layout import image_axes
 from ..._engine.pyramid import call_for_level
 from ..._io.formats import stored_record
 from ..._io.record import is_enhanced
@@ -19,6 +18,7 @@ from ..._recipe import Recipe, plan_for_data, plan_of
 from ..._spec.options import WINDOWS
 from ..._spec.parameters import as_number
 from ..._spec.plan import Plan
+from ..._system.arrays import as_array, load, nearest, unmasked
 from ..._system.memo import Memo
 from .display import own_look
 from .geometry import axis_labels, current_index, displayed_plane, levels_of, to_world, unwrap

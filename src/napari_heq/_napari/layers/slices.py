@@ -12,8 +12,6 @@ from ..._engine.call import Call
 from ..._engine.findings import Findings
 from ..._engine.mappings.output import fixed_range
 from ..._engine.pixels.block import Block
-from ..._engine.pixels.inputs import load, unmasked
-from ..._engine.pixels.layout import nearest
 from ..._engine.pixels.stack import Stack
 from ..._engine.statistics.region import Region
 from ..._engine.steps import fit_image
@@ -21,6 +19,7 @@ from ..._kernels.casting import FLOAT_MAX
 from ..._kernels.joint import count_jointly
 from ..._kernels.pixel import Ramp
 from ..._measures.figures import image_figures, measured_values
+from ..._system.arrays import load, nearest, unmasked
 from ..._system.memo import Memo
 from ..._system.threads import Progress
 

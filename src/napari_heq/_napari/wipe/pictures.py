@@ -9,7 +9,7 @@ from napari.components import ViewerModel
 from napari.layers import Image
 from numpy.typing import NDArray
 
-from ..._engine.pixels.inputs import load, unmasked
+from ..._system.arrays import load, unmasked
 from ..layers.display import Look, own_look
 from ..layers.family import family_of, is_opaque
 from ..layers.geometry import current_index, displayed_plane, levels_of, to_world

@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._system.cluster import in_task, lives_on_cluster
-from .layout import Layout
+from .cluster import in_task, lives_on_cluster
 
 
 def as_array(data: Any, name: str) -> Any:
@@ -45,13 +44,6 @@ def axis_names(data: Any) -> tuple[Any, ...]:
 def is_labelled(data: Any) -> bool:
     """Whether `data` is an `xarray.DataArray`."""
     return _is_from(data, "xarray", "DataArray")
-
-
-def aligned(mask: Any, names: tuple[str, ...]) -> Any:
-    """A labelled `mask` with its axes in the order of `names`, if it has no others."""
-    if not is_labelled(mask) or not set(map(str, mask.dims)) <= set(names):
-        return mask
-    return mask.expand_dims([name for name in names if name not in mask.dims]).transpose(*names)
 
 
 def is_lazy(array: Any) -> bool:
@@ -100,23 +92,9 @@ def masked_module(array: Any) -> Any:
     return sys.modules["dask.array"].ma if is_lazy(array) else np.ma
 
 
-def selection(image: Any, mask: Any, layout: Layout) -> Any:
-    """What `mask` and a masked `image` select, non-zero inside, or `None` if neither is given.
-
-    The result has an axis for each of `layout.shape`, of size 1 where it is repeated. It is
-    lazy only if the image is.
-    """
-    if mask is not None:
-        mask = as_array(mask, "mask")
-        if is_masked(mask):
-            mask = masked_module(mask).filled(mask, 0)
-        mask = layout.fit_mask(mask if is_lazy(mask) else np.asarray(mask))
-    if is_masked(image):
-        hidden = masked_module(image).getmaskarray(image)
-        if layout.channel_axis is not None:
-            hidden = hidden.any(axis=layout.channel_axis)
-        mask = ~hidden if mask is None else ~hidden & (mask != 0)
-    return mask if mask is None or is_lazy(image) else np.asarray(mask)
+def nearest(index: Any, size: int, other_size: int) -> Any:
+    """The index among `other_size` that lies where `index` does among `size`."""
+    return (2 * index + 1) * other_size // (2 * size)
 
 
 def _is_from(data: Any, module: str, name: str) -> bool:
