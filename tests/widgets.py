@@ -1,9 +1,7 @@
 """Driving a widget as a user does."""
 
-import threading
-
 import numpy as np
-from qtpy.QtCore import Qt
+from qtpy.QtCore import Qt, QThreadPool
 from qtpy.QtWidgets import QApplication, QFileDialog
 
 from napari_heq._methods import find_method
@@ -34,7 +32,8 @@ def preview(qtbot, viewer, name):
 
 
 def workers():
-    return [thread for thread in threading.enumerate() if "napari-heq-run" in thread.name]
+    """How many of napari's workers are running."""
+    return QThreadPool.globalInstance().activeThreadCount()
 
 
 def listeners(viewer, *layers):

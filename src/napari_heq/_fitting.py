@@ -11,11 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._curve.curve import Curve
-from ._engine.call import Call
-from ._engine.pixels.masks import require_selection
-from ._engine.pixels.stack import Stack
-from ._engine.steps import curve_of, survey_pooled
-from ._engine.steps import fit as fit_region
+from ._engine import Call, Stack, Workers, pooled_curve
 from ._io import formats
 from ._io.masks import MaskFile
 from ._io.scan import Scan
@@ -25,7 +21,7 @@ from ._recipe import Recipe, plan_of
 from ._spec.plan import Plan, Step
 from ._system.arrays import as_array, is_lazy
 from ._system.cluster import cluster_client
-from ._system.threads import Passes, Progress
+from ._system.threads import Progress
 
 _Image = ArrayLike | str | os.PathLike[str]
 
@@ -78,15 +74,13 @@ def fit_curve(plan: Plan, images: Any, mask: Any, reference: Any, progress: Prog
     # An array in memory is quicker to count than to send.
     sendable = all(_is_path(each) or is_lazy(as_array(each, "image")) for each in images)
     with cluster_client(default=True) if sendable else nullcontext() as client:
-        return _fit_curve(plan, images, mask, reference, Passes(progress, client))
+        return _fit_curve(plan, images, mask, reference, Workers(progress, client))
 
 
-def _fit_curve(
-    plan: Plan, images: list[Any], mask: Any, reference: Any, progress: Progress
-) -> Curve:
+def _fit_curve(plan: Plan, images: list[Any], mask: Any, reference: Any, workers: Workers) -> Curve:
     mask = None if plan.subject else mask
     masks = _one_each(_as_file(mask), images)
-    if progress.cluster:  # whose workers may have another working directory
+    if workers.cluster:  # whose workers may have another working directory
         images = [_absolute(each) if _is_path(each) else each for each in images]
         masks = _with_absolute_paths(masks)
     if len(images) > 1:
@@ -95,13 +89,7 @@ def _fit_curve(
     options = replace(plan.options, outside="keep", dtype="float64", out_range=(0, 1), fill=None)
     stacks = _Stacks(replace(plan, options=options), images, masks, reference)
     call = stacks.call(0)
-    region = survey_pooled(call, stacks if len(images) > 1 else [call.stack], progress)
-    if not region.histogram.total and region.survey.masked:
-        require_selection(any(s.arrays[1] is None or s.arrays[1].any() for s in region.stacks))
-    fitted = fit_region(call, region)
-    curve = curve_of(fitted, region)
-    fitted.findings.warn()
-    return curve
+    return pooled_curve(call, stacks if len(images) > 1 else [call.stack], workers)
 
 
 class _Stacks(Sequence[Stack]):

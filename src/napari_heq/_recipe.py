@@ -10,7 +10,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from ._curve.curve import Curve, points_of
-from ._engine.driver import enhance
+from ._engine import enhance
 from ._methods import find_method
 from ._spec.options import ALL, Options
 from ._spec.parameters import as_number, is_array

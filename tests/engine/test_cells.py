@@ -7,11 +7,11 @@ from scipy import ndimage
 from skimage.measure import block_reduce
 
 from napari_heq._engine.pixels.block import ANY_NUMBER
-from napari_heq._engine.selection.ranks import middle, percentile
 from napari_heq._engine.selection.subject import Subject
 from napari_heq._kernels.casting import read_only
 from napari_heq._kernels.cells import clear_connected, shrunk, smoothed, stretch_and_count
 from napari_heq._kernels.pixel import Ramp
+from napari_heq._kernels.ranks import middle, percentile
 from napari_heq._kernels.subject import sum_cells
 
 shapes = pytest.mark.parametrize("shape", [(1, 1), (1, 30), (30, 1), (3, 3), (41, 70)], ids=str)

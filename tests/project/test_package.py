@@ -100,7 +100,7 @@ def test_importing_loads_no_gui_and_compiles_nothing():
         "assert 'numba' not in sys.modules\n"
         "heq.METHODS, heq.Recipe\n"
         "from napari_heq._kernels import levels, tiles\n"
-        "assert not levels.count_integers.signatures and not tiles.map_tiles.signatures\n"
+        "assert not levels.extent.signatures and not tiles.map_tiles.signatures\n"
         "heq.clahe([[1, 2], [3, 4]])\n"
         "print({'napari', 'qtpy', 'magicgui', 'dask'} & set(sys.modules))\n"
     )
@@ -125,6 +125,13 @@ def test_no_files_import_each_other_in_a_circle():
                 needs[path].add(next(filter(Path.exists, places)))
     order = list(graphlib.TopologicalSorter({k: v - {k} for k, v in needs.items()}).static_order())
     assert order.index(package / "_engine/steps.py") < order.index(package / "_engine/driver.py")
+
+
+def test_nothing_above_the_engine_imports_its_insides():
+    package = ROOT / "src" / "napari_heq"
+    above = [path for path in package.rglob("*.py") if "_engine" not in path.parts]
+    assert [p.name for p in above if re.search(r"_engine\.\w", p.read_text("utf-8"))] == []
+    assert any("_engine import" in path.read_text("utf-8") for path in above)
 
 
 def test_imports_point_one_way():

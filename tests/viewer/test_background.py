@@ -119,14 +119,15 @@ def test_no_view_waits_for_pooled_statistics(qtbot, model, monkeypatch):
     widget.shared.axes.value = "volume"
 
     def fit(*arguments):
-        threads.append(threading.current_thread().name)
+        threads.append(threading.current_thread())
         return real(*arguments)
 
     monkeypatch.setattr(steps, "fit", fit)
     apply(qtbot, widget)
     model.dims.set_current_step(0, 1)
     assert_array_equal(model.layers[1].data, expected)
-    assert threads == ["napari-heq-run_0"] * 2
+    assert len(threads) == 2
+    assert threading.main_thread() not in threads
 
 
 @pytest.mark.usefixtures("streamed")

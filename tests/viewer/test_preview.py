@@ -10,7 +10,7 @@ from skimage import data
 from widgets import apply, click, dock, listeners, preview, settle, workers
 
 import napari_heq as heq
-from napari_heq._engine import in_memory
+from napari_heq._engine import driver
 from napari_heq._napari.layers import frames as previewing
 from napari_heq._napari.layers.frames import SliceEnhancer
 from napari_heq._napari.layers.request import Request
@@ -219,10 +219,8 @@ def test_nothing_is_left_when_a_run_loses_its_ground(
     fits = calls_of(monkeypatch, "fit", delay=0.2)
     widget.tiles.value = 3
     if applying:
-        whole = in_memory.enhance_batch
-        monkeypatch.setattr(
-            in_memory, "enhance_batch", lambda *args: time.sleep(0.2) or whole(*args)
-        )
+        whole = driver.fit
+        monkeypatch.setattr(driver, "fit", lambda *args: time.sleep(0.2) or whole(*args))
         click(qtbot, widget.apply)
     qtbot.waitUntil(lambda: bool(fits))
     {

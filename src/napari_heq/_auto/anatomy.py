@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
 
-from .._engine.selection.ranks import middle
+from .._kernels.ranks import middle
 from .values import Floats, Knots, Values, smoothstep
 
 _BINS = 1024

@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._engine.mappings.curves import Table
-from .._engine.statistics.region import Region
+from .._engine import Region, Table
 from .._kernels.casting import FLOAT_MAX
 from .._kernels.pixel import Ramp
 from .values import Floats, Knots, Values

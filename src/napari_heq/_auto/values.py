@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._engine.statistics.noise import Noise, find_noise
-from .._engine.statistics.region import Region
+from .._engine import Region
 from .._kernels.pixel import Ramp
+from .noise import Noise, find_noise
 
 Floats = NDArray[np.float64]
 
@@ -36,7 +36,7 @@ class Values:
     def __init__(self, region: Region) -> None:
         histogram = region.histogram
         values = histogram.values(histogram.levels)
-        self.counts, self._running = histogram.counts, histogram.running
+        self.counts, self._running = histogram.counts, histogram.running.astype(np.float64)
         low, high = values[self._ranks([0.001, 0.999])]
         low, high = (low, high) if low < high else values[[0, -1]]
         self.ramp = Ramp.over(low, high, 1)

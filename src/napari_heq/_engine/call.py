@@ -8,17 +8,21 @@ from typing import Any
 
 import numpy as np
 
+from .._kernels.casting import KERNEL_TYPES
 from .._spec.plan import Plan
 from .._system.arrays import as_array, axis_names, is_lazy, is_masked
 from .._system.memo import Memo
 from .._system.memory import require_memory
 from .findings import Findings
-from .mappings.output import Output, fixed_range
+from .mappings.output import Output, carries_the_rest, fixed_range, keeps_units
+from .pixels import stack as limits
 from .pixels.block import Index
 from .pixels.layout import Layout
 from .pixels.masks import aligned, selection
 from .pixels.stack import Stack
 from .reference import Reference
+
+MOST_IMAGES = 256  # in a group
 
 
 class Call:
@@ -35,11 +39,14 @@ class Call:
         padding_tag: tuple[float, float] | None = None,
         rgb: bool = False,
         memo: Memo | None = None,
-        finest: "Call | None" = None,
+        fitted_on: "Call | None" = None,
+        in_slabs: bool = False,
     ) -> None:
         """A layer or a file may know its axes' `names`, its padding, and that it is `rgb`.
 
-        Calls on one array may share a `memo`. A pyramid's level takes its mappings from `finest`.
+        Calls on one array may share a `memo`. A pyramid's level takes its mappings from the call
+        that it is `fitted_on`. A lazy result has the array's chunks, or else comes `in_slabs`,
+        which are quickest to write.
         """
         if isinstance(mask, str):
             plan = plan.changed({"mask": mask})
@@ -48,7 +55,8 @@ class Call:
         elif mask is not None:
             plan = replace(plan, subject=False)
         mask = None if plan.subject else mask
-        self.plan, self.finest, self.array = plan, finest, as_array(image, "image")
+        self.plan, self.array = plan, as_array(image, "image")
+        self.fitted_on, self.in_slabs = fitted_on, in_slabs
         names = names or axis_names(image)
         layout = Layout.of(self.array, plan.options, "image", names, padding_tag, rgb)
         if plan.options.pools_all and not any(step.method.is_global for step in plan.steps):
@@ -58,7 +66,7 @@ class Call:
             step.check_axes(2 if plan.stays_in_planes(step) else len(layout.axes))
         if not (is_lazy(self.array) or isinstance(self.array, np.ndarray)):
             self.require_room()  # perhaps a file's contents, which are about to be read
-        if finest is None:
+        if fitted_on is None:
             _require_arrays(plan, mask is not None or is_masked(self.array), reference is not None)
 
         #: Non-zero inside, with an axis for each of `layout.shape`; or `None`.
@@ -74,9 +82,9 @@ class Call:
                 step.parameters["reference"], reference, self.array, self.mask, layout
             )
             for number, step in enumerate(plan.steps)
-            if step.has_reference and finest is None
+            if step.has_reference and fitted_on is None
         }
-        #: Of each image that has been enhanced in memory, by its index.
+        #: Of each run of images that has been enhanced in memory, by its first image's index.
         self.found: dict[Index, Findings] = {}
         self.memo = Memo()
 
@@ -90,10 +98,75 @@ class Call:
     @cached_property
     def usual_output(self) -> Output | None:
         """The output of every image, if that does not depend on what the image holds."""
-        if self.mask is not None or self.takes_units:
+        out_range, layout = self.fixed_range, self.layout
+        if self.takes_units or not out_range or carries_the_rest(layout, masked=self.stack.masked):
             return None
-        out_range = fixed_range(self.layout, masked=False)
-        return out_range and Output(out_range, self.layout.options, in_units=False)
+        return Output(out_range, layout.options, self.keeps_units)
+
+    @property
+    def fixed_range(self) -> tuple[float, float] | None:
+        """The output range, or `None` if it is each image's own."""
+        return fixed_range(self.layout, masked=self.stack.masked)
+
+    @property
+    def keeps_units(self) -> bool:
+        """Whether the result stays in the input's units, to suit the pixels around the mask."""
+        return keeps_units(self.layout, masked=self.stack.masked)
+
+    @property
+    def margin(self) -> int:
+        """How far the pixels that decide a pixel's result may lie from it, once it is fitted."""
+        return sum(step.reach for step in self.plan.steps if not step.method.is_global)
+
+    @property
+    def is_large(self) -> bool:
+        """Whether an image is too large to be enhanced whole for a look at a part of it."""
+        pooled = len(self.layout.axes) > 2
+        return self.layout.image_pixels > (
+            2 * limits.BLOCK_PIXELS if pooled else limits.SLAB_PIXELS
+        )
+
+    @cached_property
+    def formula_takes(self) -> int:
+        """How many images its formula takes at once."""
+        step, layout = self.plan.steps[0], self.layout
+        if len(self.plan.steps) > 1 or self.references:
+            return 1
+        if self.plan.is_fixed:
+            return MOST_IMAGES
+        if not step.method.takes:
+            return 1
+        one_range = layout.in_dtype == np.uint8 or layout.options.in_range is not None
+        return min(step.method.takes(step.parameters, layout.image_shape, one_range), MOST_IMAGES)
+
+    @cached_property
+    def longest_run(self) -> int:
+        """The most images that share a fit, which keeps Python's share of each small.
+
+        They must be planes of small integers that fit a block, and have the same output range. A
+        formula that reads pixels must take several, or it would hold something of each.
+        """
+        layout, dtype = self.layout, self.layout.in_dtype
+        small = dtype.kind != "f" and dtype.itemsize <= 2 and not layout.in_colour
+        if not (small and len(layout.axes) == 2 and layout.image_pixels <= limits.BLOCK_PIXELS):
+            return 1
+        if self.plan.subject or self.fitted_on or not self.usual_output:
+            return 1
+        if self.formula_takes > 1:
+            return self.formula_takes
+        reads_no_pixels = self.stack.reach is None
+        return MOST_IMAGES if reads_no_pixels or all(s.method.takes for s in self.plan.steps) else 1
+
+    @property
+    def group_size(self) -> int:
+        """The most images that are surveyed together."""
+        layout = self.layout
+        if len(layout.axes) > 2 or layout.in_colour:
+            return 1
+        # Kernels need no scratch memory, so they can take many blocks' worth in one call.
+        by_kernels = {layout.in_dtype, layout.out_dtype} <= KERNEL_TYPES and self.mask is None
+        blocks = 10 if by_kernels and self.longest_run > 1 else 1
+        return min(max(blocks * limits.BLOCK_PIXELS // layout.image_pixels, 1), MOST_IMAGES)
 
     @cached_property
     def takes_units(self) -> bool:

@@ -1,6 +1,5 @@
 """The chunks of a lazy result that is mapped piece by piece, and mapping one of them."""
 
-import itertools
 import math
 from typing import Any
 
@@ -18,12 +17,6 @@ from .steps import Fit, apply
 _MANY_CHUNKS, _BANDS = 2000, 24
 
 
-def is_large(call: Call) -> bool:
-    """Whether an image is too large to be enhanced whole for a look at a part of it."""
-    pixels, pooled = math.prod(call.layout.image_shape), len(call.layout.axes) > 2
-    return pixels > (2 * limits.BLOCK_PIXELS if pooled else limits.SLAB_PIXELS)
-
-
 def chunks_of(call: Call) -> list[tuple[int, ...]]:
     """The sizes of the chunks along each axis of the stack. A chunk lies in one image.
 
@@ -33,7 +26,7 @@ def chunks_of(call: Call) -> list[tuple[int, ...]]:
     stack, loops = call.stack, len(call.layout.loops)
     chunks = list(stack.arrays[0].chunks[loops : len(stack.shape)])
     for axis in (-2, -1):
-        chunks[axis] = _joined(chunks[axis], 4 * margin_of(call))
+        chunks[axis] = _joined(chunks[axis], 4 * call.margin)
     # A volume has many more chunks than a plane, and a view of it shows whole planes.
     least = limits.BLOCK_PIXELS // (8 if len(chunks) == 2 else 1)
     while math.prod(map(max, chunks)) < least:
@@ -44,7 +37,7 @@ def chunks_of(call: Call) -> list[tuple[int, ...]]:
             break
         axis = min(axes, key=lambda axis: max(chunks[axis]))
         chunks[axis] = _joined(chunks[axis], 2 * max(chunks[axis]))
-    if stack.in_slabs or math.prod(map(max, chunks)) > limits.SLAB_PIXELS:
+    if call.in_slabs or math.prod(map(max, chunks)) > limits.SLAB_PIXELS:
         slabs = stack.at((0,) * loops).slabs()[loops:]
         chunks = [tuple(part.stop - part.start for part in parts) for parts in slabs]
         chunks.append(stack.shape[-1:])
@@ -53,7 +46,7 @@ def chunks_of(call: Call) -> list[tuple[int, ...]]:
 
 def map_chunk(call: Call, fitted: Fit, where: Where, columns: slice) -> NDArray[Any]:
     """The result in `where` and `columns`. It reads those pixels, and the margin around them."""
-    stack, margin, width = _band(call, where).part(where), margin_of(call), call.stack.shape[-1]
+    stack, margin, width = _band(call, where).part(where), call.margin, call.stack.shape[-1]
     read, part = slice(max(0, columns.start - margin), min(columns.stop + margin, width)), stack
     if read != slice(0, width):
         part = stack.loaded(read, None if call.plan.is_global else margin)
@@ -66,11 +59,6 @@ def map_chunk(call: Call, fitted: Fit, where: Where, columns: slice) -> NDArray[
     return np.ascontiguousarray(result[(*[slice(None)] * len(where), own)])
 
 
-def margin_of(call: Call) -> int:
-    """How far the pixels that decide a pixel's result may lie from it, once the image is fitted."""
-    return sum(step.reach for step in call.plan.steps if not step.method.is_global)
-
-
 def _band(call: Call, where: Where) -> Stack:
     """A part of the stack around `where` that has a graph of its own, if the whole's is large.
 
@@ -81,7 +69,7 @@ def _band(call: Call, where: Where) -> Stack:
     stack, lazy = call.stack, list(filter(is_lazy, call.stack.arrays))
     if (
         math.prod(lazy[0].numblocks) <= _MANY_CHUNKS
-        or stack.in_slabs
+        or call.in_slabs
         or any(map(lives_on_cluster, lazy))
     ):
         return stack
@@ -104,7 +92,7 @@ def _cuts_padding(fitted: Fit, part: Stack, columns: slice) -> bool:
 
     That is so if padding runs in from the ends of the rows, and its value lies at a cut.
     """
-    indices = itertools.product(*(range(each.start, each.stop) for each in part.where[:-1]))
+    indices = part.indices()
     paddings = (fitted.survey.planes[0][index].padding for index in indices)
     values = {each.value for each in paddings if each and each.rule == "from row ends"}
     if not values or part.colour:  # whose padding is a value of the luma

@@ -1,5 +1,6 @@
 """A whole call, from an array to its result. `steps` has what is done to each image."""
 
+import itertools
 from typing import Any
 
 import numpy as np
@@ -7,11 +8,16 @@ from numpy.typing import NDArray
 
 from .._spec.plan import Plan
 from .._system.arrays import is_labelled, is_lazy, is_masked, load, masked_module, unmasked
-from .._system.threads import Progress
+from .._system.threads import Progress, parallel_map
 from .call import Call
-from .in_memory import enhance_images
+from .findings import Findings
+from .groups import Groups
 from .mappings.output import as_alpha
+from .pixels.block import Index
 from .pixels.masks import require_selection
+from .pixels.stack import Stack
+from .pixels.workers import Workers
+from .steps import apply, fit, survey
 
 
 def enhance(plan: Plan, image: Any, mask: Any = None, reference: Any = None) -> Any:
@@ -31,7 +37,7 @@ def run(call: Call, progress: Progress) -> Any:
     if not is_lazy(array):
         call.require_room()
     # A lazy mask is checked in the graph. A coarse level may lose a mask that the finest has.
-    if isinstance(call.mask, np.ndarray) and call.finest is None:
+    if isinstance(call.mask, np.ndarray) and call.fitted_on is None:
         require_selection(bool(call.mask.any()))
     if is_lazy(array):
         from .lazy import run_lazily
@@ -39,11 +45,28 @@ def run(call: Call, progress: Progress) -> Any:
         result = run_lazily(call)
     else:
         result = new_result(call, unmasked(array))
-        call.found = enhance_images(call, call.stack, layout.images(result), progress)
+        call.found = enhance_images(call, layout.images(result), progress)
     if is_masked(array):
         ma = masked_module(array)
         return ma.masked_array(result, ma.getmaskarray(array).copy())
     return result
+
+
+def enhance_images(call: Call, target: NDArray[Any], progress: Progress) -> dict[Index, Findings]:
+    """Enhance the call's images into `target`, and return the findings in each run of them."""
+    groups, workers = Groups(call, target), Workers(progress)
+
+    def enhance_group(group: Stack) -> list[tuple[Index, Findings]]:
+        # The passes over a group follow each other while it is in the cache.
+        found = []
+        with groups.opened(group) as (group, out):
+            for region in survey(call, group, workers):
+                fitted, run = fit(call, region), region.stacks[0]
+                apply(fitted, run, out, progress, group.corner, run.pixels / call.stack.pixels)
+                found.append((run.index, fitted.findings))
+        return found
+
+    return dict(itertools.chain.from_iterable(parallel_map(enhance_group, groups.all)))
 
 
 def new_result(call: Call, pixels: Any) -> NDArray[Any]:

@@ -24,6 +24,7 @@ class Findings:
     subject: int | None = None  # its pixels, if it was looked for
     noise: list[float] = field(default_factory=list)  # in each image, if it was measured
     cautions: Sequence[str] = ()  # on the settings
+    images: int = 1  # in its run
     # Of one image only: what the method chose by itself, and the input values where it cut.
     chosen: dict[str, float] = field(default_factory=dict)
     cuts: list[float] = field(default_factory=list)
@@ -43,7 +44,10 @@ class Findings:
         """
         survey = region.survey
         found = cls(survey.pixels, survey.padding, region.strays, out_range=out_range)
+        found.images = region.images
         found.crowded = merges and not region.small_integers and region.is_crowded()
+        if region.images > 1:  # which have no strays, and each its own choices
+            return found
         if region.strays:
             found.spans.append(tuple(map(region.to_user, region.window or ())))
         for number, mapping in enumerate(mappings, 1):

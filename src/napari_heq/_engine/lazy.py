@@ -20,25 +20,25 @@ from dask.highlevelgraph import HighLevelGraph
 
 from .._system.arrays import is_lazy, unmasked
 from .._system.cluster import cluster_client
-from .._system.threads import Passes, Progress
+from .._system.threads import Progress
 from .call import Call
-from .chunks import chunks_of, is_large, map_chunk
+from .chunks import chunks_of, map_chunk
 from .findings import Findings
-from .in_memory import enhance_images
 from .mappings.output import as_alpha
 from .pixels.block import Index
 from .pixels.masks import require_selection
-from .steps import Fit, fit_image
+from .pixels.workers import Workers
+from .steps import Fit, apply, fit, fit_image, survey
 
 
 def run_lazily(call: Call) -> Any:
     """The dask array that equals the result in memory, whatever the chunks."""
     layout = call.layout
     # A lazy mask can only be checked as part of the graph.
-    checked = is_lazy(call.mask) and call.finest is None and not call.memo.kept
+    checked = is_lazy(call.mask) and call.fitted_on is None and not call.memo.kept
     selects_any = call.mask.any() if checked else da.asarray(True)
     shared = delayed(call, f"enhance-call-{call.memo.name}", traverse=False)
-    build = _by_chunks if is_large(call) or call.finest or call.memo.kept else _by_images
+    build = _by_chunks if call.is_large or call.fitted_on or call.memo.kept else _by_images
     images, alpha = build(call, shared, selects_any), None
     if layout.alpha:
         alpha = unmasked(call.array)[layout.alpha]
@@ -76,7 +76,9 @@ def _enhance_image(
         mask = call.stack.arrays[1][where]
     image = call.stack.part(where, [np.asarray(pixels), mask, None])
     result = np.empty(pixels.shape, call.layout.out_dtype)
-    _warn_once(call, *enhance_images(call, image, result, Progress()).values())
+    fitted = fit(call, *survey(call, image, Workers(Progress())))
+    apply(fitted, image, result, Progress())
+    _warn_once(call, fitted.findings)
     return result
 
 
@@ -120,10 +122,10 @@ def _fit_image(index: Index, fitted: Fit | None, call: Call, selects_any: bool) 
     require_selection(selects_any)
     if fitted is None:
         streamed = any(
-            each.stack.at((0,) * len(index)).streamed for each in (call, call.finest) if each
+            each.stack.at((0,) * len(index)).streamed for each in (call, call.fitted_on) if each
         )
         with cluster_client(default=False) if streamed else nullcontext() as client:
-            fitted = fit_image(call, index, Passes(Progress(), client))
+            fitted = fit_image(call, index, Workers(Progress(), client))
     _warn_once(call, fitted.findings)
     return fitted
 

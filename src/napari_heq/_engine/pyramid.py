@@ -1,23 +1,23 @@
 """The levels of a pyramid, which must look like the one that gives the statistics."""
 
-import itertools
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from .._kernels.casting import dtype_limits
 from .._spec.plan import Step
 from .._system.arrays import nearest
 from .call import Call
 from .mappings.tiles import tile_counts
 from .pixels.stack import Stack
 from .selection.padding import stated_padding
-from .selection.planes import Plane
+from .selection.planes import Plane, Planes
 from .selection.survey import Survey
 
 
-def call_for_level(finest: Call, level: Any) -> Call:
-    """The call that enhances `level` with the mappings of `finest`."""
+def call_for_level(finest: Call, level: Any, **more: Any) -> Call:
+    """The call that does to `level` what `finest` does to its array. `more` goes to the `Call`."""
     layout, mask = finest.layout, finest.mask
     shape = layout.for_part(level).shape
     for axis, size in enumerate(shape if mask is not None else ()):
@@ -33,7 +33,7 @@ def call_for_level(finest: Call, level: Any) -> Call:
         names=layout.names,
         padding_tag=layout.padding_tag,
         rgb=layout.rgb,
-        finest=finest,
+        **more,
     )
 
 
@@ -43,12 +43,12 @@ def borrowed_survey(image: Stack, fitted: Survey, level: Stack) -> Survey:
     Each plane has the padding of the nearest there. Padding that the user or the file has named
     holds even if that level is too coarse to show it.
     """
-    layout, planes = image.layout, {}
-    finite = layout.in_dtype.kind != "f"
-    for index in itertools.product(*(range(part.start, part.stop) for part in image.where[:-1])):
+    layout, planes = image.layout, Planes()
+    bounds, finite = dtype_limits(layout.in_dtype), layout.in_dtype.kind != "f"
+    for index in image.indices():
         other = fitted.planes[0][tuple(map(nearest, index, image.shape, level.shape))]
         padding = other.padding or stated_padding(other, layout)
-        planes[index] = Plane(other.bounds, finite=finite, grey=other.grey, padding=padding)
+        planes[index] = Plane(bounds, finite=finite, grey=other.grey, padding=padding)
     own = Survey.of_planes(image, planes)
     return own._replace(window=fitted.window, origin=fitted.origin, measured=False)
 

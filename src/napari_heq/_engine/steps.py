@@ -21,22 +21,30 @@ from numpy.typing import NDArray
 from .._curve.curve import Curve
 from .._kernels.casting import FLOAT_MAX
 from .._kernels.pixel import Ramp
-from .._system.arrays import nearest
+from .._system.arrays import is_lazy, load, nearest
 from .._system.threads import Progress, parallel_map
 from .call import Call
 from .findings import Findings
 from .mappings.chain import Onward, chained
-from .mappings.curves import Global, Table
+from .mappings.curves import Curves, Global, Table
 from .mappings.freezing import as_curve
 from .mappings.mapping import Mapping
-from .mappings.output import Output, checked_units, fixed_range, keeps_units, own_range
+from .mappings.output import (
+    Output,
+    carries_the_rest,
+    checked_units,
+    fixed_range,
+    keeps_units,
+    own_range,
+)
 from .mappings.planes import PlaneByPlane
 from .pixels.block import Block, Index
+from .pixels.masks import require_selection
 from .pixels.stack import Stack
+from .pixels.workers import Workers
 from .pyramid import borrowed_survey
 from .reference import Target
 from .selection.padding import range_of_samples
-from .selection.subject_pass import with_subjects
 from .selection.survey import Survey
 from .statistics.region import Region
 from .statistics.sample import sampled_region
@@ -53,31 +61,36 @@ class Fit:
     findings: Findings
 
 
-def survey(call: Call, group: Stack, progress: Progress) -> Iterator[Region]:
-    """The region of each image in `group`. It depends on the shared options, not on a formula."""
-    if call.finest:
-        yield from (_level_region(call, image, progress) for image in group.images())
+def survey(call: Call, group: Stack, workers: Workers) -> Iterator[Region]:
+    """The regions of `group`: one for each run of alike images. They depend on no formula."""
+    if call.fitted_on:
+        for number in range(group.image_count):
+            yield _level_region(call, group.images(number, number + 1), workers)
         return
     may_sample = call.plan.has_tails and not (group.masked or call.plan.subject)
-    if may_sample and (region := sampled_region(group, progress)):
+    if may_sample and (region := sampled_region(group, workers)):
         yield region
         return
-    for image, found in Survey.of_each(group, progress):
-        yield _region(call, [image], found, progress)
+    most = call.longest_run if group.image_count > 1 else 1
+    for run, found in Survey.of_group(group, workers, most):
+        yield from _regions(call, [run], found, workers)
 
 
-def survey_pooled(call: Call, stacks: Sequence[Stack], progress: Progress) -> Region:
+def survey_pooled(call: Call, stacks: Sequence[Stack], workers: Workers) -> Region:
     """The one region of all the planes of `stacks`."""
-    return _region(call, stacks, Survey.of(stacks, progress), progress)
+    return next(_regions(call, stacks, Survey.of(stacks, workers), workers))
 
 
 def fit(call: Call, region: Region) -> Fit:
     """Take the region's statistics, step by step."""
-    finest = _finest_fit(call, region.stacks[0], region.progress) if call.finest else None
+    finest = _finest_fit(call, region.stacks[0], region.workers) if call.fitted_on else None
     if _is_alpha(call, region, finest):
         alpha = Output((0, 1), call.layout.options, in_units=True, is_alpha=True)
         return Fit(region.survey, [], None, alpha, Findings())
-    steps, mapping = _fit_steps(call, region, len(call.plan.steps), finest)
+    if region.images == 1 or call.formula_takes > 1:
+        steps, mapping = _fit_steps(call, region, len(call.plan.steps), finest)
+    else:
+        steps, mapping = [], _fit_each_image(call, region)
     output = finest.output if finest else call.usual_output
     output = output or _output(call, region, mapped=mapping is not None)
     found = _for_later_steps(call, region).survey
@@ -110,7 +123,7 @@ def apply(
     def write(block: Block) -> None:
         where: list[Any] = list(map(operator.sub, block.plane, planes))
         if block.planes > 1:
-            where[-1] = slice(where[-1], where[-1] + block.planes)
+            where[block.along] = slice(where[block.along], where[block.along] + block.planes)
         own = target[(*where, slice(block.rows.start - top, block.rows.stop - top))]
         rows = own.reshape(block.pixels.shape)  # a copy, if the planes' rows are not evenly apart
         fitted.output.write(fitted.mapping, block, rows)
@@ -118,12 +131,43 @@ def apply(
             own[...] = rows.reshape(own.shape)
         progress.advance(share * block.size / part.pixels)
 
-    fitted.survey.each([part], write, progress, keep=False)
+    fitted.survey.each_in(part, 0, write, Workers(progress), keep=False)
 
 
-def fit_image(call: Call, index: Index, progress: Progress) -> Fit:
+def fit_image(call: Call, index: Index, workers: Workers) -> Fit:
     """The fit of one image. A process remembers the latest, or every view would stream again."""
-    return call.memo.get(index, lambda: fit(call, *survey(call, call.stack.at(index), progress)))
+    return call.memo.get(index, lambda: fit(call, *survey(call, call.stack.at(index), workers)))
+
+
+def fit_ahead(call: Call, images: Sequence[Index], progress: Progress, share: float) -> None:
+    """Fit `images` now, where that can be watched and stopped, and not at their first view.
+
+    A lazy result that is made afterwards carries their fits in its graph.
+    """
+    if images and is_lazy(call.mask) and not call.fitted_on:  # the graph will not check it
+        require_selection(bool(load(call.mask.any())[0]))
+    for index in images:
+        with Workers.watched(call.stack.at(index), progress, share / len(images)) as workers:
+            call.memo.kept[index] = fit_image(call, index, workers)
+
+
+def findings_of(call: Call, index: Index, progress: Progress) -> Findings:
+    """The findings in one image. It is fitted for them, unless it has been by itself."""
+    found = call.found.get(index)
+    if found and found.images == 1:
+        return found
+    return fit_image(call, index, Workers(progress)).findings
+
+
+def pooled_curve(call: Call, stacks: Sequence[Stack], workers: Workers) -> Curve:
+    """The one curve for all the planes of `stacks`. It warns of any concern."""
+    region = survey_pooled(call, stacks, workers)
+    if not region.histogram.total and region.survey.masked:
+        require_selection(any(s.arrays[1] is None or s.arrays[1].any() for s in region.stacks))
+    fitted = fit(call, region)
+    curve = curve_of(fitted, region)
+    fitted.findings.warn()
+    return curve
 
 
 def curve_of(fitted: Fit, region: Region) -> Curve:
@@ -138,25 +182,28 @@ def curve_of(fitted: Fit, region: Region) -> Curve:
     return as_curve(fitted.mapping, region)
 
 
-def _level_region(call: Call, image: Stack, progress: Progress) -> Region:
+def _level_region(call: Call, image: Stack, workers: Workers) -> Region:
     """The region of a pyramid's level. It reads no pixel if the level borrows all its mappings."""
-    assert call.finest
-    finest = _finest_fit(call, image, progress)
+    assert call.fitted_on
+    finest = _finest_fit(call, image, workers)
     if not all(step.resized(call.layout.image_shape) for step in finest.steps):
-        return survey_pooled(call, [image], progress)
-    found = borrowed_survey(image, finest.survey, call.finest.stack)
-    return Region([image], found, progress, keep_strays=True)
+        return survey_pooled(call, [image], workers)
+    found = borrowed_survey(image, finest.survey, call.fitted_on.stack)
+    return Region([image], found, workers)
 
 
-def _region(call: Call, stacks: Sequence[Stack], found: Survey, progress: Progress) -> Region:
-    if call.finest:
-        finest = _finest_fit(call, stacks[0], progress).survey
+def _regions(
+    call: Call, stacks: Sequence[Stack], found: Survey, workers: Workers
+) -> Iterator[Region]:
+    if call.fitted_on:
+        finest = _finest_fit(call, stacks[0], workers).survey
         found = found._replace(window=finest.window, origin=finest.origin)
     if (fixed := call.plan.is_fixed) and call.layout.options.background == "auto":
         found = found.without_constants()
-    if call.plan.subject:
-        found = with_subjects(stacks, found, progress)
-    return Region(stacks, found, progress, keep_strays=fixed or bool(call.finest))
+    region = Region(stacks, found, workers)
+    region = region.on_subject() if call.plan.subject else region
+    region = region.counted() if call.plan.has_tails else region  # which spares compiling a look
+    return region.alike(keep_strays=fixed or bool(call.fitted_on))
 
 
 def _for_later_steps(call: Call, region: Region) -> Region:
@@ -167,7 +214,11 @@ def _for_later_steps(call: Call, region: Region) -> Region:
 def _is_alpha(call: Call, region: Region, finest: Fit | None) -> bool:
     if finest:
         return finest.output.is_alpha
-    if len(region.stacks) > 1 or not call.layout.may_be_alpha(region.stacks[0].index):
+    if (
+        len(region.stacks) > 1
+        or region.images > 1
+        or not call.layout.may_be_alpha(region.stacks[0].index)
+    ):
         return False
     return not region.unmasked().with_strays().is_varied()
 
@@ -176,7 +227,7 @@ def _for_a_constant(region: Region) -> Table:
     """The straight line over 0 to 255 for bytes, or over the range of the stack's other planes."""
     if region.dtype == np.uint8:
         return Table.linear(0, 255)
-    if ends := range_of_samples(region.stacks[0], region.progress):
+    if ends := range_of_samples(region.stacks[0], region.workers):
         return Table.linear(*(float(end - region.origin) for end in ends))
     return Table(Ramp.over(0, 1, 1), np.zeros(3))
 
@@ -203,6 +254,15 @@ def _fit_steps(
     return steps, together
 
 
+def _fit_each_image(call: Call, run: Region) -> Mapping:
+    """For a formula that takes one image at a time. Each has two values, and so a mapping."""
+    images = (run.part(number, number + 1) for number in range(run.images))
+    mappings: list[Any] = [_fit_steps(call, image, len(call.plan.steps))[1] for image in images]
+    if call.plan.is_global:
+        return Curves(mappings)
+    return PlaneByPlane(dict(zip(run.survey.planes[0], mappings, strict=True)))
+
+
 def _fit_planes(call: Call, number: int, region: Region) -> Mapping | None:
     """`_fit_step` for each plane by itself."""
     if not (region.window or region.is_varied()):
@@ -212,8 +272,8 @@ def _fit_planes(call: Call, number: int, region: Region) -> Mapping | None:
         mapping = _fit_step(call, number, region.in_plane(index))
         return mapping or Table.linear(*region.nominal)
 
-    mappings = np.array(parallel_map(fit_plane, sorted(region.survey.planes[0])), object)
-    return PlaneByPlane(mappings.reshape(region.shape[:-2]))
+    mappings = parallel_map(fit_plane, sorted(region.survey.planes[0]))
+    return PlaneByPlane(dict(zip(np.ndindex(region.shape[:-2]), mappings, strict=True)))
 
 
 def _fit_step(call: Call, number: int, region: Region) -> Mapping | None:
@@ -246,7 +306,7 @@ def _output(call: Call, region: Region, *, mapped: bool) -> Output:
     elif not mapped:
         in_units |= call.takes_units
     options, carried = layout.options, None
-    if masked and options.outside == "keep" and options.sets_output and not in_units:
+    if carries_the_rest(layout, masked=masked) and not in_units:
         carried = options.in_range or _range_to_carry(region)
     return Output(
         out_range or (own_range(region) if mapped else (0, 1)), options, in_units, carried
@@ -257,12 +317,12 @@ def _range_to_carry(region: Region) -> tuple[Any, Any]:
     """The image's range without padding; or for a constant, that of the stack's other planes."""
     if region.unmasked().is_varied() or region.dtype == np.uint8:
         return own_range(region)
-    return range_of_samples(region.stacks[0], region.progress) or (FLOAT_MAX / 2, FLOAT_MAX)
+    return range_of_samples(region.stacks[0], region.workers) or (FLOAT_MAX / 2, FLOAT_MAX)
 
 
 def _target(call: Call, number: int, region: Region) -> Target:
     """What step `number` matches the image of `region` to."""
-    reference, image, progress = call.references[number], region.stacks[0], region.progress
+    reference, image, workers = call.references[number], region.stacks[0], region.workers
     where = reference.where(image.where)
 
     def count() -> Target:
@@ -270,20 +330,19 @@ def _target(call: Call, number: int, region: Region) -> Target:
             around = (
                 w if i.stop - i.start == 1 else i for w, i in zip(where, image.where, strict=True)
             )
-            whole = survey_pooled(call, [call.stack.part(tuple(around))], progress)
+            whole = survey_pooled(call, [call.stack.part(tuple(around))], workers)
             if earlier := _fit_steps(call, whole, number)[1]:
-                own = Region([call.stack.part(where)], whole.survey, progress, keep_strays=True)
+                own = Region([call.stack.part(where)], whole.survey, workers)
                 return Target.of(own.through(Onward(earlier, 0)))
         stacks = [reference.stack.part(where)]
-        found = Survey.of(stacks, progress)
-        found = with_subjects(stacks, found, progress) if call.plan.subject else found
-        return Target.of(Region(stacks, found, progress, keep_strays=True))
+        own = Region(stacks, Survey.of(stacks, workers), workers)
+        return Target.of(own.on_subject() if call.plan.subject else own)
 
     return reference.stack.memo.get(tuple(part.start for part in where), count)
 
 
-def _finest_fit(call: Call, image: Stack, progress: Progress) -> Fit:
+def _finest_fit(call: Call, image: Stack, workers: Workers) -> Fit:
     """The fit of the same image on the level of a pyramid that gives the statistics."""
-    assert call.finest
-    index = map(nearest, image.index, call.layout.loops, call.finest.layout.loops)
-    return fit_image(call.finest, tuple(index), progress)
+    assert call.fitted_on
+    index = map(nearest, image.index, call.layout.loops, call.fitted_on.layout.loops)
+    return fit_image(call.fitted_on, tuple(index), workers)

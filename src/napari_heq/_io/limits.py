@@ -4,9 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._engine.pixels.layout import Layout
-from .._engine.pixels.stack import Stack
-from .._engine.statistics.region import Region
+from .._engine import Layout, Region, Stack
 from .._spec.options import Options
 from .._system.threads import Progress
 from .scan import Scan
@@ -24,7 +22,7 @@ def limits_and_padding(scan: Scan) -> tuple[tuple[float, float], dict[str, Any]]
     if scan.colour:
         return (0, 255 if data.dtype == np.uint8 else max(float(data.max()), 1)), {}
     layout = Layout.of(data, Options(channel_axis=None), padding_tag=tag)
-    region = Region.of(Stack(layout, data), Progress(), keep_strays=True)
+    region = Region.of(Stack(layout, data), Progress())
     histogram, found = region.histogram, region.survey.without_constants().padding
     low, high = (histogram.low, histogram.high) if histogram.total else (0.0, 1.0)
     if histogram.total:

@@ -9,10 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from skimage.transform import resize
 
-from .._engine.pixels.block import Block
-from .._engine.pixels.layout import Layout
-from .._engine.pixels.stack import Stack
-from .._engine.selection.survey import Survey
+from .._engine import Block, Layout, Region, Stack
 from .._kernels.casting import saturate
 from .._spec.options import Options
 from .._system.arrays import is_lazy, nearest
@@ -60,7 +57,7 @@ def _planes(stack: Stack, size: tuple[int, int], data: NDArray[Any], block_id: A
         part, plane = stack.at(block_id[:rows] if block_id else index), data[index]
         pixels = plane[..., :3] if stack.colour else plane
         part = stack.part(part.where, [pixels[(None,) * rows], None, None])
-        real = Survey.of([part], Progress()).each([part], Block.members, Progress())
+        real = Region.of(part, Progress()).each(Block.members)
         result[index] = _plane(plane.astype(result.dtype), np.concatenate(real), size)
 
     parallel_map(one, list(np.ndindex(data.shape[:rows])))

@@ -9,8 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._engine.call import Call
-from .._engine.pixels.layout import Layout
+from .._engine import Call, Layout
 from .._spec.options import Options
 from .._spec.plan import Plan
 from .._system.warning import warn_caller
@@ -99,14 +98,14 @@ class Scan:
         """The length of the axis of this name, which is 1 if there is none."""
         return self.shape[self.labels.index(name)] if name in self.labels else 1
 
-    def call(self, plan: Plan, mask: Any = None, reference: Any = None) -> Call:
+    def call(self, plan: Plan, mask: Any = None, reference: Any = None, **more: Any) -> Call:
         """`plan` on its pixels. The file decides on colour and on the kind, as a layer does."""
         if self.colour is not None:
             plan = plan.changed({"channel_axis": -1 if self.colour else None})
         names = "" if self.colour is None and len(self.axes) > 2 else self.labels
         known: dict[str, Any] = {"padding_tag": self.padding_tag, "rgb": bool(self.colour)}
         plan = plan.for_modality(self.modality)
-        return Call(plan, self.data, mask, reference, names=tuple(names), **known)
+        return Call(plan, self.data, mask, reference, names=tuple(names), **known, **more)
 
     def with_colour(self, channel_axis: Any = "auto") -> "Scan":
         """The scan with `colour` decided, as a method decides it where the file does not."""

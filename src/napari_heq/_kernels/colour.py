@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .jit import kernel
+from .jit import helper, kernel
 from .pixel import Finish
 
 
@@ -59,7 +59,7 @@ def recolour(
         result[3 * i + 2] = _clipped(luma + gain * b if scaled else luma, low, high, rounding)
 
 
-@kernel
+@helper
 def _clipped(value: float, low: float, high: float, rounding: float) -> float:
     value = low if value < low else value
     value = high if value > high else value

@@ -28,11 +28,19 @@ def kernel(function: Any = None, *, brief: bool = False) -> Any:
     """
     if function is None:
         return partial(kernel, brief=brief)
-    options: dict[str, Any] = {"nogil": not brief, "error_model": "numpy"}
-    options["no_cfunc_wrapper"] = True  # unused here, and slow to compile
+    return _compiled(function, nogil=not brief)
+
+
+def helper(function: _F) -> _F:
+    """Compile a function that only kernels call. Without a wrapper for Python, that is quicker."""
+    return _compiled(function, no_cpython_wrapper=True)
+
+
+def _compiled(function: Any, **options: Any) -> Any:
     # numba names a kernel's cache after it, and checks the kernel's own file only. The code of
     # the helpers in other files is compiled into it too, so the name must stand for them all.
     function.__qualname__ += f"_{_sources_digest()}"
+    options |= {"error_model": "numpy", "no_cfunc_wrapper": True}  # which is unused, and slow
     compiled = numba.njit(**options)(function)
     cache_on_disk(compiled)
     return compiled

@@ -1,4 +1,4 @@
-"""Kernels of the global methods: range, histogram and table look-up.
+"""Kernels of the global methods: range, histogram and transfer curve.
 
 `inside` marks the pixels that may count, or is empty if all may. Indices are unsigned,
 which spares numba's test for negative ones.
@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 from .jit import kernel
 from .numba_internals import use_widest_vectors
 from .pixel import Finish, Gate, Ramp, admits, finished, position
+
+_AT_ZERO = np.zeros(1, np.int64)
 
 
 @kernel
@@ -54,31 +56,22 @@ def count_at_ends(values: NDArray[Any], low: float, high: float, pad: float, eno
 
 
 @kernel
-def count_integers(
-    values: NDArray[Any], inside: NDArray[np.bool_], first: int, size: int
-) -> NDArray[np.int64]:
-    """Count each of the `size` integers from `first`. All `values` must be among them."""
-    flat = values.reshape(-1)
-    # In a flat area each increment would wait for the last. Four tallies keep four in flight.
-    tallies = np.zeros((4, size), np.uint32)
-    a, b, c, d = tallies[0], tallies[1], tallies[2], tallies[3]
-    quads = flat.size // 4
-    if inside.size:
-        allowed = inside.reshape(-1)
-        for i in range(flat.size):
-            tallies[i & 3, np.uint64(flat[i] - first)] += allowed[i]
-    else:
-        for i in range(quads):
-            a[np.uint64(flat[np.uint64(4 * i)] - first)] += 1
-            b[np.uint64(flat[np.uint64(4 * i + 1)] - first)] += 1
-            c[np.uint64(flat[np.uint64(4 * i + 2)] - first)] += 1
-            d[np.uint64(flat[np.uint64(4 * i + 3)] - first)] += 1
-        for i in range(4 * quads, flat.size):
-            a[np.uint64(flat[i] - first)] += 1
-    counts = np.empty(size, np.int64)
-    for k in range(size):
-        counts[k] = a[k] + b[k] + c[k] + d[k]
-    return counts
+def are_varied(
+    values: NDArray[Any], inside: NDArray[np.bool_], gate: Gate, varied: NDArray[np.bool_]
+) -> None:
+    """Whether two different values count, in each of the images that make up `values`."""
+    rows = values.shape[0] // varied.size
+    for n in range(varied.size):
+        seen, differs, r = np.nan, False, 0
+        while r < rows and not differs:
+            row, c = n * rows + (r + rows // 2) % rows, 0  # from the middle row on
+            while c < values.shape[1] and not differs:
+                value = np.float64(values[row, c])
+                if admits(gate, value) and (not inside.size or inside[row, c]):
+                    seen, differs = value, seen == seen and seen != value
+                c += 1
+            r += 1
+        varied[n] = differs
 
 
 @kernel
@@ -103,111 +96,117 @@ def count_levels(
     return counts[:size]
 
 
-@kernel
-def used_levels(
-    counts: NDArray[Any],
-) -> tuple[int, NDArray[np.int64], NDArray[np.int64], NDArray[np.int64]]:
-    """The first index with a count; from there, the indices with one; their counts; their sums."""
-    levels = np.empty(counts.size, np.int64)
-    kept = np.empty(counts.size, np.int64)
-    used = np.uint64(0)
-    for k in range(counts.size):  # without a branch, which noisy counts would defeat
-        levels[used] = k
-        kept[used] = counts[k]
-        used += np.uint64(counts[k] > 0)
-    first, total = levels[0] if used else 0, 0
-    running = np.empty(used, np.int64)
-    for i in range(used):
-        total += kept[i]
-        levels[i] -= first
-        running[i] = total
-    return first, levels[:used], kept[:used], running
+def used_levels(counts: NDArray[Any]) -> tuple[NDArray[np.int64], ...]:
+    """Of each row of `counts`: its levels that have any, their counts, and the running sums.
 
-
-@kernel
-def fill_gaps(levels: NDArray[np.int64], y: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Give every level a `y`, linear between the used ones, and repeat the last once.
-
-    There must be a used level.
+    The levels start at 0 with the row's lowest, and a row that has fewer than others goes on with
+    its last, at a count of 0. Then come two columns: each row's lowest level, and their number.
     """
-    table = np.empty(levels[-1] + 2)
-    for i in range(levels.size - 1):
-        start, gap = np.uint64(levels[i]), levels[i + 1] - levels[i]
-        table[start] = y[i]
-        for step in range(1, gap):
-            table[start + np.uint64(step)] = y[i] + (y[i + 1] - y[i]) * step / gap
-    table[-2] = table[-1] = y[-1]
+    rows, size = counts.shape
+    found, ends = np.empty((3, rows, size + 1), np.int64), np.empty((2, rows, 1), np.int64)
+    most = _used_levels(np.ascontiguousarray(counts, np.int64), found, ends)
+    return found[0, :, :most], found[1, :, :most], found[2, :, :most], ends[0], ends[1]
+
+
+@kernel
+def _used_levels(
+    counts: NDArray[np.int64], found: NDArray[np.int64], ends: NDArray[np.int64]
+) -> int:
+    most = 1
+    for n in range(counts.shape[0]):
+        used, total = np.uint64(0), 0
+        for k in range(counts.shape[1]):  # without a branch, which noisy counts would defeat
+            found[0, n, used], found[1, n, used] = k, counts[n, k]
+            used += np.uint64(counts[n, k] > 0)
+        lowest = found[0, n, 0]
+        for i in range(used):
+            total += found[1, n, i]
+            found[0, n, i], found[2, n, i] = found[0, n, i] - lowest, total
+        ends[0, n, 0], ends[1, n, 0] = lowest, used
+        most = ends[1, n, 0] if ends[1, n, 0] > most else most
+    for n in range(counts.shape[0]):
+        last = ends[1, n, 0] - 1
+        level, total = (found[0, n, last], found[2, n, last]) if last >= 0 else (0, 0)
+        for i in range(np.uint64(last + 1), np.uint64(most)):
+            found[0, n, i], found[1, n, i], found[2, n, i] = level, 0, total
+    return most
+
+
+def fill_gaps(
+    levels: NDArray[np.int64], y: NDArray[np.float64], starts: NDArray[np.int64] = _AT_ZERO
+) -> NDArray[np.float64]:
+    """Give every level a `y`, linear between the used ones and constant beyond, and one more.
+
+    There must be a used level. With rows, each has a row of the result, and its own start there.
+    """
+    if levels.ndim == 1:
+        _fill_gaps(levels[None], y[None], starts, table := np.empty((1, levels[-1] + 2)))
+        return table[0]
+    _fill_gaps(levels, y, starts, table := np.empty((len(y), (starts + levels[:, -1]).max() + 2)))
     return table
 
 
 @kernel
+def _fill_gaps(
+    levels: NDArray[np.int64],
+    y: NDArray[np.float64],
+    starts: NDArray[np.int64],
+    table: NDArray[np.float64],
+) -> None:
+    for n in range(levels.shape[0]):
+        at, below = np.uint64(starts[n] + levels[n, 0]), y[n, 0]
+        for k in range(at + np.uint64(1)):
+            table[n, k] = below
+        for i in range(levels.shape[1] - 1):
+            gap, above = levels[n, i + 1] - levels[n, i], y[n, i + 1]
+            if gap == 0:  # the row has no more levels
+                break
+            for step in range(1, gap):
+                table[n, at + np.uint64(step)] = below + (above - below) * step / gap
+            at, below = at + np.uint64(gap), above
+            table[n, at] = above
+        for k in range(at, np.uint64(table.shape[1])):
+            table[n, k] = below
+
+
 def map_curve(
     values: NDArray[Any],
     ramp: Ramp,
-    table: NDArray[np.float64],
+    tables: NDArray[np.float64],
     gate: Gate,
     finish: Finish,
     out: NDArray[Any],
 ) -> None:
-    """Interpolate `table`, as `fill_gaps` makes it, at each pixel's position."""
-    use_widest_vectors()
-    rows, columns = values.shape
-    y = np.empty(columns)
-    levels = np.empty(columns, np.uint32)
-    following = table[1:]
-    for r in range(rows):
-        row = values[r]
-        for c in range(columns):
-            place = position(ramp, row[c])
-            levels[c] = np.int32(place)
-            y[c] = place - np.floor(place)
-        for c in range(columns):
-            below = table[levels[c]]
-            y[c] = below + y[c] * (following[levels[c]] - below)
-        result = out[r]
-        for c in range(columns):
-            result[c] = finished(row[c], y[c], gate, finish)
+    """Interpolate a table, as `fill_gaps` makes it, at each value's position.
+
+    Either all rows of `values` have the same table, or one row of values serves all the tables.
+    """
+    columns = values.shape[1]
+    levels, lines = np.empty(columns, np.uint32), np.empty((2, columns))
+    _map_curve(values, ramp, tables, gate, finish, levels, lines, out)
 
 
 @kernel
-def tabulate(
-    first: int,
-    ramp: Ramp,
-    table: NDArray[np.float64],
-    gate: Gate,
-    finish: Finish,
-    out: NDArray[Any],
-) -> None:
-    """`map_curve` for the integers from `first`, one for each entry of `out`."""
-    y = np.empty(out.size)
-    for i in range(out.size):  # three loops, so that the two without a table vectorize
-        y[i] = position(ramp, float(np.int32(first + i)))
-    for i in range(out.size):
-        level = np.uint32(np.int32(y[i]))
-        y[i] = table[level] + (y[i] - level) * (table[level + np.uint32(1)] - table[level])
-    for i in range(out.size):
-        out[i] = finished(float(np.int32(first + i)), y[i], gate, finish)
-
-
-@kernel
-def look_up(values: NDArray[Any], first: int, table: NDArray[Any], out: NDArray[Any]) -> None:
-    """Replace each integer by its entry in `table`, which starts at the integer `first`."""
-    flat, result = values.reshape(-1), out.reshape(-1)
-    for i in range(flat.size):
-        result[i] = table[np.uint64(flat[i] - first)]
-
-
-@kernel
-def map_integers(
+def _map_curve(
     values: NDArray[Any],
-    bounds: tuple[int, int],
     ramp: Ramp,
-    table: NDArray[np.float64],
+    tables: NDArray[np.float64],
     gate: Gate,
     finish: Finish,
+    levels: NDArray[np.uint32],
+    lines: NDArray[np.float64],
     out: NDArray[Any],
 ) -> None:
-    """`tabulate` and `look_up` in one call, between which the GIL would be a wait."""
-    outputs = np.empty(bounds[1] - bounds[0] + 1, out.dtype)
-    tabulate(bounds[0], ramp, table, gate, finish, outputs)
-    look_up(values, bounds[0], outputs, out)
+    """Three loops, so that the two without a table vectorize."""
+    use_widest_vectors()
+    columns = values.shape[1]
+    for r in range(out.shape[0]):
+        row, table = r % values.shape[0], r % tables.shape[0]
+        for c in range(columns if row == r else 0):
+            place = position(ramp, values[row, c])
+            levels[c], lines[0, c] = np.int32(place), place - np.floor(place)
+        for c in range(columns):
+            below, above = tables[table, levels[c]], tables[table, levels[c] + np.uint32(1)]
+            lines[1, c] = below + lines[0, c] * (above - below)
+        for c in range(columns):
+            out[r, c] = finished(values[row, c], lines[1, c], gate, finish)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .jit import kernel
+from .jit import helper, kernel
 from .pixel import Gate, Ramp, admits
 
 PATCH = 10  # pixels a side. The inner 6 x 6 have their whole 5 x 5 window in it.
@@ -32,37 +32,44 @@ def measure_patches(
     of the places less their 5 x 5 means. It is 0 if few neighbours differ, as along a clean edge.
     """
     rows, columns = values.shape
-    found, room = np.empty((2, (rows // step + 1) * (columns // step + 1))), np.empty((2, PATCH**2))
+    most = (rows // step + 1) * (columns // step + 1)
+    found, room = np.empty((2, most)), np.empty((2, PATCH**2))
     tops = (tops[0], min(tops[1], rows - PATCH + 1))
-    return found[
-        :, : _measure_patches(values, inside, gate, ramp, tops, step, in_part, room, found)
-    ]
+    marks, fewest = inside if inside.size else None, _FEWEST_MEMBERS if in_part else None
+    return found[:, : _measure(values, marks, gate, ramp, tops, step, fewest, room, found)]
 
 
 @kernel
-def _measure_patches(
+def _measure(
     values: NDArray[Any],
-    inside: NDArray[np.bool_],
+    inside: NDArray[np.bool_] | None,
     gate: Gate,
     ramp: Ramp,
     tops: tuple[int, int],
     step: int,
-    in_part: bool,
+    fewest: int | None,
     room: _Floats,
     found: _Floats,
 ) -> int:
-    """`x` holds a patch flat, so that its loops vectorize. It is NaN outside the region."""
+    """`x` holds a patch flat, so that its loops vectorize. It is NaN outside the region.
+
+    What an argument of `None` rules out is not compiled.
+    """
     count, per_width, x, sums = 0, 1 / ramp.width, room[0], room[1]
     for top in range(tops[0], tops[1], step):
         for left in range(0, values.shape[1] - PATCH + 1, step):
-            middle = top + PATCH // 2, left + PATCH // 2
-            if not admits(gate, values[middle]) or (inside.size and not inside[middle]):
+            row, column = top + PATCH // 2, left + PATCH // 2
+            if not admits(gate, np.float64(values[row, column])):
                 continue
+            if inside is not None:  # noqa: SIM102
+                if not inside[row, column]:
+                    continue
             for r in range(PATCH):
                 for c in range(PATCH):
-                    row, column = np.uint64(top + r), np.uint64(left + c)
-                    is_out = inside.size and not inside[row, column]
-                    x[np.uint64(r * PATCH + c)] = np.nan if is_out else values[row, column]
+                    at = np.uint64(top + r), np.uint64(left + c)
+                    x[np.uint64(r * PATCH + c)] = values[at]
+                    if inside is not None:
+                        x[np.uint64(r * PATCH + c)] = values[at] if inside[at] else np.nan
             members = changes = 0
             for k in range(PATCH * PATCH):
                 admitted = admits(gate, x[k])
@@ -72,17 +79,19 @@ def _measure_patches(
                 changes += abs(x[k] - x[k + 1]) > 0
             if members == PATCH * PATCH:
                 mean, detail = _of_whole(x, sums)
-            elif in_part and members >= _FEWEST_MEMBERS:
-                mean, detail = _of_part(x)
-            else:
+            elif fewest is None:  # noqa: SIM114
                 continue
+            elif members < fewest:
+                continue
+            else:
+                mean, detail = _of_part(x)
             found[0, count] = mean
             found[1, count] = detail if changes > _FEW_CHANGES * members else 0.0
             count += 1
     return count
 
 
-@kernel
+@helper
 def _of_whole(x: _Floats, sums: _Floats) -> tuple[float, float]:
     """The mean and the detail of a patch's inner pixels. Sums that span two rows go unused."""
     for k in range(PATCH * PATCH - 4):  # along the rows
@@ -98,7 +107,7 @@ def _of_whole(x: _Floats, sums: _Floats) -> tuple[float, float]:
     return total / 36, np.sqrt(squares / 36)
 
 
-@kernel
+@helper
 def _of_part(x: _Floats) -> tuple[float, float]:
     """The same, without the pixels that are NaN."""
     total = squares = count = 0.0

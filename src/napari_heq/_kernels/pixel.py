@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .jit import kernel
+from .jit import helper, kernel
 
 
 class Gate(NamedTuple):
@@ -44,8 +44,8 @@ class Ramp(NamedTuple):
         return flat[()]
 
 
-class Ramps(Ramp):
-    """The ramps of a batch's integers onto 0..1. Their fields are columns, with a row for each."""
+class RampRows(Ramp):
+    """The ramps of several images onto 0..1. Their fields are columns, with a row for each."""
 
     def positions(self, values: Any) -> Any:
         """The `position` of each value, along the ramp of its row."""
@@ -61,14 +61,14 @@ class Finish(NamedTuple):
     fill: float  # what padding becomes
 
 
-@kernel
+@helper
 def admits(gate: Gate, value: float) -> bool:
     """Whether `value` passes the gate. NaN never does."""
     value = type(gate.low)(value)
     return (value >= gate.low) & (value <= gate.high) & (value != gate.pad)
 
 
-@kernel
+@helper
 def position(ramp: Ramp, value: float) -> float:
     """Place `value` in 0..top. NaN gives 0, so the result is always a safe index."""
     offset = np.float64(value) * ramp.scale - ramp.start
@@ -89,7 +89,7 @@ def _place_many(ramp: Ramp, values: NDArray[np.float64]) -> None:
     _place_few(ramp, values)
 
 
-@kernel
+@helper
 def near_position(ramp: Ramp, value: float) -> float:
     """`position` but for the last bit: without its division, and in the ramp's own type."""
     real = type(ramp.top)
@@ -98,7 +98,7 @@ def near_position(ramp: Ramp, value: float) -> float:
     return place if place < ramp.top else ramp.top
 
 
-@kernel
+@helper
 def finished(value: float, y: float, gate: Gate, finish: Finish) -> float:
     """The output for a pixel's `y`, unless its value is padding or beyond the window."""
     low, high, rounding, fill = finish
@@ -116,6 +116,8 @@ def finished(value: float, y: float, gate: Gate, finish: Finish) -> float:
 def finish_all(
     values: NDArray[Any], y: NDArray[np.float64], gate: Gate, finish: Finish, out: NDArray[Any]
 ) -> None:
-    """`finished` for flat arrays."""
-    for i in range(values.size):
-        out[i] = finished(values[i], y[i], gate, finish)
+    """`finished` for each entry of `y`. One row of `values` may serve all its rows."""
+    for r in range(y.shape[0]):
+        row = r % values.shape[0]
+        for c in range(y.shape[1]):
+            out[r, c] = finished(values[row, c], y[r, c], gate, finish)

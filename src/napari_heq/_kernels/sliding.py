@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from .jit import kernel
+from .jit import helper, kernel
 from .tiles import HALF
 
 
@@ -71,7 +71,7 @@ def slide(
             _count_row(z[r - radius], members[r - radius], bin_width, -1, inner, inner_sizes)
 
 
-@kernel
+@helper
 def _count_row(
     z: NDArray[np.float64],
     members: NDArray[np.bool_],

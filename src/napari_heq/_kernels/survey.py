@@ -12,45 +12,61 @@ from numpy.typing import NDArray
 from .jit import kernel
 
 
-@kernel
-def survey_integers(
-    values: NDArray[Any], limits: NDArray[Any], step: int, found: NDArray[np.int64]
-) -> None:
-    """Fill a row of `found` for each of the planes of 16-bit integers that make up `values`.
+def survey_integers(planes: NDArray[Any], step: int) -> NDArray[np.int64]:
+    """A row of eight numbers for each of these planes of 16-bit integers.
 
-    It gets the plane's four corners; how many pixels equal the first; the lowest and highest of
-    the others, in the wrong order if there is none; and the first's specks in every `step`-th row.
-    A speck has that value when neither neighbour in the row has, or the reverse. `limits` are the
-    lowest and highest value of the type.
+    They are its four corners; how many pixels equal the first; the lowest and highest of the
+    others, in the wrong order if there is none; and the first's specks in every `step`-th row.
+    A speck has that value when neither neighbour in the row has, or the reverse.
     """
-    rows, columns, bottom, top = (
-        values.shape[0] // found.shape[0],
-        values.shape[1],
-        limits[0],
-        limits[1],
+    found, bias = np.empty((len(planes), 8), np.int64), 1 << 15 if planes.dtype.kind == "i" else 0
+    _survey(
+        planes.reshape(len(planes), -1).view(np.uint16),
+        planes.shape[2],
+        bias,
+        step,
+        (0, 65535),
+        found,
     )
-    for n in range(found.shape[0]):
-        start, last = n * rows, n * rows + rows - 1
-        first, same, low, high, specks = values[start, 0], 0, top, bottom, 0
-        flat = values[start : start + rows].reshape(-1)
-        for at in range(0, flat.size, 1 << 14):  # a 16-bit count takes twice as many at a time
+    return found
+
+
+@kernel
+def _survey(
+    planes: NDArray[np.uint16],
+    columns: int,
+    bias: int,
+    step: int,
+    limits: tuple[int, int],
+    found: NDArray[np.int64],
+) -> None:
+    """It takes flat planes of raw bits. Flipping the bit `bias` puts signed ones in order.
+
+    The type's `limits` are given, since as constants they keep the loop from being vectorized.
+    """
+    pixels, flip = planes.shape[1], np.uint16(bias)
+    bottom, top = np.uint16(limits[0]), np.uint16(limits[1])
+    for n in range(planes.shape[0]):
+        flat = planes[n]
+        first, same, low, high, specks = flat[0], 0, top, bottom, 0
+        for at in range(0, pixels, 1 << 14):  # a 16-bit count takes twice as many at a time
             part, in_part = flat[at : at + (1 << 14)], np.int16(0)
             for i in range(part.size):
-                is_first = part[i] == first
+                is_first, value = part[i] == first, np.uint16(part[i] ^ flip)
                 in_part = np.int16(in_part + is_first)
-                up, down = top if is_first else part[i], bottom if is_first else part[i]
+                up, down = top if is_first else value, bottom if is_first else value
                 low, high = up if up < low else low, down if down > high else high
             same += in_part  # type: ignore[assignment]
-        for r in range(0, rows, step):
-            row, in_row = values[start + r], np.int32(0)
+        for at in range(0, pixels, step * columns):
+            row, in_row = flat[at : at + columns], np.int32(0)
             for c in range(columns - 2):
                 inner = row[c + 1] == first
                 speck = (inner != (row[c] == first)) & (inner != (row[c + 2] == first))
                 in_row = np.int32(in_row + speck)
             specks += in_row  # type: ignore[assignment]
-        found[n, 0], found[n, 1] = first, values[start, columns - 1]
-        found[n, 2], found[n, 3] = values[last, 0], values[last, columns - 1]
-        found[n, 4], found[n, 5], found[n, 6], found[n, 7] = same, low, high, specks
+        found[n, 0], found[n, 1] = (first ^ bias) - bias, (flat[columns - 1] ^ bias) - bias
+        found[n, 2], found[n, 3] = (flat[-columns] ^ bias) - bias, (flat[-1] ^ bias) - bias
+        found[n, 4], found[n, 5], found[n, 6], found[n, 7] = same, low - bias, high - bias, specks
 
 
 @kernel(brief=True)

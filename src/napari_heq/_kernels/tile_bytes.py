@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from .jit import kernel
+from .jit import helper, kernel
 from .pixel import Finish, Gate, Ramp, finished, near_position
 from .tiles import Axis, add_to_tally
 
@@ -103,7 +103,7 @@ def map_tile_bytes(
             result[c] = np.int32(a + share[c] * (b - a) + np.float32(128)) >> 8
 
 
-@kernel
+@helper
 def _blend(
     above: NDArray[np.uint32], below: NDArray[np.uint32], mix: float, out: NDArray[np.uint32]
 ) -> None:

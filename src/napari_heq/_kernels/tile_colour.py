@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from .jit import kernel
+from .jit import helper, kernel
 from .numba_internals import use_widest_vectors
 from .pixel import Finish, Gate, Ramp
 from .tiles import HALF, Axis, add_to_tally, map_tiles
@@ -68,7 +68,7 @@ def map_tile_colours(
         _recolour(flat, values, new.reshape(-1), finish, out[own].reshape(-1))
 
 
-@kernel
+@helper
 def _recolour(
     rgb: NDArray[np.uint8],
     old: NDArray[np.float32],

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 
-from .jit import kernel
+from .jit import helper, kernel
 from .numba_internals import use_widest_vectors
 from .pixel import Finish, Gate, Ramp, admits, finished, near_position
 
@@ -67,7 +67,7 @@ def count_tiles(
     return counts[:size].reshape(shape[0], -1)
 
 
-@kernel
+@helper
 def add_to_tally(cells: NDArray[np.uint32], tally: NDArray[np.uint32]) -> None:
     """Count each of `cells`."""
     # Neighbours often share a bin, and would wait for each other: take far pixels in turn.
@@ -210,7 +210,7 @@ def clipped_curves(
     return curves
 
 
-@kernel
+@helper
 def _spread(weights: NDArray[np.float32], across: Axis, out: NDArray[np.float32]) -> bool:
     """Interpolate one tile row's weights at every column. Return whether all are 1."""
     complete = True

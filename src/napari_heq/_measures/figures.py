@@ -6,12 +6,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._engine.mappings.output import fixed_range, own_range
-from .._engine.pixels.block import Block, brightness
-from .._engine.pixels.stack import Stack
-from .._engine.selection.survey import Survey
-from .._engine.statistics.histogram import MOST_LEVELS, level_ramp
-from .._engine.statistics.region import Region
+from .._engine import (
+    MOST_LEVELS,
+    Block,
+    Region,
+    Stack,
+    brightness,
+    fixed_range,
+    level_ramp,
+    own_range,
+)
 from .._kernels.neighbours import neighbour_contrast
 from .._system.threads import Progress
 
@@ -36,8 +40,7 @@ def image_figures(
     It also gives the region's `pixels`, and the `peak` that PSNR needs. Strays are kept.
     With `shown`, they are of the picture between those limits, and none compares the two images.
     """
-    layout, survey = stack.layout, Survey.of([stack], progress)
-    region = Region([stack], survey, progress, keep_strays=True)
+    layout, region = stack.layout, Region.of(stack, progress)
     origin = 0 if comparing else float(region.origin)
 
     def measured(block: Block) -> NDArray[np.float64]:
@@ -78,7 +81,7 @@ def image_figures(
     if shown or not comparing:
         return found
 
-    windowed = Region([stack], survey, progress)
+    windowed = region.without_strays()
     lo, hi = map(float, fixed_range(layout, masked=stack.masked) or own_range(windowed))
     linear, (a, b) = windowed.linear, windowed.nominal
 

@@ -9,12 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._engine.call import Call
-from .._engine.driver import run
-from .._engine.findings import Findings
-from .._engine.pixels.layout import Layout
-from .._engine.pixels.masks import require_selection, selection
-from .._engine.pixels.stack import Stack
+from .._engine import Call, Findings, Layout, Stack, require_selection, run, selection
 from .._methods import METHODS
 from .._recipe import Recipe, plan_of
 from .._spec.options import Options, Shared

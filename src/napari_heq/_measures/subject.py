@@ -8,12 +8,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._engine.pixels.block import Block
-from .._engine.pixels.layout import Layout
-from .._engine.pixels.masks import selection
-from .._engine.pixels.stack import Stack
-from .._engine.selection.subject_pass import with_subjects
-from .._engine.selection.survey import Survey
+from .._engine import Block, Layout, Region, Stack, selection
 from .._spec.options import Options
 from .._system.arrays import as_array, axis_names
 from .._system.memory import require_memory
@@ -53,10 +48,9 @@ def find_subject(
     def write(block: Block) -> None:
         target[(*block.plane, block.rows)] = block.members()
 
-    def find(group: Stack) -> None:
-        for part, survey in Survey.of_each(group, progress):
-            found = with_subjects([part], survey, progress)
-            found.each([part], write, progress)
-
-    parallel_map(find, Stack(layout, array, selection(array, None, layout), reach=0).groups())
+    stack = Stack(layout, array, selection(array, None, layout), reach=0)
+    parallel_map(
+        lambda index: Region.of(stack.at(index), progress).on_subject().each(write),
+        list(np.ndindex(layout.loops)),
+    )
     return subject

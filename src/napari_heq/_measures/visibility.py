@@ -13,11 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from .._engine.call import Call
-from .._engine.driver import run
-from .._engine.pixels.block import Block, Index, brightness
-from .._engine.pixels.stack import SLAB_PIXELS, Stack
-from .._engine.selection.survey import Survey
+from .._engine import SLAB_PIXELS, Block, Call, Index, Region, Stack, brightness, run
 from .._spec.options import Options
 from .._spec.plan import Step
 from .._system.arrays import load
@@ -82,7 +78,7 @@ def visibility_and_grain(call: Call, progress: Progress) -> dict[str, float]:
 
 
 def _scene(image: Stack, progress: Progress) -> _Scene:
-    survey = Survey.of([image], progress)
+    region = Region.of(image, progress)
     shape, loops = image.layout.image_shape, len(image.layout.loops)
     plain = np.empty(shape)
 
@@ -90,7 +86,7 @@ def _scene(image: Stack, progress: Progress) -> _Scene:
         where: Any = (*block.plane[loops:], block.rows)
         plain[where] = np.where(block.members(), block.values, np.nan)
 
-    survey.each([image], copy, progress)
+    region.each(copy)
     subject = plain_subject(plain)
     with np.errstate(over="ignore", invalid="ignore"):
         detail = _detail(plain)
@@ -107,7 +103,7 @@ def _scene(image: Stack, progress: Progress) -> _Scene:
     grid[...] = 1 - 2 * (np.indices(grid.shape[-2:]).sum(axis=0) % 2)
     cross = ndimage.generate_binary_structure(2, 1)[(None,) * (len(shape) - 2)]
     signs *= ndimage.binary_erosion(subject, cross, _DEPTH)
-    return _Scene(plain, signs, sigma, flat, survey.origin)
+    return _Scene(plain, signs, sigma, flat, region.origin)
 
 
 def _enhanced(

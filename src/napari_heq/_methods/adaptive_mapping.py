@@ -5,8 +5,7 @@ from typing import Annotated, Literal, Unpack
 import numpy as np
 from numpy.typing import NDArray
 
-from .._engine.mappings.curves import Table
-from .._engine.statistics.counted import Counted
+from .._engine import Region, Table
 from .._spec.options import Shared
 from .._spec.parameters import Limits
 from .declare import method
@@ -14,7 +13,7 @@ from .declare import method
 
 @method("Adaptive gray-level mapping", rank=90)
 def adaptive_mapping(
-    region: Counted,
+    region: Region,
     *,
     beta: Annotated[
         Literal["brightness", "entropy"] | float, Limits(0.01, 100, slider=(0.1, 10))
@@ -45,7 +44,7 @@ def adaptive_mapping(
     return Table.through(histogram, below / (below + beta * above), chosen=chosen)
 
 
-def _by_brightness(region: Counted) -> float:
+def _by_brightness(region: Region) -> float:
     linear = region.linear
     dark = region.sum(lambda x: 3 * linear.offsets(x) < linear.width)
     bright = region.sum(lambda x: 3 * linear.offsets(x) > 2 * linear.width)

@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._curve.curve import Curve
-from .._engine.mappings.curves import Function, Global, Table
-from .._engine.statistics.counted import Counted
+from .._engine import Function, Global, Region, Table
 from .._spec.options import Shared
 from .._spec.parameters import Limits
 from .declare import method
@@ -27,7 +26,7 @@ _NAMED = {
     is_fixed=lambda own, options: own["curve"] is not None or options.in_range is not None,
 )
 def apply_curve(
-    region: Counted,
+    region: Region,
     *,
     curve: Annotated[
         Curve | Sequence[Sequence[float]] | Literal["ct_body", "ct_head"] | None,

@@ -6,11 +6,10 @@ import numpy as np
 
 from .._auto.anatomy import Anatomy
 from .._auto.emission import emission_curve
+from .._auto.noise import REACH
 from .._auto.tails import with_tails
 from .._auto.values import Knots, Values
-from .._engine.mappings.curves import Table
-from .._engine.statistics.noise import REACH
-from .._engine.statistics.region import Region
+from .._engine import Region, Table
 from .._spec.options import Shared
 from .._spec.parameters import Limits
 from .common import Share

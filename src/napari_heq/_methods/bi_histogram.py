@@ -5,8 +5,7 @@ from typing import Annotated, Literal, Unpack
 import numpy as np
 from numpy.typing import NDArray
 
-from .._engine.mappings.curves import Table
-from .._engine.statistics.counted import Counted
+from .._engine import Region, Table
 from .._spec.options import Shared
 from .._spec.parameters import Limits
 from .declare import method
@@ -14,7 +13,7 @@ from .declare import method
 
 @method("Bi-histogram equalization", rank=100)
 def bi_histogram(
-    region: Counted,
+    region: Region,
     *,
     split: Literal["mean", "median", "min_error"] = "mean",
     depth: Annotated[int, Limits(1, 8)] = 1,

@@ -2,9 +2,7 @@
 
 from typing import Unpack
 
-from .._engine.mappings.tile_batch import tile_each
-from .._engine.mappings.tiles import Tiles
-from .._engine.statistics.region import Region
+from .._engine import Region, Tiles, images_to_tile
 from .._spec.options import Shared
 from .common import (
     TILES_UNLESS_SIZED,
@@ -22,7 +20,7 @@ from .declare import method
     rank=20,
     most_axes=3,
     only_if=TILES_UNLESS_SIZED,
-    of_batch=tile_each,
+    takes=images_to_tile,
     caution=on_a_tiny_clip_limit,
     needs_window=True,
 )

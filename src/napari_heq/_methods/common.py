@@ -1,5 +1,6 @@
 """Parameters that several methods share."""
 
+import sys
 from collections.abc import Sequence
 from typing import Annotated, Any
 
@@ -19,6 +20,11 @@ Share = Annotated[float, Limits(0, 1)]
 WindowSize = Annotated[int, Limits(3, 31, odd=True)]
 
 TILES_UNLESS_SIZED = {"tiles": lambda own: own["tile_size"] is None}
+
+
+def any_number(*_: Any) -> int:
+    """For `takes`, if a formula broadcasts over the rows of its histogram."""
+    return sys.maxsize
 
 
 def on_a_tiny_clip_limit(own: dict[str, Any]) -> str:

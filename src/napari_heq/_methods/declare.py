@@ -7,11 +7,7 @@ from typing import Any, Concatenate, ParamSpec, Protocol, cast, overload
 
 from numpy.typing import ArrayLike, NDArray
 
-from .._engine.driver import enhance
-from .._engine.mappings.curves import Global
-from .._engine.mappings.mapping import Mapping
-from .._engine.statistics.counted import Counted
-from .._engine.statistics.region import Region
+from .._engine import Global, Mapping, Region, enhance
 from .._spec.method import REGISTRY, Method
 from .._spec.options import SHARED_DOC, Options, Shared
 from .._spec.parameters import Parameter
@@ -51,8 +47,7 @@ def method(
 
     The formula's annotations declare its parameters, and its docstring describes them. It
     never receives `shared`, which is there so that editors and mypy see the shared options.
-    Its region has two different values or more, and is a `Counted` if it reads no pixels. It
-    returns a mapping, or `None` to keep the values.
+    Its region has two different values or more. It returns a mapping, or `None` to keep them.
     `traits` are the optional fields of `Method`.
     """
 
@@ -62,8 +57,7 @@ def method(
         parameters = {p.name: Parameter.declared(p.name, p.annotation, p.default) for p in own}
         returns, name = declared.return_annotation, formula.__name__
         is_global = isinstance(returns, type) and issubclass(returns, Global)
-        counted = next(iter(declared.parameters.values())).annotation is Counted
-        spec = Method(name, title, formula, parameters, is_global, counted, **traits)
+        spec = Method(name, title, formula, parameters, is_global, **traits)
         REGISTRY[name] = spec
 
         def function(image: ArrayLike, **given: Any) -> Any:

@@ -2,14 +2,14 @@
 
 from typing import Unpack
 
-from .._engine.mappings.curves import Table
-from .._engine.statistics.counted import Counted
+from .._engine import Region, Table
 from .._spec.options import Shared
+from .common import any_number
 from .declare import method
 
 
-@method("Histogram equalization", rank=10, broadcasts=True)
-def equalize(region: Counted, *, full_range: bool = True, **shared: Unpack[Shared]) -> Table:
+@method("Histogram equalization", rank=10, takes=any_number)
+def equalize(region: Region, *, full_range: bool = True, **shared: Unpack[Shared]) -> Table:
     """Spread the values so that each part of the output range is used equally.
 
     Parameters

@@ -7,12 +7,7 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import NDArray
 
-from .._engine.mappings.curves import Function
-from .._engine.mappings.mapping import write
-from .._engine.mappings.tile_batch import tile_each
-from .._engine.mappings.tiles import Tiles
-from .._engine.pixels.block import Block, brightness
-from .._engine.statistics.region import Region
+from .._engine import Block, Function, Region, Tiles, brightness, write
 from .._kernels.pixel import Finish
 from .._spec.options import Shared
 from .common import (
@@ -29,16 +24,11 @@ from .declare import method
 from .power_law import fit_power_law
 
 
-def _of_batch(*batch: Any, gamma: float | None, gain: float, **tiles: Any) -> bool:
-    return tile_each(*batch, **tiles, fit_u=partial(fit_power_law, gamma=gamma, gain=gain))
-
-
 @method(
     "Gamma and CLAHE",
     rank=40,
     most_axes=3,
     only_if=TILES_UNLESS_SIZED,
-    of_batch=_of_batch,
     caution=on_a_tiny_clip_limit,
     needs_window=True,
 )

@@ -5,8 +5,7 @@ from typing import Annotated, Unpack
 import numpy as np
 from numpy.typing import NDArray
 
-from .._engine.mappings.curves import Table
-from .._engine.statistics.counted import Counted
+from .._engine import Region, Table
 from .._kernels.jit import kernel
 from .._spec.options import Shared
 from .._spec.parameters import Limits
@@ -18,7 +17,7 @@ _GONE = 2**63 - 1  # more than any group
 
 @method("Gray-level grouping", rank=110)
 def gray_level_grouping(
-    region: Counted,
+    region: Region,
     *,
     groups: Annotated[int | None, Limits(2, _MOST)] = None,
     **shared: Unpack[Shared],

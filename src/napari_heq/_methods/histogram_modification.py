@@ -4,8 +4,7 @@ from typing import Annotated, Any, Unpack
 
 import numpy as np
 
-from .._engine.mappings.curves import Table
-from .._engine.statistics.counted import Counted
+from .._engine import Region, Table
 from .._spec.options import Shared
 from .._spec.parameters import Limits
 from .common import High, Low, low_below_high
@@ -21,7 +20,7 @@ _Weight = Annotated[float, Limits(0, 1000, slider=(0, 20))]
     presets={"Kim and Dong's tables": {"uniformity": 9.0, "tail_weight": 0.0}},
 )
 def histogram_modification(
-    region: Counted,
+    region: Region,
     *,
     uniformity: _Weight = 1.0,
     tail_weight: _Weight = 2.0,

@@ -8,9 +8,7 @@ from typing import Annotated, Any, Unpack
 import numpy as np
 from numpy.typing import NDArray
 
-from .._engine.mappings.mapping import Mapping
-from .._engine.pixels.block import Block
-from .._engine.statistics.region import Region
+from .._engine import Block, Mapping, Region
 from .._kernels.jit import kernel
 from .._kernels.neighbours import read_line, window_sums
 from .._kernels.pixel import Finish, Gate, Ramp, finished, position

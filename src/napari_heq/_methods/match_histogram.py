@@ -6,9 +6,7 @@ from typing import Annotated, Any, Literal, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._engine.mappings.curves import Table
-from .._engine.statistics.counted import Counted
-from .._engine.statistics.histogram import Histogram
+from .._engine import Histogram, Region, Table
 from .._kernels.pixel import Ramp
 from .._spec.options import Shared
 from .._spec.parameters import Limits
@@ -24,7 +22,7 @@ _Shape = Literal["rayleigh", "exponential"]
     only_if={"spread": lambda own: isinstance(own["reference"], str)},
 )
 def match_histogram(
-    region: Counted,
+    region: Region,
     *,
     reference: _Shape | int | Mapping[Any, int] | ArrayLike = "rayleigh",
     spread: Annotated[float, Limits(0, 10, low_open=True, slider=(0.05, 10))] = 0.4,

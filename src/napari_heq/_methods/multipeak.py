@@ -6,8 +6,7 @@ from typing import Annotated, Unpack
 import numpy as np
 from numpy.typing import NDArray
 
-from .._engine.mappings.curves import Table
-from .._engine.statistics.counted import Counted
+from .._engine import Region, Table
 from .._kernels.jit import kernel
 from .._spec.options import Shared
 from .._spec.parameters import Limits
@@ -19,7 +18,7 @@ Smoothing = Annotated[float, Limits(0, 0.25)]
 
 @method("Multi-peak equalization", rank=120)
 def multipeak(
-    region: Counted,
+    region: Region,
     *,
     smoothing: Smoothing = 0.01,
     valley_depth: Share = 0.25,

@@ -8,11 +8,8 @@ from typing import Annotated, Any, Literal, Unpack
 import numpy as np
 from numpy.typing import NDArray
 
-from .._engine.mappings.mapping import Mapping
-from .._engine.pixels.block import Block
-from .._engine.statistics.histogram import MOST_LEVELS
-from .._engine.statistics.region import Region
-from .._kernels.jit import kernel
+from .._engine import MOST_LEVELS, Block, Mapping, Region
+from .._kernels.jit import helper, kernel
 from .._kernels.levels import fill_gaps
 from .._kernels.neighbours import read_line, window_sums
 from .._kernels.pixel import Finish, Gate, Ramp, finished, position
@@ -106,14 +103,13 @@ def _smallest_gap(region: Region) -> float:
     histogram = region.histogram
     if histogram.exact:
         return float(np.diff(histogram.levels).min() * histogram.ramp.scale)
-    seen = [np.empty(0)]
+    ramp = histogram.ramp
 
-    def merge(values: NDArray[Any]) -> None:
-        if seen[0].size <= _MANY_VALUES:
-            seen[0] = np.union1d(seen[0], histogram.ramp.offsets(values))
+    def joined(some: _Floats, more: _Floats) -> _Floats:
+        return some if some.size > _MANY_VALUES else np.union1d(some, more)
 
-    region.fold(lambda block: np.unique(block.counted()), merge)
-    return float(np.diff(seen[0]).min()) if seen[0].size <= _MANY_VALUES else 0.0
+    seen = region.reduce(lambda block: np.unique(ramp.offsets(block.counted())), joined)
+    return float(np.diff(seen).min()) if seen.size <= _MANY_VALUES else 0.0
 
 
 def _span(region: Region, spanned: Callable[[Block], _Spanned]) -> tuple[float, float]:
@@ -192,7 +188,7 @@ def _edges(
     return _outermost(ends)
 
 
-@kernel
+@helper
 def _less(own: float, neighbour: float) -> float:
     """A neighbour outside the region counts as the pixel itself."""
     return own - neighbour if neighbour == neighbour else 0.0
@@ -285,7 +281,7 @@ def _shift(
     return _outermost(ends)
 
 
-@kernel
+@helper
 def _no_ends(columns: int) -> _Floats:
     """The lowest (row 0) and highest number of each column. One for all would not vectorize."""
     ends = np.empty((2, columns))
@@ -294,7 +290,7 @@ def _no_ends(columns: int) -> _Floats:
     return ends
 
 
-@kernel
+@helper
 def _widen(ends: _Floats, numbers: _Floats, line: _Floats) -> None:
     """Take in those of `numbers` whose pixel in `line` is in the region."""
     lows, highs = ends[0], ends[1]
@@ -304,7 +300,7 @@ def _widen(ends: _Floats, numbers: _Floats, line: _Floats) -> None:
         highs[c] = number if counts & (number > high) else high
 
 
-@kernel
+@helper
 def _outermost(ends: _Floats) -> tuple[float, float]:
     low, high = np.inf, -np.inf
     for c in range(ends.shape[1]):

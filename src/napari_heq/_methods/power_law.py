@@ -7,8 +7,7 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import NDArray
 
-from .._engine.mappings.curves import Function
-from .._engine.statistics.counted import Counted
+from .._engine import Function, Region
 from .._kernels.pixel import Ramp
 from .._spec.options import Shared
 from .common import Gain, Gamma
@@ -17,7 +16,7 @@ from .declare import method
 
 @method("Power law (gamma)", rank=60)
 def power_law(
-    region: Counted, *, gamma: Gamma = None, gain: Gain = 1.0, **shared: Unpack[Shared]
+    region: Region, *, gamma: Gamma = None, gain: Gain = 1.0, **shared: Unpack[Shared]
 ) -> Function:
     """Raise the values, scaled to 0..1, to a power.
 
@@ -37,7 +36,7 @@ def power_law(
     return fit_power_law(region, gamma, gain)
 
 
-def fit_power_law(region: Counted, gamma: float | None, gain: float) -> Function:
+def fit_power_law(region: Region, gamma: float | None, gain: float) -> Function:
     """The curve, with a gamma of its own choice if none is given."""
     linear, chosen = region.linear, {}
     if gamma is None:

@@ -2,15 +2,14 @@
 
 from typing import Unpack
 
-from .._engine.mappings.curves import Table
-from .._engine.statistics.counted import Counted
+from .._engine import Region, Table
 from .._spec.options import Shared
-from .common import Share
+from .common import Share, any_number
 from .declare import method
 
 
-@method("Root equalization (Fiji)", rank=15, broadcasts=True)
-def root_equalize(region: Counted, *, power: Share = 0.5, **shared: Unpack[Shared]) -> Table:
+@method("Root equalization (Fiji)", rank=15, takes=any_number)
+def root_equalize(region: Region, *, power: Share = 0.5, **shared: Unpack[Shared]) -> Table:
     """Equalize the square root of the counts, as Enhance Contrast does in ImageJ and Fiji.
 
     Parameters

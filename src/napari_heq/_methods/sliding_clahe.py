@@ -8,10 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter
 
-from .._engine.mappings.mapping import Local
-from .._engine.mappings.tiles import ENOUGH_SUBJECT, Bins
-from .._engine.pixels.block import Block
-from .._engine.statistics.region import Region
+from .._engine import ENOUGH_SUBJECT, Bins, Block, Local, Region
 from .._kernels.sliding import slide
 from .._kernels.tiles import HALF, clipped_curves
 from .._spec.options import Shared

@@ -6,24 +6,23 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import NDArray
 
-from .._engine.mappings.curves import Function
-from .._engine.statistics.counted import Counted
+from .._engine import Function, Region
 from .._kernels.pixel import Ramp
 from .._spec.options import Shared
-from .common import High, Low, Share, low_below_high
+from .common import High, Low, Share, any_number, low_below_high
 from .declare import method
 
 
 @method(
     "Histogram stretching",
     rank=50,
-    broadcasts=True,
+    takes=any_number,
     color="value",
     check=low_below_high,
     presets={"Kim and Dong's tables": {"low": 0.1, "high": 99.9}},
 )
 def stretch(
-    region: Counted,
+    region: Region,
     *,
     low: Low = 1.0,
     high: High = 99.0,

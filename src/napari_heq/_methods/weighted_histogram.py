@@ -10,10 +10,8 @@ from typing import Annotated, Any, Unpack
 import numpy as np
 from numpy.typing import NDArray
 
-from .._engine.mappings.curves import Table
-from .._engine.pixels.block import Block
-from .._engine.statistics.region import Region
-from .._kernels.jit import kernel
+from .._engine import Block, Region, Table
+from .._kernels.jit import helper, kernel
 from .._kernels.neighbours import read_line
 from .._kernels.pixel import Gate, Ramp, admits, position
 from .._spec.options import Shared
@@ -134,7 +132,7 @@ def _of_floats(levels: Ramp, step: float, gamma: float, block: Block) -> _Floats
     return _weigh_floats(block.values, block.inside, block.gate, levels, step, gamma)
 
 
-@kernel
+@helper
 def _weight(difference: float, step: float, gamma: float) -> float:
     i = min(difference / step, 255.0) if difference else 0.0
     power = i ** (gamma + 1)

@@ -24,7 +24,6 @@ class Method:
     formula: Callable[..., Any]
     parameters: dict[str, Parameter]
     is_global: bool  # one transfer curve maps a whole image
-    reads_histogram_only: bool  # its formula takes a `Counted`
     #: Its place in the menu, from low to high.
     rank: int = 1000
     #: The most axes that one image may have.
@@ -40,10 +39,9 @@ class Method:
     #: Whether its curve rises on past the values that it has counted. Then strays keep their
     #: order, and a sample can stand for many planes.
     has_tails: bool = False
-    #: Whether its formula also takes the `Histograms` of a whole batch.
-    broadcasts: bool = False
-    #: For a method that reads pixels, what enhances a whole batch, such as `tile_each`.
-    of_batch: Callable[..., bool] | None = None
+    #: How many images its formula takes at once: from its own settings, an image's shape, and
+    #: whether all have the same nominal range. The histogram of several has a row for each.
+    takes: Callable[[dict[str, Any], tuple[int, ...], bool], int] | None = None
     #: Its default for `color`.
     color: str = "luma"
     #: Whether `axes` is "all" by default, where it is named for a layer or a file.

@@ -84,8 +84,10 @@ def _default_client() -> Any:
     return client if isinstance(client, distributed.Client) and not client.asynchronous else None
 
 
-def spread(function: Callable[[_T], _R], items: Sequence[_T], progress: Progress) -> Iterator[_R]:
-    """`map(function, items)`, with a task on the progress's cluster for each item.
+def spread(
+    function: Callable[[_T], _R], items: Sequence[_T], client: Any, progress: Progress
+) -> Iterator[_R]:
+    """`map(function, items)`, with a task on the cluster of `client` for each item.
 
     Only a few results are held at a time. If a worker dies, the scheduler repeats its tasks.
     """
@@ -100,7 +102,6 @@ def spread(function: Callable[[_T], _R], items: Sequence[_T], progress: Progress
         )
         yield from map(function, items)
         return
-    client = progress.cluster
     # A task, and not scattered data, which would be lost with its worker.
     shared = client.submit(_unpack, packed, pure=False)
     ahead, waiting = _AHEAD * max(1, sum(client.nthreads().values())), deque[Any]()

@@ -9,7 +9,7 @@ from concurrent import futures
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 _T = TypeVar("_T")
 _R = TypeVar("_R")
@@ -22,9 +22,6 @@ class CancelledError(Exception):
 
 class Progress:
     """Counts a run's work, and lets another thread stop it."""
-
-    #: The `distributed` client whose workers share the run's passes over lazy arrays and files.
-    cluster: Any = None
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
@@ -49,32 +46,6 @@ class Progress:
     def read(self, pixels: int) -> None:
         """Record that a pass has read so many more pixels of a lazy array or a file."""
         self.check()
-
-
-class Passes(Progress):
-    """The part of a run that takes statistics, in passes whose number is not known ahead."""
-
-    def __init__(self, run: Progress, cluster: Any, pixels: int = 1, share: float = 0.0) -> None:
-        """A pass reads `pixels`, and all passes together are `share` of the `run`."""
-        super().__init__()
-        self._run, self.cluster, self._pixels, self._left = run, cluster, pixels, share
-
-    def check(self) -> None:
-        """Raise `CancelledError` if the run should stop."""
-        self._run.check()
-
-    def read(self, pixels: int) -> None:
-        """Advance the run. Each pass takes 60% of what is left, and most methods take two."""
-        with self._lock:
-            share = self._left * (1 - 0.4 ** (pixels / self._pixels))
-            self._left -= share
-        self._run.advance(share)
-        self._run.read(pixels)
-
-    def finish(self) -> None:
-        """Advance the run by what is left."""
-        share, self._left = self._left, 0.0
-        self._run.advance(share)
 
 
 @contextmanager

@@ -8,8 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ... import __version__
-from ..._engine.driver import run
-from ..._engine.mappings.output import fixed_range
+from ..._engine import run
 from ..._io import formats, writing
 from ..._io.formats import FORMATS, companions
 from ..._io.guard import Guard
@@ -163,8 +162,8 @@ class Runner:
         mask = self.mask
         if isinstance(mask, MaskFile):
             mask = mask.on(scan, result.source.mask_name or result.source.path)
-        call = (Scan.plain(scan.data) if is_plain else scan).call(self.plan, mask, self.reference)
-        call.stack.in_slabs = True
+        own = Scan.plain(scan.data) if is_plain else scan
+        call = own.call(self.plan, mask, self.reference, in_slabs=True)
         data = run(call, Progress())
         call.findings.warn()
         if self.measuring:
@@ -174,7 +173,7 @@ class Runner:
             )
             result.figures = {f"{name}_before": before[name] for name in SINGLE}
             result.figures |= {f"{n}_after" if n in SINGLE else n: v for n, v in after.items()}
-        fixed = None if call.takes_units else fixed_range(call.layout, masked=call.mask is not None)
+        fixed = None if call.takes_units else call.fixed_range
         if used := call.findings.out_range or fixed:
             used = (float(used[0]), float(used[1]))
             ends = [*used, *(result.out_range or ())]

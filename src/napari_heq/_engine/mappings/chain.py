@@ -28,8 +28,8 @@ class Onward:
         """The block with its `y` as values. The same pixels count as before."""
         wide = block.widened(self.reach)
         y, counting = read_only(self.mapping.y(wide)), read_only(wide.members())
-        seen = Block(wide.plane, wide.planes, wide.rows, y, y, True, None, None, counting, _UNIT)
-        seen.left = wide.left
+        seen = Block(wide.plane, wide.planes, wide.along, wide.rows, y, y, True, None, None)
+        seen.usable, seen.gate, seen.left = counting, _UNIT, wide.left
         return seen.cut(block.rows)
 
 

@@ -1,31 +1,32 @@
-"""The mappings of the global methods: one transfer curve for the whole image."""
+"""The mappings of the global methods: one transfer curve for each image."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..._kernels.casting import read_only
-from ..._kernels.levels import fill_gaps, look_up, map_curve, map_integers, tabulate
-from ..._kernels.pairs import look_up_pairs, worth_pairing
-from ..._kernels.pixel import Finish, Ramp, finish_all
+from ..._kernels.integers import look_up
+from ..._kernels.levels import fill_gaps, map_curve
+from ..._kernels.pixel import Finish, Gate, Ramp, finish_all
 from ..pixels.block import Block
-from ..statistics.histogram import Histogram, Histograms
-from .mapping import Mapping, write
+from ..statistics.histogram import Histogram, HistogramRows, level_ramp
+from .mapping import Mapping
 
 
+@dataclass(eq=False, kw_only=True)
 class Global(Mapping):
     """A pixel's `y` depends on its value alone. Any value has one, whether it was fitted or not."""
+
+    #: The latest table of outputs, with what it was made for. The next block mostly has the same.
+    _latest: tuple[Any, Any] = field(default=(None, None), init=False, repr=False)
 
     def at(self, values: NDArray[Any]) -> NDArray[np.float64]:
         """The `y` of each value."""
         raise NotImplementedError
-
-    def at_levels(self, histogram: Histogram) -> NDArray[np.float64]:
-        """The `y` of each level of an exact histogram."""
-        return self.at(histogram.values(histogram.levels))
 
     def resized(self, shape: tuple[int, ...]) -> Mapping:
         """The same curve."""
@@ -35,38 +36,51 @@ class Global(Mapping):
         """Write the block's output values to `out`."""
         values = block.values
         if values.dtype.kind == "f":
-            self._paint_floats(block, finish, out)
+            self._map(values, block.gate, finish, out)
             return
         # Map each integer that the block can hold once. Padding and the window become entries.
-        first, last = (0, 255) if values.dtype == np.uint8 else block.bounds
-        table = np.empty(last - first + 1, out.dtype)
-        self._tabulate(block, first, finish, table)
-        if worth_pairing(values) and out.dtype == np.uint8:
-            look_up_pairs(values, table, out)
-        else:
-            look_up(values, first, table, out)
+        bounds, extent = ((0, 255),) * 2 if values.itemsize == 1 else (block.bounds, block.extent)
+        pad = int(block.gate.pad) if bounds[0] <= block.gate.pad <= bounds[1] else None
+        key, (latest, tables) = (
+            (bounds, extent, pad, block.gate[:2], finish, out.dtype),
+            self._latest,
+        )
+        if key != latest:
+            outputs = self._outputs(*extent, block.gate, finish)
+            tables = np.zeros((len(outputs), bounds[1] - bounds[0] + 1), out.dtype)
+            tables[:, extent[0] - bounds[0] : extent[1] - bounds[0] + 1] = outputs
+            if pad is not None:
+                tables[:, pad - bounds[0]] = finish.fill
+            self._latest = key, tables
+        look_up(values, bounds[0], tables, out)
 
-    def _paint_floats(self, block: Block, finish: Finish, out: NDArray[Any]) -> None:
-        write(block, self.at(block.values), finish, out)
+    def _map(self, values: NDArray[Any], gate: Gate, finish: Finish, out: NDArray[Any]) -> None:
+        """Write the output for each value of one image."""
+        finish_all(values, self.at(values), gate, finish, out)
 
-    def _tabulate(self, block: Block, first: int, finish: Finish, table: NDArray[Any]) -> None:
-        integers = read_only(np.arange(first, first + table.size + 0.0))
-        finish_all(integers, self.at(integers), block.gate, finish, table)
+    def _outputs(self, low: int, high: int, gate: Gate, finish: Finish) -> NDArray[np.float64]:
+        """The outputs for the integers from `low` to `high`, a row for each image."""
+        integers = _integers(low, high)
+        y = self.at(integers)
+        finish_all(integers, y, gate, finish, outputs := np.empty(y.shape))
+        return outputs
 
 
 @dataclass(eq=False)
 class Table(Global):
-    """A transfer curve by its values at the levels."""
+    """A transfer curve by its values at the whole positions of `ramp`. The last is repeated."""
 
     ramp: Ramp
-    table: NDArray[np.float64]
+    table: NDArray[np.float64]  # with a row for each image, if there are several
 
     @classmethod
     def through(cls, histogram: Histogram, y: NDArray[np.float64], **found: Any) -> "Table":
         """The curve with `y` at the used levels: linear between them, constant beyond."""
-        if isinstance(histogram, Histograms):
-            return _AtLevels(Ramp(1, 0, 1, 1), y, **found)
-        return cls(histogram.ramp, fill_gaps(histogram.levels, y), **found)
+        if not isinstance(histogram, HistogramRows):
+            return cls(histogram.ramp, fill_gaps(histogram.levels, y), **found)
+        low, high = float(histogram.low.min()), float(histogram.high.max())
+        table = fill_gaps(histogram.levels, y, (histogram.low[:, 0] - low).astype(np.int64))
+        return cls(level_ramp(low, high, exact=True), table, **found)
 
     @classmethod
     def linear(cls, low: float, high: float) -> "Table":
@@ -80,36 +94,19 @@ class Table(Global):
         below = self.table[level]
         return below + (place - level) * (self.table[level + 1] - below)
 
-    def at_levels(self, histogram: Histogram) -> NDArray[np.float64]:
-        """The `y` of each level of an exact histogram."""
-        own = self.ramp == histogram.ramp
-        return self.table[histogram.levels] if own else super().at_levels(histogram)
+    def _map(self, values: NDArray[Any], gate: Gate, finish: Finish, out: NDArray[Any]) -> None:
+        tables = self.table.reshape(-1, self.table.shape[-1])
+        map_curve(values, self.ramp, tables, gate, finish, out)
 
-    def paint(self, block: Block, finish: Finish, out: NDArray[Any]) -> None:
-        """Write the block's output values to `out`."""
-        values = block.values
-        if values.dtype.kind != "f" and values.itemsize == 2:
-            map_integers(values, block.bounds, self.ramp, self.table, block.gate, finish, out)
-        else:
-            super().paint(block, finish, out)
-
-    def _paint_floats(self, block: Block, finish: Finish, out: NDArray[Any]) -> None:
-        map_curve(block.values, self.ramp, self.table, block.gate, finish, out)
-
-    def _tabulate(self, block: Block, first: int, finish: Finish, table: NDArray[Any]) -> None:
-        tabulate(first, self.ramp, self.table, block.gate, finish, table)
-
-
-class _AtLevels(Table):
-    """The curves of a batch. Its pixels have no other values, so there are no gaps to fill."""
-
-    def at_levels(self, histogram: Histogram) -> NDArray[np.float64]:
-        return self.table
+    def _outputs(self, low: int, high: int, gate: Gate, finish: Finish) -> NDArray[np.float64]:
+        outputs = np.empty((self.table.size // self.table.shape[-1], high - low + 1))
+        self._map(_integers(low, high), gate, finish, outputs)
+        return outputs
 
 
 @dataclass(eq=False)
 class Function(Global):
-    """A transfer curve by a formula."""
+    """A transfer curve by a formula. That of several images turns a row of values into rows."""
 
     of_values: Callable[[NDArray[Any]], NDArray[np.float64]]
 
@@ -121,6 +118,21 @@ class Function(Global):
         """`at` the block's values, through a table where that is quicker."""
         if block.values.dtype.kind == "f":
             return self.at(block.values)
-        (first, last), y = block.bounds, np.empty(block.values.shape)
-        look_up(block.values, first, self.at(np.arange(first, last + 1.0)), y)
+        y = np.empty(block.values.shape)
+        look_up(block.values, block.bounds[0], self.at(_integers(*block.bounds)), y)
         return y
+
+
+@dataclass(eq=False)
+class Curves(Global):
+    """The curves of a run whose formula takes one image at a time."""
+
+    each: list[Global]
+
+    def _outputs(self, low: int, high: int, gate: Gate, finish: Finish) -> NDArray[np.float64]:
+        return np.concatenate([curve._outputs(low, high, gate, finish) for curve in self.each])
+
+
+@lru_cache(maxsize=4)
+def _integers(low: int, high: int) -> NDArray[np.float64]:
+    return read_only(np.arange(low, high + 1.0)[None])

@@ -60,4 +60,4 @@ class Local(Mapping):
 
 def write(block: Block, y: NDArray[np.float64], finish: Finish, out: NDArray[Any]) -> None:
     """Turn the block's `y` into output values."""
-    finish_all(block.values.reshape(-1), y.reshape(-1), block.gate, finish, out.reshape(-1))
+    finish_all(block.values, np.ascontiguousarray(y), block.gate, finish, out)

@@ -66,6 +66,11 @@ def keeps_units(layout: Layout, *, masked: bool) -> bool:
     return masked and layout.options.outside == "keep" and not layout.options.sets_output
 
 
+def carries_the_rest(layout: Layout, *, masked: bool) -> bool:
+    """Whether the pixels around the mask are carried linearly onto the output range."""
+    return masked and layout.options.outside == "keep" and layout.options.sets_output
+
+
 class Output(NamedTuple):
     """How one image's `y` becomes the values of a result, of any dtype and memory layout."""
 
@@ -103,12 +108,6 @@ class Output(NamedTuple):
             np.copyto(target, self._kept(block, dtype), where=_for_each_channel(kept, target))
             if padding and shade is not None:
                 target[padding.where(block)] = _as_pixel(shade, dtype)
-
-    def finish(self, padding: Padding | None, dtype: np.dtype[Any]) -> Finish:
-        """How a kernel writes a plane with this padding, of one value, to a type of its own."""
-        shade = self._shade(padding) if padding else 0
-        pad = padding.value if padding and shade is None else shade
-        return _finish(float(self.range[0]), float(self.range[1]), pad, dtype)
 
     def _shade(self, padding: Padding) -> Any:
         """What `padding` becomes, or `None` if it keeps its value."""

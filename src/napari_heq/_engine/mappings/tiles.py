@@ -24,12 +24,13 @@ from .mapping import Mapping
 #: less it is mostly edge, whose curve would draw a halo in the surround.
 ENOUGH_SUBJECT = 0.15
 #: In positions. Float32 could not place a luma within a narrower bin.
-NARROWEST_COLOUR_BIN = 16
+_NARROWEST_COLOUR_BIN = 16
 # A shorter range of integers is binned as floats are. Each of its few bins would be so large a
 # share of the range that no limit clips it, and the field of a binary image would turn white.
 _FEWEST_LEVELS = 16
 _MOST_BINS = 500_000_000  # of all the tiles of one image
-BYTES_PER_BIN = 24  # the counts, a block's own counts, the curves and their blend
+_BYTES_PER_BIN = 24  # the counts, a block's own counts, the curves and their blend
+_CACHED_BINS = 1 << 19  # of all the tiles of a run, so that their curves stay in the cache
 
 
 class Bins(NamedTuple):
@@ -83,6 +84,11 @@ class Tiles(Mapping):
         self._axes = [
             tile_axis(size, count) for size, count in zip(region.shape, shape, strict=True)
         ]
+        # Several images are one tall image, whose rows of tiles blend only within each of them.
+        if region.images > 1:
+            self._axes[0] = _stacked_axis(region.shape[0], shape[0], region.images)
+        is_large = math.prod(region.shape[-2:]) >= max(4096, 32 * shape[-2] * shape[-1])
+        shape[0] *= region.images
         self._bins, self._u = Bins.over(region, bins), u
         self._ramp = self._bins.ramp if u is None else Ramp.over(0, 1, self._bins.ramp.top)
         self._narrow = u is None and region.small_integers and self._bins.narrow
@@ -93,10 +99,10 @@ class Tiles(Mapping):
         self._grey = region.whole
 
         shares = self._bins.shares
-        if (size := math.prod(shape) * shares.size * BYTES_PER_BIN) > ALWAYS_FITS:
+        if (size := math.prod(shape) * shares.size * _BYTES_PER_BIN) > ALWAYS_FITS:
             what = f"{math.prod(shape):,} tiles of {shares.size:,} bins"
             remedy = "Use fewer or larger tiles, or fewer bins."
-            if size > _MOST_BINS * BYTES_PER_BIN:
+            if size > _MOST_BINS * _BYTES_PER_BIN:
                 raise ValueError(f"{what} are past the limit of {_MOST_BINS:,} in all. {remedy}")
             require_memory(size, what, remedy)
         counts = region.tally((*shape, shares.size), self._count).reshape(-1, shares.size)
@@ -106,31 +112,37 @@ class Tiles(Mapping):
         black = 1 / self._bins.width if keep_black else 0.0
         curves = clipped_curves(counts, shares, clip_limit or math.inf, black)
         self._curves = curves.reshape(*shape, -1)
-        self._weights = (self._curves[..., -1] > 0).astype(np.float32)
-        self._bytes = (
-            of_bytes and is_large(region.shape[-2:], shape[-2:]) and bool(self._weights.all())
-        )
+        self._weights = np.sign(self._curves[..., -1])
+        # For each image, whether it takes the kernels of bytes. Those need a curve in every tile.
+        self._bytes = [False]
+        if of_bytes and is_large:
+            self._bytes = np.ravel(self._weights.reshape(region.images, -1).all(axis=1)).tolist()
 
     def paint(self, block: Block, finish: Finish, out: NDArray[Any]) -> None:
         """Write the block's output values to `out`."""
-        if self._bytes and block.values.dtype == out.dtype == np.uint8:
+        of_bytes = block.values.dtype == out.dtype == np.uint8
+        if of_bytes and all(self._bytes):
             self._paint_bytes(block, block.values, finish, out)
             return
         (curves, weights, down, across), width = self._around(block), self._bins.width
         narrow = self._narrow and out.itemsize <= 2
-        ramp, gate, finish = in_type(narrow, self._ramp, block.gate, finish)
+        ramp, gate, finish = _in_type(narrow, self._ramp, block.gate, finish)
         places = self._places(block)
         map_tiles(
             block.values, places, ramp, width, curves, weights, down, across, gate, finish, out
         )
+        if of_bytes and any(self._bytes):  # each image of a run must round as it would alone
+            self._paint_bytes(block, block.values, finish, by_bytes := np.empty_like(out))
+            rows = np.repeat(self._bytes, len(out) // block.planes)
+            out[rows] = by_bytes[rows]
 
     def paint_colour(self, block: Block, finish: Finish, out: NDArray[Any]) -> None:
         """The same for a colour block: map its luma, and keep hue and saturation."""
         rgb, width = block.pixels, self._bins.width
-        of_bytes = self._bytes and rgb.dtype == out.dtype == np.uint8
-        if of_bytes and self._whole_range and width >= NARROWEST_COLOUR_BIN:
+        of_bytes = all(self._bytes) and rgb.dtype == out.dtype == np.uint8
+        if of_bytes and self._whole_range and width >= _NARROWEST_COLOUR_BIN:
             curves, _, down, across = self._around(block)
-            map_tile_colours(rgb, width, curves, down, across, in_type(True, finish)[0], out)
+            map_tile_colours(rgb, width, curves, down, across, _in_type(True, finish)[0], out)
             return
         if not (of_bytes and self._grey and block.grey):
             super().paint_colour(block, finish, out)
@@ -147,11 +159,13 @@ class Tiles(Mapping):
 
     def _paint_bytes(self, block: Block, values: Any, finish: Finish, out: NDArray[Any]) -> None:
         curves, _, down, across = self._around(block)
-        top, left = down.before[0], across.before[0]
-        near = np.ascontiguousarray(curves[top : down.after[-1] + 1, left : across.after[-1] + 1])
-        tables = byte_tables(self._ramp, self._bins.width, near, block.gate, finish)
-        down = down._replace(before=down.before - top, after=down.after - top)
-        across = across._replace(before=across.before - left) if left else across
+        if values.size < self._axes[-2].owner.size * self._axes[-1].owner.size:
+            top, left = down.before[0], across.before[0]  # only the tiles around it need tables
+            near = curves[top : down.after[-1] + 1, left : across.after[-1] + 1]
+            curves = np.ascontiguousarray(near)
+            down = down._replace(before=down.before - top, after=down.after - top)
+            across = across._replace(before=across.before - left) if left else across
+        tables = byte_tables(self._ramp, self._bins.width, curves, block.gate, finish)
         map_tile_bytes(values, tables, down, across, out)
 
     def _around(self, block: Block) -> tuple[NDArray[Any], NDArray[Any], Axis, Axis]:
@@ -173,14 +187,15 @@ class Tiles(Mapping):
         return block.values if self._u is None else read_only(block.remember(self._u))
 
     def _count(self, block: Block) -> tuple[Any, NDArray[Any]]:
-        rows, columns = self._axes[-2].owner[block.rows], self._axes[-1].owner
+        rows, columns = self._axes[-2].owner, self._axes[-1].owner
+        rows = rows if block.planes > 1 else rows[block.rows]
         width, bins, inside = self._bins.width, self._bins.shares.size, block.inside
         if self._whole_range and not inside.size and math.isnan(block.gate.pad):
             count = count_tile_bytes if block.pixels.ndim == 2 else count_tile_colours
             counts = count(block.pixels, width, rows, columns, bins)
         else:
             (gate, ramp), places = (
-                in_type(self._narrow, block.gate, self._ramp),
+                _in_type(self._narrow, block.gate, self._ramp),
                 self._places(block),
             )
             counts = count_tiles(
@@ -190,12 +205,13 @@ class Tiles(Mapping):
         return (*layer, slice(rows[0], rows[-1] + 1)), counts.reshape(len(counts), -1, bins)
 
 
-def is_large(plane: Sequence[int], tiles: Sequence[int]) -> bool:
-    """Whether a plane has enough pixels to pay for the kernels of bytes."""
-    return math.prod(plane) >= max(4096, 32 * math.prod(tiles))
+def images_to_tile(own: dict[str, Any], shape: tuple[int, ...], one_range: bool) -> int:
+    """For `Method.takes`. Images can share `Tiles` if they have the same bins."""
+    bins = math.prod(tile_counts(shape, own["tiles"], own["tile_size"])) * own["bins"]
+    return max(1, _CACHED_BINS // bins) if one_range else 1
 
 
-def in_type(narrow: bool, *tuples: Any) -> tuple[Any, ...]:
+def _in_type(narrow: bool, *tuples: Any) -> tuple[Any, ...]:
     """The tuples, with their fields as float32 if `narrow`."""
     return tuple(map(_as_float32, tuples)) if narrow else tuples
 
@@ -230,3 +246,11 @@ def tile_axis(size: int, tiles: int) -> Axis:
         after=np.minimum(before + 1, tiles - 1),
         share=(place - before).astype(np.float32),
     )
+
+
+@lru_cache(maxsize=64)
+def _stacked_axis(size: int, tiles: int, planes: int) -> Axis:
+    """The rows of `planes` planes, one below the other, each with tiles of its own."""
+    *numbers, share = tile_axis(size, tiles)
+    starts = tiles * np.arange(planes, dtype=np.int32)[:, None]
+    return Axis._make([*((starts + each).reshape(-1) for each in numbers), np.tile(share, planes)])

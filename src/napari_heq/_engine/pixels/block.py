@@ -52,8 +52,9 @@ class Block:
     A `Stack` reads the fields up to `other`. A `Survey` marks the rest: which pixels count.
     """
 
-    plane: Index  # of the first. The others follow it on the last axis.
+    plane: Index  # of the first
     planes: int
+    along: int  # the axis on which the others follow it
     rows: slice  # of each plane
     pixels: NDArray[Any]  # the user's, with a third axis for colour
     _values: NDArray[Any] | None  # `None` for a luma that nothing has asked for yet
@@ -64,6 +65,7 @@ class Block:
     usable: NDArray[np.bool_] | None = None
     gate: Gate = ANY_NUMBER  # the values that count
     bounds: tuple[int, int] = (0, 0)  # enclose the values, if these are small integers
+    extent: tuple[int, int] = (0, 0)  # the same, but they may leave the padding out
     padding: Padding | None = None
     subject: NDArray[np.bool_] | None = None  # if only that counts
     left: int = 0  # its first column in the plane
@@ -147,19 +149,20 @@ class Block:
         block.plane, block.planes = self.index(first), planes
         return block
 
-    def middle_row(self) -> "Block":
-        """The values of its middle row, and which of them count."""
-        return self._taken(slice(len(self.pixels) // 2, len(self.pixels) // 2 + 1))
-
     def index(self, number: int) -> Index:
         """The index of one of its planes."""
-        return (*self.plane[:-1], self.plane[-1] + number) if number else self.plane
+        if not number:
+            return self.plane
+        index = list(self.plane)
+        index[self.along] += number
+        return tuple(index)
 
     def _taken(self, rows: slice) -> "Block":
         mask, other, usable = self.mask, self.other, self.usable
         return Block(
             self.plane,
             self.planes,
+            self.along,
             self.rows,
             self.pixels[rows],
             None if self._values is None else self._values[rows],
@@ -169,6 +172,7 @@ class Block:
             None if usable is None else usable[rows],
             self.gate,
             self.bounds,
+            self.extent,
             self.padding,
             None if self.subject is None else self.subject[rows],
             self.left,

@@ -1,5 +1,6 @@
 """Fitting the options to one array: its type, its colour axis, and its images."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
@@ -128,6 +129,11 @@ class Layout:
     def image_shape(self) -> tuple[int, ...]:
         """The shape of one image."""
         return tuple(self.shape[axis] for axis in self.axes)
+
+    @cached_property
+    def image_pixels(self) -> int:
+        """The pixels of one image."""
+        return math.prod(self.image_shape)
 
     def place(self, axis: int) -> int:
         """Where `axis` lies in the view that `images` gives."""

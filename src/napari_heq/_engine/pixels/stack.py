@@ -12,9 +12,8 @@ import numpy as np
 
 from ..._kernels.casting import read_only
 from ..._system.arrays import is_lazy, load, unmasked
-from ..._system.cluster import spread
 from ..._system.memo import Memo
-from ..._system.threads import Progress, parallel_map
+from ..._system.threads import parallel_map
 from .block import Block, Index, values_of
 from .layout import Layout
 
@@ -35,9 +34,8 @@ _START = operator.attrgetter("start")
 class Stack:
     """An array with the axes of `Layout.images`, or a part of it. Indices are the whole's."""
 
-    #: Whether a lazy result comes in slabs, which are quickest to write, or in the array's chunks.
-    in_slabs = False
     _left = 0  # the first column of `arrays`
+    _along = -1  # the axis on which the planes of a block follow each other
 
     def __init__(
         self,
@@ -84,7 +82,21 @@ class Stack:
     @property
     def streamed(self) -> bool:
         """Whether it is lazy and too large to keep, so that every pass reads it anew."""
-        return self.pixels > SLAB_PIXELS and is_lazy(self.arrays[0])
+        return self.pixels > SLAB_PIXELS and self.unread
+
+    @property
+    def unread(self) -> bool:
+        """Whether this part is lazy."""
+        return self.lazy and is_lazy(self.arrays[0])
+
+    @property
+    def image_count(self) -> int:
+        """The number of its images."""
+        return self.pixels // self.layout.image_pixels or 1
+
+    def indices(self) -> Iterator[Index]:
+        """Those of its planes."""
+        return itertools.product(*[range(part.start, part.stop) for part in self.where[:-1]])
 
     def part(self, where: Where, arrays: list[Any] | None = None) -> Stack:
         """The stack of `where`. It reads from `arrays`, if that part has been loaded."""
@@ -122,77 +134,49 @@ class Stack:
         """The image, or the plane, whose index starts with `index`."""
         return self.part((*[slice(i, i + 1) for i in index], *self.where[len(index) :]))
 
-    def groups(self) -> list[Stack]:
-        """Its images, in groups that fill one block. A larger image is a group by itself."""
-        loops = len(self.layout.loops)
-        steps = [1] * loops
-        if loops and len(self.layout.axes) == 2:
-            steps[-1] = self._depth
-        cuts = itertools.product(*map(_cut, self.where, steps))
-        return [self.part((*group, *self.where[loops:])) for group in cuts]
+    def group(self, first: Index, along: int, size: int) -> Stack:
+        """The image `first` and those that follow it `along` an axis, in one block if small."""
+        where = [slice(i, i + (size if axis == along else 1)) for axis, i in enumerate(first)]
+        group = self.part((*where, *self.where[len(first) :]))
+        if size > 1:
+            group._along = along - len(first)
+            group._depth = self.shape[along] if self._height == self.shape[-2] else 1
+        return group
 
-    def images(self) -> Iterator[Stack]:
-        """The images of a group. They share the block that it has read."""
-        *others, last = self.where[: len(self.layout.loops)] or [slice(0, 1)]
-        if last.stop - last.start == 1:
-            yield self
-            return
-        for number, index in enumerate(range(last.start, last.stop)):
-            image = self.part((*others, slice(index, index + 1), self.where[-1]))
-            image.kept = [block.split(number) for block in self.kept]
-            yield image
+    def images(self, start: int, stop: int) -> Stack:
+        """Some of the images of a group. They share the blocks that it has read."""
+        if stop - start == self.image_count:
+            return self
+        axis = self._along - 1
+        first, last = self.corner[axis] + start, self.corner[axis] + stop
+        part = self.part((*self.where[:axis], slice(first, last), *self.where[axis + 1 :]))
+        for block in self.kept:
+            if 0 <= (offset := first - block.plane[self._along]) < block.planes:
+                part.kept.append(block.split(offset, stop - start))
+        return part
 
     def channel(self, plane: Index) -> Index:
         """The part of a plane's index that says which channel it is in."""
-        return tuple(plane[axis] for axis in self.layout.channel_places)
+        return tuple([plane[axis] for axis in self.layout.channel_places])
 
-    def samples(self, plane: Index) -> list[Stack]:
-        """A few planes of the whole, from the channel of `plane`. The shape alone chooses them."""
+    def samples(self, channel: Index) -> list[Stack]:
+        """A few planes of the whole, from this channel. The shape alone chooses them."""
         fixed = self.layout.channel_places
         sizes = [1 if axis in fixed else size for axis, size in enumerate(self.shape[:-2])]
         if (count := math.prod(sizes)) == 1:
             return []
         indices = np.transpose(np.unravel_index(evenly_spread(count), sizes))
-        indices[:, list(fixed)] = self.channel(plane)
+        indices[:, list(fixed)] = channel
         return [(self._whole or self).at(tuple(index)) for index in indices.tolist()]
-
-    def each(
-        self, function: Callable[[Block], _R], progress: Progress, *, keep: bool = True
-    ) -> list[_R]:
-        """Call `function` on every block, in threads, and `keep` the blocks for a next pass."""
-
-        def call(block: Block) -> _R:
-            progress.check()
-            return function(block)
-
-        if keep:
-            self.keep()
-        if self.kept:
-            return [call(self.kept[0])] if len(self.kept) == 1 else parallel_map(call, self.kept)
-        if not is_lazy(self.arrays[0]):
-            return self._read(self.where, call)
-
-        def alone(slab: Where) -> list[_R]:
-            return self._read(slab, function)
-
-        slabs, results = self.all_slabs(), []
-        if progress.cluster and len(slabs) > 1:
-            done = spread(alone, slabs, progress)
-        else:
-            done = (self._read(slab, call) for slab in slabs)
-        for slab, found in zip(slabs, done, strict=True):
-            results += found
-            progress.read(self.part(slab).pixels)
-        return results
 
     def keep(self) -> None:
         """Read the blocks for the passes to come, if they are few enough."""
         if not self.kept and self.pixels <= SLAB_PIXELS:
-            self.kept = self._read(self.where, None)
+            self.kept = self.read(self.where, None)
 
     def slabs(self) -> list[list[slice]]:
         """Each axis's parts, whose combinations are loaded at once. They follow the chunks."""
-        if not is_lazy(self.arrays[0]):
+        if not self.unread:
             return [[part] for part in self.where]
         *chunks, rows = self._chunk_shape()
         depths = [
@@ -248,10 +232,10 @@ class Stack:
         rows, height = where[-1], self.shape[-2]
         return (*where[:-1], slice(max(0, rows.start - reach), min(rows.stop + reach, height)))
 
-    def _read(self, slab: Where, function: Callable[[Block], Any] | None) -> list[Any]:
+    def read(self, slab: Where, function: Callable[[Block], Any] | None) -> list[Any]:
         """The blocks of `slab`, or what `function` makes of each."""
         arrays, corner, reached = self.arrays, self._start, self._reached
-        if any(map(is_lazy, arrays)):
+        if self.lazy and any(map(is_lazy, arrays)):
             arrays = load(*_sliced(arrays, reached(slab), corner))
             corner = tuple(part.start for part in reached(slab))
 
@@ -261,7 +245,8 @@ class Stack:
             pixels = read_only(_rows(np.asarray(pixels, self.layout.in_dtype, order="C"), leading))
             block = Block(
                 tuple([part.start for part in where[:-1]]),
-                where[-2].stop - where[-2].start if leading > 1 else 1,
+                len(pixels) // (wide[-1].stop - wide[-1].start),
+                self._along,
                 wide[-1],
                 pixels,
                 *values_of(pixels, self.layout.options.color),
@@ -271,7 +256,9 @@ class Stack:
             )
             return function(block.cut(where[-1])) if function else block.cut(where[-1])
 
-        steps = ([1] * len(slab) + [self._depth, self._height])[-len(slab) :]
+        steps = [1] * (len(slab) - 1) + [self._height]
+        if len(slab) > 1:
+            steps[self._along - 1] = self._depth
         places = list(itertools.product(*map(_cut, slab, steps)))
         only_views = not (function or self.colour or self.masked) and arrays[0].flags.c_contiguous
         return list(map(read, places)) if only_views else parallel_map(read, places)

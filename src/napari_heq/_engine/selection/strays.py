@@ -46,7 +46,7 @@ def span_without_strays(
 
 
 def leaves_no_gap(histogram: Histogram) -> Any:
-    """Whether the core of a histogram, or of each of a batch, leaves no room for a stray."""
+    """Whether the core of a histogram, or of each of its rows, leaves no room for a stray."""
     tail = _tail(histogram.total)
     first, last = histogram.level_of(tail), histogram.level_of(histogram.total - tail + 1)
     return (_GAP + 1) * (last - first - 1) >= histogram.last(histogram.levels)

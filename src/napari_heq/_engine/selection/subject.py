@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ..._kernels.cells import clear_connected, shrunk, smoothed, stretch_and_count
 from ..._kernels.pixel import Ramp
-from .ranks import middle, percentile
+from ..._kernels.ranks import middle, percentile
 
 _MOST_CELLS, _FEWEST_CELLS = 256, 16  # along a side
 _NEAR = 0.05  # of the plane's range

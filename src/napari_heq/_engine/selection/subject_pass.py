@@ -4,29 +4,30 @@ import math
 import threading
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..._kernels.pixel import Ramp
 from ..._kernels.subject import sum_cells
-from ..._system.threads import Progress
 from ..pixels.block import ANY_NUMBER, EVERYWHERE, Block, Index
-from ..pixels.parts import in_parts
 from ..pixels.stack import Stack
+from ..pixels.workers import Workers
+from .planes import Planes
 from .subject import Subject, ceilings, cell_size, find_in_cells, without_empty_planes
 from .survey import Survey
 
 
-def with_subjects(stacks: Sequence[Stack], survey: Survey, progress: Progress) -> Survey:
+def with_subjects(stacks: Sequence[Stack], survey: Survey, workers: Workers) -> Survey:
     """`survey` in which only each plane's subject counts. Neither a mask nor a window sways it."""
 
-    def in_part(part: Stack, number: int, progress: Progress) -> dict[Index, Subject]:
+    def in_part(part: Stack, number: int, workers: Workers) -> dict[Index, Subject]:
         own = survey._replace(planes=[survey.planes[number]])
-        return _subjects(part, own, progress)
+        return _subjects(part, own, workers)
 
     found: dict[int, dict[Index, Subject]] = defaultdict(dict)
-    for number, more in in_parts(stacks, in_part, progress, whole_planes=True):
+    for number, more in workers.parts(stacks, in_part, whole_planes=True):
         found[number].update(more)
     pooled = []
     for number, planes in enumerate(survey.planes):
@@ -37,15 +38,15 @@ def with_subjects(stacks: Sequence[Stack], survey: Survey, progress: Progress) -
         for place, (index, ceiling) in enumerate(zip(planes, ceilings(subjects), strict=True)):
             if ceiling is not None:
                 hot = stacks[number].at(index)
-                subjects[place] = _subjects(hot, of_stack, progress, ceiling)[index]
+                subjects[place] = _subjects(hot, of_stack, workers, ceiling)[index]
         subjects = without_empty_planes(subjects)
         pairs = zip(planes.items(), subjects, strict=True)
-        pooled.append({index: plane._replace(subject=own) for (index, plane), own in pairs})
+        pooled.append(Planes({index: replace(plane, subject=own) for (index, plane), own in pairs}))
     return survey._replace(planes=pooled, on_subject=True)
 
 
 def _subjects(
-    stack: Stack, survey: Survey, progress: Progress, ceiling: float | None = None
+    stack: Stack, survey: Survey, workers: Workers, ceiling: float | None = None
 ) -> dict[Index, Subject]:
     (rows, columns), step, lock = stack.shape[-2:], cell_size(stack.shape[-2:]), threading.Lock()
     subjects: dict[Index, Subject] = {}
@@ -87,5 +88,11 @@ def _subjects(
         for each in found:
             add(*each)
 
-    survey.fold([stack], sums_of_each, add_each, progress)
+    if (
+        workers.cluster
+    ):  # which is used only for planes so large that their sums are few beside them
+        for found in survey.each([stack], sums_of_each, workers):
+            add_each(found)
+    else:
+        survey.each([stack], lambda block: add_each(sums_of_each(block)), workers)
     return subjects

@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._kernels.levels import used_levels
 from ..._kernels.pixel import Ramp
 
 MOST_LEVELS = 65_536
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Histogram:
-    """The levels that a region uses, and their counts. Empty levels are left out.
+    """The levels that an image uses, and their counts. Empty levels are left out.
 
     Integers that span at most 65,536 values have a level each. Other data has 65,536 levels
     from its minimum to its maximum. Either way the minimum is level 0.
@@ -24,12 +25,12 @@ class Histogram:
     levels: NDArray[np.int64]
     counts: NDArray[np.int64]
     running: NDArray[np.int64]  # the running sum of `counts`
-    low: float
-    high: float
+    low: Any
+    high: Any
     exact: bool  # a level is one value
 
     @property
-    def total(self) -> int:
+    def total(self) -> Any:
         """The number of pixels."""
         return int(self.running[-1]) if self.running.size else 0
 
@@ -53,27 +54,31 @@ class Histogram:
         """The entry of the highest level."""
         return at_levels[-1]
 
-    def percentile(self, percent: float) -> int:
+    def percentile(self, percent: float) -> Any:
         """The lowest level with at least `percent` of the pixels at or below it."""
-        needed = math.ceil(percent * self.total / 100 * (1 - 1e-15))
-        return self.level_of(needed)
+        return self.level_of(np.ceil(percent * self.total / 100 * (1 - 1e-15)))
 
-    def level_of(self, rank: int) -> int:
+    def level_of(self, rank: Any) -> Any:
         """The level of the pixel that is number `rank`, from the lowest up and counting from 1."""
         # NumPy's search would give up the GIL, and getting that back takes far longer.
-        return int(self.levels[bisect.bisect_left(self.running.data, rank)])
+        return int(self.levels[bisect.bisect_left(self.running.data, int(rank))])
 
 
-@dataclass(frozen=True)
-class Histograms(Histogram):
-    """Those of a batch, for a formula that broadcasts: an array has rows, and a number is a column.
+@dataclass(slots=True)
+class HistogramRows(Histogram):
+    """The histograms of several images. An array has a row for each, and a number is a column.
 
     A row with fewer levels than others is filled up with its last, at a count of 0.
     """
 
-    low: Any
-    high: Any
     used: NDArray[np.int64]  # the number of levels
+
+    @classmethod
+    def of(cls, counts: NDArray[Any], first: float) -> "HistogramRows":
+        """From the counts of every level, a row for each image. They start at the value `first`."""
+        levels, counts, running, lowest, used = used_levels(counts)
+        low = lowest + float(first)
+        return cls(levels, counts, running, low, low + levels[:, -1:], True, used)
 
     @property
     def total(self) -> Any:
@@ -88,20 +93,21 @@ class Histograms(Histogram):
         """The entry of the highest level."""
         return np.take_along_axis(at_levels, self.used - 1, axis=1)
 
-    def percentile(self, percent: float) -> Any:
-        """The lowest level with at least `percent` of the pixels at or below it."""
-        return self.level_of(np.ceil(percent * self.total / 100 * (1 - 1e-15)).astype(np.int64))
-
     def level_of(self, rank: Any) -> Any:
         """The level of the pixel that is number `rank`, or the highest if there are fewer."""
         below = np.count_nonzero(self.running < rank, axis=1, keepdims=True)
         return np.take_along_axis(self.levels, np.minimum(below, self.used - 1), axis=1)
 
-    def of(self, number: int) -> Histogram:
-        """The histogram of one image."""
-        own, low, high = (number, slice(self.used.item(number))), self.low, self.high
-        arrays = self.levels[own], self.counts[own], self.running[own]
-        return Histogram(*arrays, low.item(number), high.item(number), exact=True)
+    def part(self, start: int, stop: int) -> Histogram:
+        """The histograms of some of the images. That of one has no rows."""
+        if stop - start > 1:
+            rows = slice(start, stop)
+            arrays = self.levels[rows], self.counts[rows], self.running[rows]
+            return HistogramRows(*arrays, self.low[rows], self.high[rows], True, self.used[rows])
+        if not (used := self.used.item(start)):
+            return EMPTY
+        arrays = self.levels[start, :used], self.counts[start, :used], self.running[start, :used]
+        return Histogram(*arrays, self.low.item(start), self.high.item(start), exact=True)
 
 
 _NOTHING = np.empty(0, np.int64)

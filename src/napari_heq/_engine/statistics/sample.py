@@ -1,6 +1,5 @@
 """A sample of a long stack's planes, which gives its statistics without a look at the rest."""
 
-import itertools
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -8,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from ..._kernels.casting import dtype_limits
-from ..._system.arrays import is_lazy, load
-from ..._system.threads import Progress
+from ..._system.arrays import load
 from ..pixels import stack as limits
 from ..pixels.block import Index
 from ..pixels.stack import Stack, evenly_spread
+from ..pixels.workers import Workers
 from ..selection.padding import stated_padding
-from ..selection.planes import Plane
+from ..selection.planes import Plane, Planes
 from ..selection.survey import Survey
 from .region import Region
 
@@ -22,25 +21,26 @@ MOST_PLANES = 64
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
-def sampled_region(image: Stack, progress: Progress) -> Region | None:
+def sampled_region(image: Stack, workers: Workers) -> Region | None:
     """The region of `image` with its `sample`. `None` if it is short, or the sample is blank."""
     if math.prod(image.layout.image_shape[:-2]) <= MOST_PLANES:
         return None
-    indices = list(itertools.product(*(range(part.start, part.stop) for part in image.where[:-1])))
+    indices = list(image.indices())
     numbers = _chosen(len(indices))
     planes = _planes(image, [indices[number] for number in numbers])
-    sample = Region(planes, Survey.of(planes, progress)._replace(sampled=True), progress)
+    sample = Region(planes, Survey.of(planes, workers)._replace(sampled=True), workers)
+    sample = sample.counted().without_strays()
     if not sample.is_varied():
         return None
-    known = dict(zip(numbers, sample.survey.all_planes(), strict=True))
+    known = dict(zip(numbers, (own.distinct[0] for own in sample.survey.planes), strict=True))
     whole = sample.survey._replace(
-        planes=[dict(zip(indices, _unseen(image, known, len(indices)), strict=True))],
+        planes=[Planes(zip(indices, _unseen(image, known, len(indices)), strict=True))],
         pixels=image.pixels,
         measured=False,
     )
     if sample.strays:
         whole = whole._replace(window=None)
-    region = Region([image], whole, progress, keep_strays=True)
+    region = Region([image], whole, workers)
     region.sample = sample
     return region
 
@@ -62,7 +62,7 @@ def _planes(image: Stack, indices: list[Index]) -> Sequence[Stack]:
     planes = _Planes(image, indices)
     if len(planes) * planes[0].pixels > limits.SLAB_PIXELS:
         return planes
-    if not is_lazy(image.arrays[0]):
+    if not image.unread:
         return list(planes)
     arrays = load(*(image.arrays[0][plane.where] for plane in planes))
     return [image.part(p.where, [a, None, None]) for p, a in zip(planes, arrays, strict=True)]
@@ -87,9 +87,8 @@ def _unseen(image: Stack, known: dict[int, Plane], count: int) -> list[Plane]:
     bounds, finite = dtype_limits(layout.in_dtype), layout.in_dtype.kind != "f"
     lenders = {n: p.padding for n, p in known.items() if p.padding and not p.doubtful}
     stated = stated_padding(next(iter(known.values())), layout)
-    planes = []
-    for number in range(count):
-        nearest = min(lenders, key=lambda other: abs(other - number), default=None)
-        padding = stated if nearest is None else lenders[nearest]
-        planes.append(Plane(bounds, finite=finite, grey=False, padding=padding))
-    return planes
+    if not lenders:
+        return [Plane(bounds, finite=finite, grey=False, padding=stated) for _ in range(count)]
+    numbers = np.array(list(lenders))
+    nearest = numbers[np.searchsorted((numbers[:-1] + numbers[1:]) / 2, np.arange(count))]
+    return [Plane(bounds, finite=finite, grey=False, padding=lenders[n]) for n in nearest.tolist()]

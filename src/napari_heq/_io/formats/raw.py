@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._engine.pixels.stack import SLAB_PIXELS
+from ..._engine import SLAB_PIXELS
 from ..._system.arrays import is_lazy
 from ..._system.cluster import in_task
 from ..._system.memory import require_memory

@@ -4,8 +4,7 @@ import csv
 import io
 import math
 
-from ..._engine.findings import Findings
-from ..._engine.mappings.output import keeps_units
+from ..._engine import Findings
 from ..._system.threads import Progress
 from ..layers.geometry import is_numbered
 from ..layers.request import Request
@@ -39,7 +38,7 @@ def describe_slice(
     lines += request.plan.cautions
     if window := request.plan.options.in_range:
         lines.append("Within the window {:g} to {:g}.".format(*window))
-    if keeps_units(call.layout, masked=call.mask is not None):
+    if call.keeps_units:
         units = "HU" if request.is_ct else "in the input's units"
         lines.append(f"Inside the mask the values are not {units}: measure on the original.")
     if reader.summarize(key, progress) is None:

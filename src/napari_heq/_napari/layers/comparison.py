@@ -8,8 +8,7 @@ from napari.layers import Image
 from numpy.typing import NDArray
 from PIL import Image as Picture
 
-from ..._engine.call import Call
-from ..._engine.driver import run
+from ..._engine import Call, run
 from ..._measures.measure import as_table, figures
 from ..._measures.visibility import visibility_and_grain
 from ..._spec.plan import Plan

@@ -11,12 +11,7 @@ from napari.components import ViewerModel
 from napari.layers import Image
 
 from ... import __version__
-from ..._engine.ahead import fit_ahead
-from ..._engine.call import Call
-from ..._engine.chunks import is_large, margin_of
-from ..._engine.driver import run
-from ..._engine.findings import Findings
-from ..._engine.pixels.block import Index
+from ..._engine import Call, Findings, Index, fit_ahead, run
 from ..._io.settings import OUR_LIMITS
 from ..._recipe import Recipe, as_data
 from ..._system.arrays import nearest
@@ -175,7 +170,7 @@ class LayerJob:
         metadata |= {"heq": record, OUR_LIMITS: limits}
         # Panning over a slide would fill napari's cache, a quarter of all memory, with chunks
         # that are quick to map again.
-        quick = source.multiscale and len(call.layout.axes) == 2 and not margin_of(call)
+        quick = source.multiscale and len(call.layout.axes) == 2 and not call.margin
         self.layer = layer_like(source, data, self._name, limits, metadata, cache=not quick)
         show_limits(self.layer, source, call, limits)
         add_above(viewer, source, self.layer)
@@ -208,9 +203,9 @@ class LayerJob:
     def _fitted_now(self, call: Call) -> list[Index]:
         """The images of a lazy level whose statistics are not left to the viewer."""
         request, layout = self.request, call.layout
-        if not (call.stack.lazy and (is_large(call) or len(request.levels) > 1)):
+        if not (call.stack.lazy and (call.is_large or len(request.levels) > 1)):
             return []
-        if call.finest and margin_of(call) and not self._ahead:
+        if call.fitted_on and call.margin and not self._ahead:
             return []  # it has statistics of its own, and may never be viewed
         if self._ahead and len(layout.axes) > 2:
             return list(itertools.product(*map(range, layout.loops)))

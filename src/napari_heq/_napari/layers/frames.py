@@ -7,14 +7,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._curve.curve import Curve
-from ..._engine.ahead import watched
-from ..._engine.call import Call
-from ..._engine.driver import new_result
-from ..._engine.pixels.block import Index
-from ..._engine.pixels.layout import Layout, image_axes
-from ..._engine.pixels.masks import require_selection
-from ..._engine.statistics.region import Region
-from ..._engine.steps import Fit, apply, curve_of, fit, survey
+from ..._engine import (
+    Call,
+    Fit,
+    Index,
+    Layout,
+    Region,
+    Workers,
+    apply,
+    curve_of,
+    fit,
+    image_axes,
+    new_result,
+    require_selection,
+    survey,
+)
 from ..._system.arrays import unmasked
 from ..._system.memo import Memo
 from ..._system.threads import Progress
@@ -115,10 +122,10 @@ class SliceEnhancer:
 
     def _fit(self, call: Call, image: Index, progress: Progress) -> Fit:
         if image not in self._fits:
-            with watched(call, progress, 1.0) as passes:
+            with Workers.watched(call.stack.at(image), progress, 1.0) as workers:
                 if image not in self._regions:
-                    (self._regions[image],) = survey(call, call.stack.at(image), passes)
-                self._fits[image] = fit(call, self._regions[image].renewed(passes))
+                    (self._regions[image],) = survey(call, call.stack.at(image), workers)
+                self._fits[image] = fit(call, self._regions[image].renewed(workers))
         call.found[image] = self._fits[image].findings
         return self._fits[image]
 

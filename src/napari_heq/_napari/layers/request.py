@@ -8,9 +8,7 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer, Shapes
 
-from ..._engine.call import Call
-from ..._engine.pixels.layout import image_axes
-from ..._engine.pyramid import call_for_level
+from ..._engine import Call, call_for_level, image_axes
 from ..._io.formats import stored_record
 from ..._io.record import is_enhanced
 from ..._methods import find_method
@@ -86,25 +84,25 @@ class Request:
 
     def call(self, *, slice_only: bool = False, memo: Memo | None = None) -> Call:
         """The call on `data`. With `slice_only`, its mask fits this slice alone."""
-        plan, mask = self.plan, self.mask
+        mask = self.mask
         if isinstance(mask, LayerMask):
             # A slice that is a reference needs its own part of the mask.
             alone = slice_only and not self._has_indexed_reference()
             mask = mask.around(self.index) if alone else mask.whole()
         if self.level:
-            coarse = call_for_level(self._finest(mask), self.data)
-            plan, mask = coarse.plan, coarse.mask
-        return Call(plan, self.data, mask, self.reference, memo=memo, **self._known)
+            finest = self._finest(mask)
+            return call_for_level(finest, self.data, reference=self.reference, memo=memo)
+        return Call(self.plan, self.data, mask, self.reference, memo=memo, **self._known)
 
     def calls(self) -> list[Call]:
         """A call for each level. All take their mappings from the one on `data`."""
         fitted = self.call()
         mask = self.mask.whole() if isinstance(self.mask, LayerMask) else self.mask
-        finest, calls = self._finest(mask) if self.level else fitted, []
-        for number, level in enumerate(self.levels):
-            calls.append(fitted if number == self.level else call_for_level(finest, level))
-            calls[-1].finest = None if number == self.level else fitted
-        return calls
+        finest = self._finest(mask) if self.level else fitted
+        return [
+            fitted if number == self.level else call_for_level(finest, level, fitted_on=fitted)
+            for number, level in enumerate(self.levels)
+        ]
 
     def require_slice(self) -> None:
         """Refuse to work on the current slice if the sliders are beyond the layer."""

@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 from napari.layers import Image
 
-from ..._engine.call import Call
-from ..._engine.mappings.output import fixed_range, keeps_units
+from ..._engine import Call
 from ..._io.settings import TONES
 from .display import own_look
 from .request import Request
@@ -16,7 +15,7 @@ _PLACE = ("scale", "translate", "rotate", "shear", "affine", "units", "axis_labe
 
 def result_name(request: Request, call: Call, what: str) -> str:
     """The source's name and `what`, with a warning where values could pass for CT numbers."""
-    passes = request.is_ct and keeps_units(call.layout, masked=call.mask is not None)
+    passes = request.is_ct and call.keeps_units
     return f"{request.source.name} {what}{' (not HU)' * passes}"
 
 
@@ -57,7 +56,7 @@ def layer_like(
 def show_limits(layer: Image, source: Image, call: Call, limits: tuple[float, float]) -> None:
     """Set the contrast limits, and let their slider reach all of a result in the source's units."""
     ends = list(limits)
-    if keeps_units(call.layout, masked=call.mask is not None):
+    if call.keeps_units:
         ends += source.contrast_limits_range
     layer.contrast_limits_range = np.min(ends), np.max(ends)
     layer.contrast_limits = limits
@@ -65,10 +64,9 @@ def show_limits(layer: Image, source: Image, call: Call, limits: tuple[float, fl
 
 def contrast_limits(source_limits: Any, call: Call, used: Any) -> tuple[float, float]:
     """Limits that fit a result. `used` is the output range that its images had, if known."""
-    layout, masked = call.layout, call.mask is not None
-    limits = fixed_range(layout, masked=masked)
-    if keeps_units(layout, masked=masked):
-        limits = layout.options.in_range or source_limits
+    limits = call.fixed_range
+    if call.keeps_units:
+        limits = call.layout.options.in_range or source_limits
     elif used and used[0] < used[1]:  # a reference's units
         limits = used
     low, high = limits or source_limits

@@ -8,13 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._curve.curve import Curve
-from ..._engine.call import Call
-from ..._engine.findings import Findings
-from ..._engine.mappings.output import fixed_range
-from ..._engine.pixels.block import Block
-from ..._engine.pixels.stack import Stack
-from ..._engine.statistics.region import Region
-from ..._engine.steps import fit_image
+from ..._engine import Block, Call, Findings, Region, Stack, findings_of
 from ..._kernels.casting import FLOAT_MAX
 from ..._kernels.joint import count_jointly
 from ..._kernels.pixel import Ramp
@@ -74,11 +68,7 @@ class SliceReader:
         if not set(self.plane) <= set(layout.axes):
             return []
         index = tuple(min(max(i or 0, 0), n - 1) for i, n in zip(key, layout.shape, strict=True))
-        found = self.call.found  # of a lazy result, none until the image is fitted
-        return [
-            found[image] if image in found else fit_image(self.call, image, progress).findings
-            for image in layout.images_at(index)
-        ]
+        return [findings_of(self.call, image, progress) for image in layout.images_at(index)]
 
     def figures(
         self, key: Key, limits: tuple[Limits, Limits], progress: Progress
@@ -108,7 +98,7 @@ class SliceReader:
 
     def _summarize(self, key: Key, progress: Progress) -> SliceSummary | None:
         layout = self.call.layout
-        region = Region.of(self._slice(key), progress)
+        region = Region.of(self._slice(key), progress).without_strays()
 
         def output(block: Block) -> NDArray[np.float64]:
             return measured_values(block, other=True)[block.own]
@@ -117,7 +107,7 @@ class SliceReader:
         if low > high:
             return None
         found = self.findings(key, progress)
-        used = Findings.total(found).out_range or fixed_range(layout, masked=region.survey.masked)
+        used = Findings.total(found).out_range or self.call.fixed_range
         low, high = (min(low, used[0]), max(high, used[1])) if used else (low, high)
         up = _edges(low, high, whole=layout.out_dtype.kind != "f")
         origin = float(region.origin)

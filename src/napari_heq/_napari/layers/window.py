@@ -9,7 +9,7 @@ from napari.components import ViewerModel
 from napari.layers import Image
 from napari.layers.utils.layer_utils import calc_data_range
 
-from ..._engine.pixels.stack import SLAB_PIXELS
+from ..._engine import SLAB_PIXELS
 from ..._io.settings import OUR_LIMITS
 from ..._kernels.casting import dtype_limits
 from ..._system.arrays import load

@@ -2,19 +2,18 @@
 
 import math
 
+from matplotlib.ticker import MaxNLocator
+
 Ticks = list[tuple[float, str]]
 
 
 def linear_ticks(low: float, high: float, most: int) -> Ticks:
     """At most `most` multiples of 1, 2 or 5 times a power of ten, from `low` to `high`."""
-    power = math.floor(math.log10((high - low) / most))
-    for factor in (1, 2, 5, 10, 20):
-        step = factor * 10.0**power
-        first, last = math.ceil(low / step - 1e-9), math.floor(high / step + 1e-9)
-        if last - first < most:
-            break
-    power += factor >= 10
-    return [(i * step, _label(i * step, power)) for i in range(first, last + 1)]
+    values = MaxNLocator(most - 1, steps=[1, 2, 5, 10], min_n_ticks=1).tick_values(low, high)
+    step = values[1] - values[0]
+    inside = values[(low - 1e-9 * step <= values) & (values <= high + 1e-9 * step)]
+    power = math.floor(math.log10(step) + 1e-6)
+    return [(value, _label(value, power)) for value in inside.tolist()]
 
 
 def count_ticks(top: float, most: int) -> Ticks:

@@ -1,22 +1,19 @@
-"""Running one job off the GUI thread, with progress and a way to stop it."""
+"""Running one job on one of napari's workers, with progress and a way to stop it."""
 
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future
 from typing import Any
 
+from napari.qt.threading import FunctionWorker
 from qtpy.QtCore import QObject, QTimer
 
 from ..._system.threads import Progress
 
-_POLL_MS = 5
+_PROGRESS_MS = 20
 
 
-class BackgroundRun:
-    """Runs `work(progress)` on a thread, and reports to the GUI thread.
-
-    The GUI thread polls, so the work touches no Qt object. It is safe to delete `owner` at
-    any time, which cancels the run.
-    """
+class BackgroundRun(QObject):
+    """Runs `work(progress)`, and reports to the GUI thread. Deleting `owner` cancels it."""
 
     def __init__(
         self,
@@ -25,25 +22,35 @@ class BackgroundRun:
         on_progress: Callable[[float], None],
         on_end: Callable[["Future[Any]"], None],
     ) -> None:
-        self._progress = Progress()
-        self._on_progress, self._on_end = on_progress, on_end
-        executor = ThreadPoolExecutor(1, thread_name_prefix="napari-heq-run")
-        self._future = executor.submit(work, self._progress)
-        executor.shutdown(wait=False)
-        self._timer = QTimer(owner)
-        self._timer.timeout.connect(self._poll)
-        self._timer.destroyed.connect(self._progress.cancel)
-        self._timer.start(_POLL_MS)
+        super().__init__(owner)
+        self._progress = progress = Progress()
+        self._on_end = on_end
+        self.destroyed.connect(progress.cancel)
+        self._timer = QTimer(self)
+        self._timer.timeout.connect(lambda: on_progress(progress.done))
+        self._timer.start(_PROGRESS_MS)
+        # Not `create_worker`: the window would keep a record of every frame of a preview.
+        worker = FunctionWorker(_outcome, work, progress)
+        worker.returned.connect(self._end)
+        worker.start()
 
     def cancel(self) -> None:
-        """Stop the work at its next band of rows. `on_end` is not called."""
+        """Stop the work at its next block. `on_end` is not called."""
         self._progress.cancel()
         self._timer.stop()
-        self._timer.deleteLater()
+        self.deleteLater()
 
-    def _poll(self) -> None:
-        if self._future.done():
+    def _end(self, outcome: "Future[Any]") -> None:
+        if self._timer.isActive():
             self.cancel()
-            self._on_end(self._future)
-        else:
-            self._on_progress(self._progress.done)
+            self._on_end(outcome)
+
+
+def _outcome(work: Callable[[Progress], Any], progress: Progress) -> "Future[Any]":
+    """The result or the error. napari would show an error as a traceback, a cancellation too."""
+    outcome: Future[Any] = Future()
+    try:
+        outcome.set_result(work(progress))
+    except Exception as error:
+        outcome.set_exception(error)
+    return outcome

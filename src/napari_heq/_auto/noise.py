@@ -7,16 +7,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._kernels.bands import find_ranks, pool_rows
-from ..._kernels.patches import PATCH, measure_patches
-from ..._kernels.pixel import Ramp
-from ..pixels.block import Block
-from .region import Region
+from .._engine import Block, Region
+from .._kernels.patches import PATCH, measure_patches
+from .._kernels.pixel import Ramp
 
 _Floats = NDArray[np.float64]
 #: The rows below a pixel that `find_noise` reads.
 REACH = PATCH - 1
 _LEVELS = 128
+_MIDDLES = (np.arange(_LEVELS) + 0.5) / _LEVELS
 _PER_OCTAVE, _OCTAVES = 8, 24  # of the detail, down from the whole range
 _SIZES = _PER_OCTAVE * _OCTAVES
 _BANDS, _FEWEST = 16, 24  # at most so many bands of values, of at least so many patches
@@ -28,7 +27,7 @@ class Noise:
 
     def __init__(self, counts: NDArray[np.int64], flat: int) -> None:
         """`counts` has the patches by their level and their detail. `flat` ones have none."""
-        self._counts, by_level = counts, counts.sum(axis=1).astype(np.float64)
+        self._counts, by_level = counts, counts.sum(axis=1)
         total = int(by_level.sum())
         # A few busy patches among flat ones are corners of a drawing, or lone counts.
         self._scale = _WHITE * min(10 * total / max(total + flat, 1), 1)
@@ -41,13 +40,16 @@ class Noise:
         # Each band has an equal share of the patches. A level that two bands share is divided, so
         # that a small change in the image is a small change here.
         n = max(1, min(_BANDS, total // _FEWEST))
-        edges, sizes = np.arange(n + 1.0) * (total / n), np.zeros((n + 1, _SIZES))
+        edges, running = np.arange(n + 1.0) * (total / n), by_level.cumsum()
         edges[-1] = total
-        pool_rows(counts, by_level, edges, sizes)
-        places = (edges[:-1] + edges[1:]) / 2
-        find_ranks(by_level[None], places)
-        self.places, self._all = places / _LEVELS, sizes[-1]
-        self.detail = self._at_ranks(sizes[:-1], sizes[:-1].sum(axis=1) / 2)
+        level = np.minimum(running.searchsorted(edges), _LEVELS - 1)
+        unused = (running[level] - edges) / np.maximum(by_level[level], 1)
+        up_to = counts.cumsum(axis=0)
+        below = up_to[level] - unused[:, None] * counts[level]  # each edge's patches, by detail
+        sizes = (below[1:] - below[:-1]).cumsum(axis=1)
+        self.places = _bins_at(running[None], (edges[:-1] + edges[1:]) / 2) / _LEVELS
+        self._all = up_to[-1]
+        self.detail = self._at_ranks(sizes, sizes[:, -1] / 2)
 
     def at(self, places: _Floats) -> _Floats:
         """The detail at these places: the noise there, and any edges and texture."""
@@ -57,17 +59,27 @@ class Noise:
         """The noise and the median detail of all the patches, with any `weight` by their place."""
         sizes = self._all
         if weight:
-            sizes = np.einsum("i,ij->j", weight((np.arange(_LEVELS) + 0.5) / _LEVELS), self._counts)
+            sizes = np.einsum("i,ij->j", weight(_MIDDLES), self._counts)
         if not (total := sizes.sum()):
             return 0.0, 0.0
         # In noise alone the patches differ little. If the quietest lie far below the median,
         # then most have texture too.
-        quiet, median = self._at_ranks(sizes[None], np.array([0.1, 0.5]) * total).tolist()
+        quiet, median = self._at_ranks(sizes.cumsum()[None], np.array([0.1, 0.5]) * total).tolist()
         return min(1.4 * quiet, median), median
 
-    def _at_ranks(self, sizes: _Floats, ranks: _Floats) -> _Floats:
-        find_ranks(sizes, ranks)
-        return self._scale * 2 ** (ranks / _PER_OCTAVE - _OCTAVES)
+    def _at_ranks(self, running: _Floats, ranks: _Floats) -> _Floats:
+        return self._scale * 2 ** (_bins_at(running, ranks) / _PER_OCTAVE - _OCTAVES)
+
+
+def _bins_at(running: NDArray[Any], ranks: _Floats) -> _Floats:
+    """Where a histogram's running sum reaches each rank, if counts lie evenly within a bin.
+
+    `running` has a row for each rank, or one for them all.
+    """
+    at = (running[:, :-1] < (ranks * (1 - 1e-12))[:, None]).sum(axis=1)
+    row = np.arange(ranks.size) % len(running)
+    up_to, before = running[row, at], running[row, at - 1] * (at > 0)
+    return at + 1 - (up_to - ranks) / (up_to - before)
 
 
 def find_noise(region: Region, ramp: Ramp) -> Noise:

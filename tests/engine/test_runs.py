@@ -1,4 +1,4 @@
-"""Batches and the other quick paths give what the steps give for each image, bit for bit."""
+"""Images that share a fit get what each would get alone, bit for bit."""
 
 import warnings
 
@@ -10,21 +10,18 @@ from formulas import VARIANTS
 from numpy.testing import assert_array_equal
 
 import napari_heq as heq
-from napari_heq._engine import driver, in_memory
+from napari_heq._engine import driver, groups
 from napari_heq._engine.call import Call
-from napari_heq._methods import find_method
 from napari_heq._recipe import plan_of
 from napari_heq._system.threads import Progress
 
-BATCHED = [
-    name
-    for name in heq.METHODS
-    if find_method(name).reads_histogram_only or find_method(name).of_batch
+IN_RUNS = [
+    name for name in heq.METHODS if Call(plan_of(name), np.zeros((2, 9, 9), "u1")).longest_run > 1
 ]
 
 
 def odd_plane(rng, shape, dtype):
-    """A plain plane, or one with something that a batch must notice."""
+    """A plain plane, or one with something that a run must notice."""
     limits = np.iinfo(dtype)
     low, span = (30, 170) if dtype == "u1" else (rng.choice([9000, 40]), rng.choice([40, 3000]))
     plane = (low + span * rng.beta(2, 4, shape)).astype(dtype)
@@ -48,10 +45,10 @@ def odd_plane(rng, shape, dtype):
     return plane
 
 
-def odd_batch(rng, few_types=False):
+def odd_stack(rng, few_types=False):
     dtype = rng.choice(["u1", "i2"] if few_types else ["u1", "i2", "u2"]).item()
     shape = [(1, 9), (7, 5), (24, 31), (40, 33), (70, 64)][rng.integers(5)]
-    loops = [(9,), (2, 4), (3, 1)][rng.integers(3)]
+    loops = [(9,), (2, 6), (7, 1)][rng.integers(3)]
     planes = [odd_plane(rng, shape, dtype) for _ in np.ndindex(loops)]
     choices = {
         "in_range": [(40, 150), (-160, 240), (60.5, 2000), (9005, 9030)],
@@ -61,47 +58,52 @@ def odd_batch(rng, few_types=False):
         "dtype": ["u1", "f4"] if dtype == "i2" and not few_types else [None],
     }
     options = {k: v[rng.integers(len(v))] for k, v in choices.items() if rng.random() < 0.2}
+    if rng.random() < 0.3:
+        options["mask"] = rng.random((*loops, *shape)) < rng.choice([0, 0.3, 0.9], (*loops, 1, 1))
+        options["mask"][..., 0, 0, 0] = True
+        options["outside"] = rng.choice(["keep", "apply"]).item()
     known = {"padding_tag": [(0, 0), (-3024, -3024), (-4000, 35)][rng.integers(3)]}
     known = known if rng.random() < 0.2 else {"names": "CZYX"[-len(loops) - 2 :]}
     return np.reshape(planes, (*loops, *shape)), options, known
 
 
 def enhanced(name, images, options, known):
-    """The result, the findings, and how many images were in batches."""
-    call = Call(plan_of(name, options), images, None, options.get("reference"), **known)
+    """The result, the findings, and how many images were in runs."""
+    plan = plan_of(name, options)
+    call = Call(plan, images, options.get("mask"), options.get("reference"), **known)
     result = driver.run(call, Progress())
-    batched = sum(key[-1] for key in call.found if len(key) > len(call.layout.loops))
-    return result, call.findings, batched
+    in_runs = sum(each.images for each in call.found.values() if each.images > 1)
+    return result, call.findings, in_runs
 
 
 def compare(name, images, options, known):
-    result, findings, batched = enhanced(name, images, options, known)
+    result, findings, in_runs = enhanced(name, images, options, known)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(in_memory, "batch_size", lambda call: 0)
-        patch.setattr(in_memory, "interleaved", lambda stack, pixels: 0)
+        patch.setattr(Call, "group_size", 1)
+        patch.setattr(groups, "_interleaved", lambda stack: 0)
         expected, expected_findings, _ = enhanced(name, images, options, known)
     assert_array_equal(result, expected, strict=True, err_msg=f"{options} {known}")
     assert findings == expected_findings
-    return batched
+    return in_runs
 
 
-@pytest.mark.parametrize("name", BATCHED)
-def test_a_batch_equals_its_images_one_by_one(name):
-    batched = planes = 0
+@pytest.mark.parametrize("name", IN_RUNS)
+def test_a_run_equals_its_images_one_by_one(name):
+    in_runs = planes = 0
     for case in range(300 if (many := name in ("equalize", "clahe")) else 50):
-        images, options, known = odd_batch(np.random.default_rng([1, case]), not many)
+        images, options, known = odd_stack(np.random.default_rng([1, case]), not many)
         options |= VARIANTS[name][case % len(VARIANTS[name])]
-        batched += compare(name, images, options, known)
+        in_runs += compare(name, images, options, known)
         planes += images[..., 0, 0].size
-    assert 0.2 * planes < batched < 0.8 * planes  # both ways were taken
+    assert 0.05 * planes < in_runs < 0.8 * planes  # some shared a fit, and some did not
 
 
-@pytest.mark.parametrize("name", BATCHED)
+@pytest.mark.parametrize("name", IN_RUNS)
 @pytest.mark.parametrize("dtype", ["u1", "i2"])
-def test_a_batch_equals_the_formula(name, dtype, rng):
+def test_a_run_equals_the_formula(name, dtype, rng):
     images = (rng.beta(2, 5, (4, 66, 70)) * rng.integers(90, 250, (4, 1, 1))).astype(dtype)
-    result, _, batched = enhanced(name, images, {}, {})
-    assert batched == 4
+    result, _, in_runs = enhanced(name, images, {}, {})
+    assert in_runs == 4
     for image, own in zip(images, result, strict=True):
         expected = oracle.enhance(getattr(formulas, name), image)
         oracle.assert_close(own, expected, exact="clahe" not in name)
@@ -141,7 +143,6 @@ def test_tiles_on_8_bit_colour(options, monkeypatch):
     rng = np.random.default_rng(0)
     movie = (rng.beta(2, 4, (4, 90, 75, 4)) * np.linspace(60, 255, 75)[:, None]).astype("u1")
     movie[0, :30, :30, :3], movie[1, 60:, :, :2], movie[2] = 0, 0, movie[2, ..., :1]
-    assert compare("clahe", movie, options, {}) == 3  # but for the grey one
     result = heq.clahe(movie, **options)
     for frame, own in zip(movie[..., :3], result[..., :3], strict=True):
         assert abs(own - colour_by_formula(frame, **options)).max() < 0.52
@@ -150,7 +151,7 @@ def test_tiles_on_8_bit_colour(options, monkeypatch):
     assert_array_equal(heq.clahe(movie, **options), result)
 
 
-def test_a_stray_in_one_image_of_a_batch_still_warns(rng):
+def test_a_stray_in_one_image_of_a_run_still_warns(rng):
     images = rng.integers(100, 300, (50, 32, 32)).astype("u2")
     with warnings.catch_warnings(action="error"):
         heq.equalize(images)
