@@ -11,6 +11,7 @@ from ._measures.measure import compare as compare
 from ._measures.measure import measure as measure
 from ._measures.subject import find_subject as find_subject
 from ._methods import METHODS as METHODS
+from ._pointing import curve_at as curve_at
 from ._recipe import Recipe as Recipe
 
 # methods: imports, written by `scripts/dev.py generate`

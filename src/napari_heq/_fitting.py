@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from ._curve.curve import Curve
 from ._engine import Call, Stack, Workers, pooled_curve
 from ._io import formats
-from ._io.masks import MaskFile
+from ._io.masks import MaskFile, checked_label
 from ._io.scan import Scan
 from ._io.series import Series
 from ._methods import METHODS, find_method
@@ -54,16 +54,23 @@ def fit(
         A global method from `METHODS`, or a recipe with only global steps.
     **settings
         The method's parameters and shared options, which override a recipe's. `mask` is one for
-        all the images, or a list with one for each. With several images, a number as
-        `reference` chooses one of them.
+        all the images, or a list with one for each; of a file, `mask_label` chooses a label.
+        With several images, a number as `reference` chooses one of them.
 
     Returns
     -------
     Curve
         Its outputs run from 0 to 1, so `dtype`, `out_range` and `fill` have no effect on it.
     """
+    label, mask = checked_label(settings.pop("mask_label", None)), settings.get("mask")
     plan = plan_of(method, settings)
-    return fit_curve(plan, images, settings.get("mask"), settings.get("reference"), Progress())
+    if label is not None:
+        mask = (
+            [_labelled(each, label) for each in mask]
+            if isinstance(mask, list)
+            else _labelled(mask, label)
+        )
+    return fit_curve(plan, images, mask, settings.get("reference"), Progress())
 
 
 def fit_curve(plan: Plan, images: Any, mask: Any, reference: Any, progress: Progress) -> Curve:
@@ -135,6 +142,12 @@ def _absolute(path: Any) -> File:
     return File(Path(path).absolute(), path.series if isinstance(path, File) else None)
 
 
+def _labelled(mask: Any, label: int | str) -> MaskFile:
+    if not _is_path(mask):
+        raise ValueError("mask_label chooses a label of a mask's file. Give its path as mask.")
+    return MaskFile(os.fspath(mask), label)
+
+
 def _as_file(mask: Any) -> Any:
     """A `MaskFile` for a path. It reads its file once, however many images it is laid on."""
     return MaskFile(os.fspath(mask)) if _is_path(mask) else mask
@@ -152,7 +165,7 @@ def _with_absolute_paths(masks: list[Any]) -> list[Any]:
 
 
 def _is_image(item: Any) -> bool:
-    return _is_path(item) or len(as_array(item, "image").shape) >= 2
+    return _is_path(item) or isinstance(item, MaskFile) or len(as_array(item, "image").shape) >= 2
 
 
 def _as_list(images: Any) -> list[Any]:

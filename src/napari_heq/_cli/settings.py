@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from .._curve.curve import Curve
 from .._io import formats
-from .._io.masks import MaskFile
+from .._io.masks import MaskFile, checked_label
 from .._recipe import Recipe, as_data, from_data, plan_for_data, with_step
 from .._spec.options import Shared
 from .._spec.plan import Plan
@@ -51,7 +51,7 @@ def read_settings(args: argparse.Namespace) -> Settings:
             continue
         key, value, path = _setting(text)
         if key == "mask_label":
-            label = _label(value)
+            label = checked_label(value)
             continue
         if path and key == "curve":
             value, files = Curve.load(path), [*files, path]
@@ -100,12 +100,6 @@ def _setting(pair: str) -> tuple[str, Any, Path | None]:
         (key == "reference" and os.path.exists(text)) or (key == "curve" and "." in text)
     )
     return key, value, Path(text) if is_file else None
-
-
-def _label(value: Any) -> int:
-    if not isinstance(value, int) or isinstance(value, bool):
-        raise ValueError(f"mask_label cannot be {value!r}. Give a whole number.")
-    return value
 
 
 def _with_masks(inputs: list[Input], mask: MaskFile) -> tuple[list[Input], list[Path]]:

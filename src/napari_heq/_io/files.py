@@ -12,16 +12,22 @@ from .._system.threads import Progress
 from . import formats, world, writing
 from .formats import input_name
 from .guard import Guard
+from .labels import as_labels
+from .masks import checked_label, read_mask
 from .record import checked_description
 from .scan import Scan, Source
 from .series import Series, only
-from .settings import as_layer, scan_of
+from .settings import as_layer, scan_beneath, scan_of
 
 _Path = str | os.PathLike[str]
 
 
 def read(
-    path: _Path | Sequence[_Path], *, series: int | str | None = None
+    path: _Path | Sequence[_Path],
+    *,
+    series: int | str | None = None,
+    like: Any = None,
+    mask_label: int | str | None = None,
 ) -> tuple[Any, dict[str, Any]]:
     """Read an image with its geometry, in any format that `napari-heq run` takes.
 
@@ -32,17 +38,34 @@ def read(
     series : int or str, optional
         A DICOM series' number or UID, or the index of a TIFF series or an OME position. Without
         it there must be only one, besides localizers, thumbnails and screenshots.
+    like : dict or napari layer, optional
+        The settings of a scan, or its layer. The file is then a segmentation of that scan, such as
+        a DICOM SEG or RTSTRUCT, and is given as labels on the scan's grid.
+    mask_label : int or str, optional
+        With `like`: give only the segment of this number or name, with all its voxels, as a mask.
 
     Returns
     -------
     array : ndarray or dask array
         Its last axes are rows and columns, and then any RGB. zarr and large files are lazy.
     settings : dict
-        Keyword arguments for `viewer.add_image`, and the `like` of `write`. They hold no detail
-        of a patient.
+        Keyword arguments for `viewer.add_image`, or for a segmentation `viewer.add_labels`; and
+        the `like` of `write`. They hold no detail of a patient.
+
+    Examples
+    --------
+    >>> scan, settings = heq.read("series")
+    >>> layer = viewer.add_image(scan, **settings)
     """
-    paths = existing(path)
+    paths, label = existing(path), checked_label(mask_label)
+    beneath = None if like is None else scan_beneath(_settings_of(like))
     try:
+        if beneath or formats.segmentation_in(paths[0]):
+            return as_labels(read_mask(paths[0]), beneath, input_name(paths[0]), label)
+        if label is not None:
+            raise ValueError(
+                "mask_label needs the scan that is labelled. Pass its settings as like."
+            )
         scan = only(series_at(paths, Progress()), series).read(Progress())
     except ValueError as error:
         raise ValueError(f"{paths[0]} cannot be opened. {error}") from error
@@ -117,15 +140,18 @@ def write(
     own: Mapping[str, Any] = {}
     if is_layer := hasattr(data, "as_layer_data_tuple"):
         data, own, _ = data.as_layer_data_tuple()
+    settings = None if like is None else {**_settings_of(like), "multiscale": own.get("multiscale")}
+    scan = scan_of(data, own if settings is None else settings, is_layer=is_layer and like is None)
+    return save(scan, own, Path(path), format, overwrite=overwrite, description=description)
+
+
+def _settings_of(like: Any) -> Mapping[str, Any]:
     settings = like.as_layer_data_tuple()[1] if hasattr(like, "as_layer_data_tuple") else like
-    if settings is not None and not isinstance(settings, Mapping):
+    if not isinstance(settings, Mapping):
         raise TypeError(
             f"like is of type {type(like).__name__}. Give the settings from read, or a layer."
         )
-    if settings is not None:
-        settings = {**settings, "multiscale": own.get("multiscale")}
-    scan = scan_of(data, own if settings is None else settings, is_layer=is_layer and like is None)
-    return save(scan, own, Path(path), format, overwrite=overwrite, description=description)
+    return settings
 
 
 def save(

@@ -38,6 +38,7 @@ class Source(NamedTuple):
     files: tuple[Path, ...] = ()
     #: For each plane of a DICOM series: its file, its number in that, and the file's UID.
     frames: tuple[tuple[Path, int, str], ...] = ()
+    space: str = ""  # the UID of a DICOM series' frame of reference
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,8 @@ from .scan import Scan
 
 #: What a series is called whose files are all in another folder too.
 COPY = "a copy"
+#: And one that is a DICOM SEG or RTSTRUCT. Its only file is read with `segmentation_in`.
+SEGMENTATION = "a segmentation"
 
 
 class Identity(NamedTuple):

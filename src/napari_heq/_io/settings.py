@@ -110,6 +110,16 @@ def scan_of(data: Any, settings: Mapping[str, Any], *, is_layer: bool) -> Scan:
     return scan if known else scan.with_planes_last()
 
 
+def scan_beneath(settings: Mapping[str, Any]) -> Scan:
+    """The scan that `as_layer` gave these settings for, with no pixels."""
+    if not (known := (settings.get("metadata") or {}).get(GEOMETRY)):
+        raise ValueError(
+            "like has no geometry. Give the settings or the layer of a scan from read."
+        )
+    data = np.broadcast_to(False, (*known["shape"], *[3] * bool(known["colour"])))
+    return replace(from_geometry(data, known), source=_sources.get(known.get("source"), Source()))
+
+
 def _colormap(scan: Scan) -> Any:
     if scan.tones and scan.modality not in EMISSION:
         greys = 1 - np.array(scan.tones) if scan.inverted else np.array(scan.tones)

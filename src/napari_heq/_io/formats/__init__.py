@@ -17,6 +17,7 @@ from ..._system.threads import CancelledError, Progress
 
 if TYPE_CHECKING:  # the command line reads the table for its help, before NumPy loads
     from ..scan import Scan
+    from ..segments import Segmentation
     from ..series import Series
 
 
@@ -158,6 +159,14 @@ def read(path: Path, series: object = None) -> "Scan":
     from ..series import only
 
     return only(series_in(path, Progress()), series).read(Progress())
+
+
+def segmentation_in(path: Path) -> "Segmentation | None":
+    """The DICOM SEG or RTSTRUCT in `path`, or `None` if that is anything else."""
+    if format_of(path).name != "dicom":
+        return None
+    with _explained():
+        return import_module(".dicom.segmentations", __package__).read(path)
 
 
 def stored_record(path: Path) -> Any:

@@ -9,19 +9,19 @@ from typing import Any
 
 import napari
 import numpy as np
+from napari.layers import Image
 
 from ..._io import formats, world
 from ..._io.files import existing, series_at
 from ..._io.formats import input_name
-from ..._io.record import from_geometry
+from ..._io.labels import as_labels, labels_layer
 from ..._io.scan import Scan
+from ..._io.segments import Segmentation
 from ..._io.series import chosen, note_passed_over
-from ..._io.settings import GEOMETRY, as_layer
+from ..._io.settings import GEOMETRY, as_layer, scan_beneath
 from ..._system.arrays import is_lazy
 from ..._system.threads import Progress
 from ..._system.warning import warn_caller
-
-_IMAGE_ONLY = ("rgb", "contrast_limits", "colormap")
 
 
 def reader_for(path: str | list[str]) -> Callable[[Any], list[Any]] | None:
@@ -41,15 +41,31 @@ def layer_data(scan: Scan, path: Path, viewer: Any) -> tuple[Any, dict[str, Any]
             f"{path.name} is tilted against the scan that is open. Each is shown along its own "
             "slices, so they are not in register."
         )
-    data, settings = as_layer(world.turned(scan, view), input_name(path))
     if formats.format_of(path).reader in ("nifti", "nrrds") and _looks_like_labels(scan):
-        labels = {key: value for key, value in settings.items() if key not in _IMAGE_ONLY}
-        return np.array(data, np.uint8 if data.max() < 256 else np.uint16), labels, "labels"
+        data, settings = labels_layer(world.turned(scan, view), input_name(path))
+        return np.array(data, np.uint8 if data.max() < 256 else np.uint16), settings, "labels"
+    data, settings = as_layer(world.turned(scan, view), input_name(path))
     return data, settings, "image"
+
+
+def segment_data(found: Segmentation, path: Path, viewer: Any) -> tuple[Any, dict[str, Any], str]:
+    """A segmentation as labels on the scan in `viewer` that it belongs to."""
+    images = [each for each in (viewer.layers if viewer else ()) if isinstance(each, Image)]
+    scans = [
+        scan_beneath({"metadata": each.metadata}) for each in images if GEOMETRY in each.metadata
+    ]
+    # Of scans that may be its own, such as a NIfTI copy, the latest. Of others, any: it says why.
+    scans.sort(key=lambda s: (found.is_drawn_on(s), found.belongs_to(s), not s.source.space))
+    try:
+        return *as_labels(found, scans[-1] if scans else None, input_name(path)), "labels"
+    except ValueError as error:
+        raise ValueError(f"{path.name} cannot be opened. {error}") from error
 
 
 def _read(path: str | list[str]) -> list[Any]:
     paths, viewer = existing(path), napari.current_viewer()
+    if len(paths) == 1 and (segmentation := formats.segmentation_in(paths[0])):
+        return [segment_data(segmentation, paths[0], viewer)]
     found = series_at(paths, Progress())
     note_passed_over(found, taken := chosen(found))
     return [layer_data(each.read(Progress()), paths[0], viewer) for each in taken]
@@ -59,7 +75,7 @@ def _first_volume(viewer: Any) -> Scan | None:
     for layer in viewer.layers if viewer else ():
         known = layer.metadata.get(GEOMETRY)
         if known and known["affine"] and "Z" in known["labels"]:
-            return from_geometry(np.empty([0] * (len(known["labels"]) + known["colour"])), known)
+            return scan_beneath({"metadata": layer.metadata})
     return None
 
 

@@ -7,6 +7,8 @@ from napari.layers import Image, Labels, Layer, Shapes
 from numpy.typing import NDArray
 from scipy import ndimage
 
+from ..._io.labels import NAMES, segment_of
+from ..._io.segments import numbers_of
 from .geometry import levels_of, to_world
 
 _SAME = 1e-6  # pixels
@@ -22,7 +24,7 @@ class LayerMask:
         plane: tuple[int, int],
         *,
         all_slices: bool,
-        label: int | None = None,
+        label: int | str | None = None,
     ) -> None:
         """With `all_slices`, what is marked on any slice in `plane` is marked on all.
 
@@ -40,8 +42,12 @@ class LayerMask:
                 f"only {image.ndim}. Select the image, and add a new Labels or Shapes layer for it."
             )
         self._shape: tuple[int, ...] = tuple(levels_of(image)[0].shape[: image.ndim])
-        self._plane, self._all_slices, self._label = plane, all_slices, label
+        self._plane, self._all_slices = plane, all_slices
+        self._label, self._metadata = label, region.metadata
+        if label is not None:
+            _check_label(region, label)
         self._whole: NDArray[np.bool_] | None = None
+        self._marks: Any = None
         image_to_world = to_world(image, image.units)[-ndim - 1 :, -ndim - 1 :]
         region_to_world = to_world(region, image.units)
         self._matrix: NDArray[Any] = np.eye(ndim + 1)  # from the image's indices to the labels'
@@ -62,7 +68,7 @@ class LayerMask:
             lacking = len(self._shape) - self._labels.ndim
             others = tuple(axis for axis in range(len(self._shape)) if axis not in self._plane)
             if self._same_grid:
-                mask = self._marked(np.asarray(self._labels))[(None,) * lacking]
+                mask = (self._array() != 0)[(None,) * lacking]
             else:  # slice by slice, exactly as a preview sees it
                 sizes = [1 if a < lacking and a in others else n for a, n in enumerate(self._shape)]
                 mask = np.empty(sizes, bool)
@@ -77,18 +83,19 @@ class LayerMask:
         if self._all_slices:
             return self.whole()
         if self._same_grid:
-            plane = self._marked(np.broadcast_to(self._array(), self._shape)[self._where(index)])
+            plane = np.broadcast_to(self._array(), self._shape)[self._where(index)] != 0
         else:
             plane = self._resampled(index)
         spread = (slice(None) if axis in self._plane else None for axis in range(len(index)))
         return np.broadcast_to(plane[tuple(spread)], self._shape)
 
-    def _marked(self, labels: NDArray[Any]) -> NDArray[np.bool_]:
-        return labels != 0 if self._label is None else labels == self._label
-
     def _array(self) -> NDArray[Any]:
-        self._labels = np.asarray(self._labels)
-        return self._labels
+        """The labels in memory, non-zero where they mark."""
+        if self._marks is None and self._label is None:
+            self._marks = np.asarray(self._labels)
+        elif self._marks is None and self._label is not None:
+            self._marks = segment_of(self._labels, self._metadata, self._label).view(np.uint8)
+        return self._marks
 
     def _where(self, index: tuple[int, ...]) -> tuple[Any, ...]:
         return tuple(slice(None) if axis in self._plane else i for axis, i in enumerate(index))
@@ -104,7 +111,19 @@ class LayerMask:
             order=0,
             mode="grid-constant",  # the default would lose the border pixels
         )
-        return self._marked(labels)
+        return labels != 0
+
+
+def _check_label(region: Layer, label: int | str) -> None:
+    """Refuse a name that the layer has not, or a number that is neither listed nor painted."""
+    names = region.metadata.get(NAMES)
+    try:
+        if names is None and isinstance(label, str):
+            raise ValueError(f"Its labels have no names, so none is {label!r}. Give a number.")
+        if names and (isinstance(label, str) or not (label in names or label in region.data)):
+            numbers_of(label, names)
+    except ValueError as error:
+        raise ValueError(f"The mask {region.name!r} cannot be used. {error}") from error
 
 
 def _draw_shapes(

@@ -10,6 +10,7 @@ from napari.layers import Image, Labels, Layer, Shapes
 
 from ..._engine import Call, call_for_level, image_axes
 from ..._io.formats import stored_record
+from ..._io.masks import checked_label
 from ..._io.record import is_enhanced
 from ..._methods import find_method
 from ..._recipe import Recipe, plan_for_data, plan_of
@@ -43,7 +44,7 @@ class Request:
         #: For each axis, whether it runs against its slider, as that of a DICOM series may.
         self.reversed = np.diag(to_world(source, None))[:-1] < 0
         self.look = own_look(source)
-        self.names, self.padding_tag = axis_labels(viewer, source), _padding_tag(source)
+        self.names, self.padding_tag = axis_labels(viewer, source), padding_tag_of(source)
         self.modality, self.rgb = source.metadata.get("modality"), bool(source.rgb)
 
         options = dict(options)
@@ -137,13 +138,13 @@ class Request:
 
     def _laid_over(self, mask: Any, all_slices: bool, label: Any) -> Any:
         """The mask as an array or a `LayerMask`. The subject is in the plan instead."""
-        if label is not None:
-            if not isinstance(number := as_number(label), int) or number == 0:
-                raise ValueError(
-                    f"mask_label cannot be {label!r}. Give a label's number, or None for all."
-                )
+        if (label := checked_label(label)) is not None:
             if mask is None or isinstance(mask, str | Shapes):
                 raise ValueError("mask_label needs a Labels layer or an array of labels as mask.")
+            if not isinstance(mask, Layer) and isinstance(label, str):
+                raise ValueError(
+                    f"An array has no label {label!r}. Give the Labels layer of the segmentation."
+                )
             if not isinstance(mask, Layer):
                 mask = as_array(mask, "mask") == label
         if isinstance(mask, Layer):
@@ -210,7 +211,7 @@ def _is_enhanced(layer: Image) -> bool:
     return bool(layer.source.path) and is_enhanced(stored_record(Path(str(layer.source.path))))
 
 
-def _padding_tag(layer: Image) -> tuple[float, float] | None:
+def padding_tag_of(layer: Image) -> tuple[float, float] | None:
     """The values that `read_dicom` has noted as padding."""
     first = as_number(layer.metadata.get("padding"))
     last = as_number(layer.metadata.get("padding_limit", first))

@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 Ticks = list[tuple[float, str]]
@@ -9,7 +10,8 @@ Ticks = list[tuple[float, str]]
 
 def linear_ticks(low: float, high: float, most: int) -> Ticks:
     """At most `most` multiples of 1, 2 or 5 times a power of ten, from `low` to `high`."""
-    values = MaxNLocator(most - 1, steps=[1, 2, 5, 10], min_n_ticks=1).tick_values(low, high)
+    locator = MaxNLocator(most - 1, steps=[1, 2, 5, 10], min_n_ticks=1)
+    values = np.array(locator.tick_values(low, high))
     step = values[1] - values[0]
     inside = values[(low - 1e-9 * step <= values) & (values <= high + 1e-9 * step)]
     power = math.floor(math.log10(step) + 1e-6)

@@ -15,7 +15,7 @@ from ...._system.threads import Progress
 from ...walking import files_below
 from .. import WRITTEN
 from .frames import Frame, frames_of
-from .tags import modality_of, read_header, series_number
+from .tags import SEGMENTATIONS, modality_of, read_header, series_number
 
 # With these, a series is known even if an anonymizer has given several patients one UID.
 _SERIES = ("PatientID", "PatientName", "StudyInstanceUID", "SeriesInstanceUID", "Modality")
@@ -83,7 +83,8 @@ def groups_in(path: Path | Sequence[Path], progress: Progress) -> list[Group]:
 
 def _listed(file: Path, header: Any) -> Listed:
     try:
-        frames, refusal = frames_of(file.absolute(), header), None
+        is_image = modality_of(header) not in SEGMENTATIONS
+        frames, refusal = frames_of(file.absolute(), header) if is_image else [], None
     except ValueError as error:
         frames, refusal = [], ValueError(_sentence(file, error))
     study, series, instance, title = _texts(

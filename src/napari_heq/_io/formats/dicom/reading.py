@@ -20,17 +20,18 @@ from ...._system.threads import Progress
 from ...axes import Axis, measured
 from ...record import KEY, is_enhanced, parse_record
 from ...scan import Scan, Source
-from ...series import COPY, Identity, Series, size_in_words
+from ...series import COPY, SEGMENTATION, Identity, Series, size_in_words
 from .folders import Group, groups_in
 from .frames import Frame
 from .order import affine_of, frame_interval, in_order, slice_gap
 from .pixels import read_pixels
 from .stacks import stacks_of
-from .tags import cut_off, modality_of, numbers_in, read_header
+from .tags import SEGMENTATIONS, cut_off, modality_of, numbers_in, read_header
 from .tones import window_and_tones
 
 #: The private group that holds a record too long for any standard tag.
 PRIVATE_GROUP = 0x0019
+_NO_IMAGE = "It is a segmentation, and no image. Give it as the mask of its scan."
 
 
 def series(path: Path | Sequence[Path], progress: Progress) -> list[Series]:
@@ -84,9 +85,15 @@ def _series_of(group: Group) -> Iterator[Series]:
         _digest(first.study, first.series),
         _digest(*first.patient, first.study),
     )
+    if first.modality in SEGMENTATIONS:
+        read: Any = partial(_refuse, ValueError(_NO_IMAGE))
+        for file in (each.path.absolute() for each in group.files if not each.refusal):
+            about = first.modality, first.title, SEGMENTATION, (file,)
+            yield Series(read, names, *about, identity=identity)
+        return
     if refusal := next((each.refusal for each in group.files if each.refusal), None):
         held = tuple(file.absolute() for file in files)
-        read: Any = partial(_refuse, refusal)
+        read = partial(_refuse, refusal)
         yield Series(read, names, first.modality, first.title, files=held, identity=identity)
         return
     for part, stack in enumerate(stacks_of([f for each in group.files for f in each.frames]), 1):
@@ -149,7 +156,9 @@ def _read(frames: list[Frame], progress: Progress) -> Scan:
             padding_tag=_padding_tag(header, first),
             modality=None if enhanced else modality_of(header),
             enhanced=enhanced,
-            source=Source(frames=tuple(origins)),
+            source=Source(
+                frames=tuple(origins), space=str(header.get("FrameOfReferenceUID") or "")
+            ),
         )
 
 

@@ -17,7 +17,9 @@ SPACINGS = (
 )
 _MODALITIES = """
     CT MR CR DX MG PT NM US XA RF IO PX OP OPT ES SM GM XC RTDOSE RTIMAGE SEG
+    RTSTRUCT
     """.split()  # noqa: SIM905
+SEGMENTATIONS = ("SEG", "RTSTRUCT")
 _ASIDE = {
     "LOCALIZER": "a localizer",
     "SCOUT": "a localizer",
@@ -29,7 +31,7 @@ _ASIDE = {
 
 
 def read_header(path: Path) -> Any:
-    """The dataset of a DICOM image, with its pixels unread. `None` for any other file."""
+    """The dataset of a DICOM image or structure set, without pixels. `None` for any other file."""
     with path.open("rb") as file:
         start = file.read(132)
     named = path.suffix.lower() == ".dcm" and not path.name.startswith(".")
@@ -41,6 +43,8 @@ def read_header(path: Path) -> Any:
     try:
         dataset = pydicom.dcmread(path, defer_size=4096, force=True)
         if any(name in dataset for name in _PIXELS) and dataset.Rows and dataset.Columns:
+            return dataset
+        if dataset.get("Modality") == "RTSTRUCT":
             return dataset
         kind = dataset.get("SOPClassUID") or dataset.file_meta.get("MediaStorageSOPClassUID")
     except Exception as error:
@@ -99,8 +103,6 @@ def aside(header: Any) -> str:
     stated = str(header.get("ImageType") or "").upper()
     if words := next((words for key, words in _ASIDE.items() if f"'{key}'" in stated), ""):
         return words
-    if header.get("Modality") == "SEG":
-        return "a segmentation"
     captured = "Secondary Capture" in UID(header.get("SOPClassUID") or "").name
     sliced = header.get("Modality") in ("CT", "MR", "PT")
     return "a screenshot" if captured and sliced and "ImagePositionPatient" not in header else ""
