@@ -1,6 +1,7 @@
 import gc
 import os
 import sys
+from functools import partial
 
 import numpy as np
 import pytest
@@ -26,6 +27,17 @@ def no_background_compiling(request, monkeypatch):
     """It would run on into later tests, and numba's compiler changes the filters of warnings."""
     if "qapp" in request.fixturenames or request.node.get_closest_marker("display"):
         monkeypatch.setattr("napari_heq._napari.widgets.compiling.Compiler.enabled", False)
+
+
+@pytest.fixture(autouse=True)
+def own_settings(request, monkeypatch):
+    """Widgets start as a new user finds them, and leave the developer's own settings alone."""
+    if "qapp" in request.fixturenames or request.node.get_closest_marker("display"):
+        from qtpy.QtCore import QSettings
+
+        path = str(request.getfixturevalue("tmp_path_factory").mktemp("settings") / "widgets.ini")
+        store = partial(QSettings, path, QSettings.Format.IniFormat)
+        monkeypatch.setattr("napari_heq._napari.widgets.memory._store", store)
 
 
 @pytest.fixture(autouse=True)

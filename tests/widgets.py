@@ -16,7 +16,10 @@ def dock(viewer, name):
 
 
 def click(qtbot, button):
-    qtbot.mouseClick(button.native, Qt.MouseButton.LeftButton)
+    if hasattr(button, "trigger"):  # an entry of a menu
+        button.trigger()
+    else:
+        qtbot.mouseClick(button.native, Qt.MouseButton.LeftButton)
 
 
 def settle(qtbot, widget):

@@ -39,7 +39,8 @@ class Focus(NamedTuple):
     @property
     def ends(self) -> tuple[float, float]:
         """Of the window."""
-        return self.level - self.width / 2, self.level + self.width / 2
+        low, high = self.level - self.width / 2, self.level + self.width / 2
+        return float(f"{low:.15g}"), float(f"{high:.15g}")  # without the subtraction's last bit
 
     def greys(self, values: _Floats) -> _Floats:
         """The grey of each value, from 0 to 1."""

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from .._system.warning import warn_caller
+from .._system.words import in_digits
 from .mappings.mapping import Mapping
 from .statistics.region import Region
 
@@ -81,13 +82,14 @@ class Findings:
         return total
 
     def describe(self) -> str:
-        """The padding, the subject and its noise, and any concern."""
-        parts = (self._describe_padding(), self._describe_subject(), self.describe_concerns())
-        return " ".join(filter(None, parts))
+        """The padding, and the subject and its noise."""
+        return f"{self._describe_padding()} {self._describe_subject()}".strip()
 
     def _describe_subject(self) -> str:
         noise = (
-            f"The noise is about {statistics.median(self.noise):.3g}." if any(self.noise) else ""
+            f"The noise is about {in_digits(statistics.median(self.noise))}."
+            if any(self.noise)
+            else ""
         )
         if self.subject is None:
             return noise
@@ -104,8 +106,8 @@ class Findings:
         share = sum(self.padding.values()) / self.pixels
         return f"Padding {values}{more} ({share:.1%}) was not counted."
 
-    def describe_concerns(self) -> str:
-        """What the user should know of the result, or an empty string."""
+    def describe_concerns(self, window: str = "in_range") -> str:
+        """What the user should know of the result, or nothing. `window` is that option's name."""
         concerns = list(self.cautions)
         if self.strays:
             low, high = self.spans[0]
@@ -114,12 +116,12 @@ class Findings:
                 f"{self.strays:,} stray {'pixel' if self.strays == 1 else 'pixels'} far outside "
                 f"{_number(low)} to {_number(high)}"
                 + (f" (and the ranges of {others:,} more slices)" if others else "")
-                + " went to the ends of the output range. Set in_range to choose the window."
+                + f" went to the ends of the output range. Set {window} to choose the range."
             )
         if self.crowded:
             concerns.append(
                 "Over a tenth of the pixels fall in one of the 65,536 levels, so their "
-                "differences are lost. Set in_range to the values that matter."
+                f"differences are lost. Set {window} to the values that matter."
             )
         return " ".join(concerns)
 
@@ -130,4 +132,4 @@ class Findings:
 
 
 def _number(value: Any) -> str:
-    return str(value) if isinstance(value, int) else f"{float(value):.6g}"
+    return str(value) if isinstance(value, int) else in_digits(float(value), 6)

@@ -11,7 +11,7 @@ from .._spec.parameters import Limits
 from .declare import method
 
 
-@method("Adaptive gray-level mapping", rank=90)
+@method("Adaptive gray-level mapping", rank=90, labels={"beta": "Balance"})
 def adaptive_mapping(
     region: Region,
     *,

@@ -16,6 +16,7 @@ _Weight = Annotated[float, Limits(0, 1000, slider=(0, 20))]
 @method(
     "Histogram modification",
     rank=70,
+    labels={"low": "Dark tail (%)", "high": "Bright tail (%)"},
     check=low_below_high,
     presets={"Kim and Dong's tables": {"uniformity": 9.0, "tail_weight": 0.0}},
 )

@@ -28,6 +28,7 @@ def _k1_at_most_k2(own: dict[str, Any]) -> None:
 @method(
     "Local statistics",
     rank=140,
+    labels={"k0": "Darker than", "k1": "Least detail", "k2": "Most detail", "size": "Window size"},
     reach=lambda own: own["size"] // 2,
     check=_k1_at_most_k2,
     presets={

@@ -28,6 +28,7 @@ _MANY_VALUES = 1 << 22  # two of them then lie within a 64th of a level
 @method(
     "Generalized multi-peak",
     rank=130,
+    labels={"alpha": "Sharpening", "beta": "Detail exponent", "size": "Window size"},
     reach=lambda own: own["size"] // 2,
     presets={
         "paper, 30 and 0.1": {"alpha": 30.0, "beta": 0.1},

@@ -16,6 +16,7 @@ from .declare import method
 @method(
     "Histogram stretching",
     rank=50,
+    labels={"low": "Black at (%)", "high": "White at (%)"},
     takes=any_number,
     color="value",
     check=low_below_high,

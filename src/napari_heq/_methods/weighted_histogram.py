@@ -28,6 +28,7 @@ _SPARE = 4
 @method(
     "Weighted histogram",
     rank=80,
+    labels={"gamma": "Strength", "tail": "Tails cut (%)", "unit": "Step of detail"},
     presets={f"paper, gamma {gamma}": {"gamma": float(gamma)} for gamma in (0, 1, 2)},
 )
 def weighted_histogram(

@@ -50,6 +50,8 @@ class Method:
     takes_window: bool = True
     #: Whether it shows little in CT with no window. Its widget then starts with Auto contrast.
     needs_window: bool = False
+    #: What the widgets call a parameter, where its name would mean nothing to a user.
+    labels: dict[str, str] = field(default_factory=dict)
     #: Published settings, by a name for the user.
     presets: dict[str, dict[str, Any]] = field(default_factory=dict)
     #: For a parameter that does not always apply, whether it does with these own settings.

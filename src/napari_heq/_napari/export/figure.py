@@ -16,14 +16,16 @@ from ... import __version__
 from ..._recipe import arguments
 from ..._system.files import write_whole
 from ..layers.camera import part_in_view
+from ..layers.directions import head_up, letters_around
 from ..layers.display import Look
 from ..layers.frames import Frame
 from ..plots.drawing import needs_log_scale
-from ..wipe.pictures import Grid, original_looks, pixel_size, render, scene, shown_axes, upright
+from ..wipe.pictures import Grid, original_looks, pixel_size, render, scene
 from .reports import axis_titles
 
 FORMATS = ("pdf", "svg", "png")
 _WIDTH, _DPI = 7.2, 300  # inches: the two columns of a journal's page
+_BACKING = {"fc": "black", "ec": "none", "alpha": 0.6, "pad": 1}
 _STYLE = {
     "font.size": 8,
     "text.usetex": False,
@@ -60,13 +62,17 @@ def _figure(shown: Sequence[tuple[Frame, Image]]) -> Any:
     if not all(part := part_in_view(viewer, source)):
         raise ValueError(f"{source.name!r} is out of view. Move to the part that you want to show.")
     grid = Grid.over(viewer, source, part, 2048)
-    axes = shown_axes(viewer, source)
+    axes = (turn := head_up(viewer, source)).axes
     unit = source.units[axes[1]]
     height, width = (len(part[grid.plane.index(a)]) * pixel_size(source, a) for a in axes)
     if source.units[axes[0]].is_compatible_with(unit):
         height *= (1 * source.units[axes[0]]).to(unit).magnitude
 
-    before = original_looks({f.request.source: f.request.plan.options.in_range for f in frames})
+    # A plain window is itself the result, and so is no part of the picture before it.
+    plans = {frame.request.source: frame.request.plan for frame in frames}
+    before = original_looks(
+        {k: None if p.is_fixed else p.options.in_range for k, p in plans.items()}
+    )
     after = {frame.request.source: (layer, Look.of(layer)) for frame, layer in shown}
     caption = _caption(frames, [look for _, look in before.values()])
     heights = [0.3 + _WIDTH / 2 * min(height / width, 1.4), 1.9, 0.1 + 0.135 * len(caption)]
@@ -74,11 +80,12 @@ def _figure(shown: Sequence[tuple[Frame, Image]]) -> Any:
     top, middle, bottom = figure.subfigures(3, height_ratios=heights)
     titles = "Before", f"After: {frames[0].request.plan.title}"
     for plot, title, layers in zip(top.subplots(1, 2), titles, (before, after), strict=True):
-        pixels = upright(viewer, source, render(viewer, grid, scene(viewer, layers)))
+        pixels = turn.of(render(viewer, grid, scene(viewer, layers)))
         plot.imshow(pixels, extent=(0, width, height, 0), interpolation="none")
         plot.set_title(textwrap.fill(title, 52))
         plot.set_axis_off()
         _scale_bar(plot, width, height, unit)
+        _mark_edges(plot, letters_around(source, turn))
     _charts(middle.subplots(1, 3), frames)
     bottom.text(0.01, 0.95, "\n".join(caption), va="top", fontsize=7)
     return figure
@@ -93,9 +100,16 @@ def _scale_bar(plot: Any, width: float, height: float, unit: Any) -> None:
     side = max(width, height)
     left, foot = width - 0.04 * side - length, height - min(0.04 * side, 0.1 * height)
     plot.add_patch(Rectangle((left, foot), length, 0.012 * side, fc="white", ec="black", lw=0.4))
-    backing = {"fc": "black", "ec": "none", "alpha": 0.6, "pad": 1}
     right, label = left + length, f"{length:g} {symbol}"
-    plot.text(right, foot - 0.012 * side, label, c="white", ha="right", va="bottom", bbox=backing)
+    plot.text(right, foot - 0.012 * side, label, c="white", ha="right", va="bottom", bbox=_BACKING)
+
+
+def _mark_edges(plot: Any, letters: str) -> None:
+    """The patient's directions, at the top, the bottom, the left and the right."""
+    places = (0.5, 0.99, "center", "top"), (0.5, 0.01, "center", "bottom")
+    sides = (0.01, 0.5, "left", "center"), (0.99, 0.5, "right", "center")
+    for letter, (x, y, ha, va) in zip(letters, places + sides, strict=False):
+        plot.text(x, y, letter, c="white", ha=ha, va=va, bbox=_BACKING, transform=plot.transAxes)
 
 
 def _charts(plots: Sequence[Any], frames: Sequence[Frame]) -> None:
@@ -113,7 +127,7 @@ def _charts(plots: Sequence[Any], frames: Sequence[Frame]) -> None:
                 plot.plot(_middles(edges)[counts > 0], counts[counts > 0], color=colour, lw=1)
             else:
                 plot.stairs(counts, edges, fill=True, color=colour)
-            if needs_log_scale(counts):
+            if needs_log_scale(summary):
                 plot.set_yscale("log")
                 plot.yaxis.set_major_formatter("{x:,.0f}")  # the default writes math
                 plot.yaxis.set_minor_formatter(NullFormatter())

@@ -6,17 +6,22 @@ import math
 
 from ..._engine import Findings
 from ..._system.threads import Progress
+from ..._system.words import in_digits
 from ..layers.geometry import is_numbered
 from ..layers.request import Request
 from ..layers.results import contrast_limits
 from ..layers.slices import Counts, Key, Limits, SliceReader
 
+#: What the widgets call `in_range`.
+INPUT_WINDOW = "the input window"
+
 
 def name_slice(request: Request, index: tuple[int, ...], plane: tuple[int, int]) -> str:
-    """Such as "19", or "t 2, z 19"; or nothing, if the layer has one slice."""
+    """What its sliders read, such as "19" or "t 2, z 19"; or nothing, if there is one slice."""
     axes = [axis for axis, size in enumerate(request.shape) if axis not in plane and size > 1]
     named = len(axes) > 1 and request.names and not any(map(is_numbered, request.names))
-    return ", ".join(f"{request.names[a]} {index[a]}" if named else str(index[a]) for a in axes)
+    numbers = request.slider_numbers(index)
+    return ", ".join(f"{request.names[a]} {numbers[a]}" if named else str(numbers[a]) for a in axes)
 
 
 def axis_titles(request: Request) -> tuple[str, str]:
@@ -26,30 +31,30 @@ def axis_titles(request: Request) -> tuple[str, str]:
 
 def describe_slice(
     request: Request, reader: SliceReader, key: Key, place: str, progress: Progress
-) -> str:
-    """What was found in the slice named `place`, and how it changed."""
+) -> tuple[str, str]:
+    """A short line on the slice named `place`; and what was found there, and how it changed."""
     if not reader.holds(key):
-        return "The slider is beyond the slices of this layer."
-    call, found = reader.call, reader.findings(key, progress)
-    words = (found[0] if len(found) == 1 else Findings.total(found)).describe() if found else ""
-    if place and any(request.reversed[axis] for axis, i in enumerate(key) if i is not None):
-        place += " (the slider counts from the other end)"
-    lines = [f"Slice {place}. {words}".strip() if place else words]
-    lines += request.plan.cautions
-    if window := request.plan.options.in_range:
-        lines.append("Within the window {:g} to {:g}.".format(*window))
+        return "The slider is beyond the slices of this layer.", ""
+    call, plan, found = reader.call, request.plan, reader.findings(key, progress)
+    findings = found[0] if len(found) == 1 else Findings.total(found)
+    window = plan.options.in_range
+    line = [f"Slice {place}."] if place else []
+    if window:
+        line.append("Within the window {:g} to {:g}.".format(*window))
     if call.keeps_units:
         units = "HU" if request.is_ct else "in the input's units"
-        lines.append(f"Inside the mask the values are not {units}: measure on the original.")
-    if reader.summarize(key, progress) is None:
-        return "\n".join([*lines, "This slice has no pixel in the mask and the window."])
-    after = contrast_limits(request.look.limits, call, Findings.total(found).out_range)
-    lines += _describe_gain(reader, key, (window or request.look.limits, after), progress)
-    plan = request.plan
-    narrowed = plan.options.in_range or plan.subject or plan.has_tails or call.mask is not None
+        line.append(f"Inside the mask the values are not {units}: measure on the original.")
+    narrowed = window or plan.subject or plan.has_tails or call.mask is not None
     if request.is_ct and not (narrowed or plan.is_fixed):
-        lines.append("For soft tissue in CT, choose an input window.")
-    return "\n".join(lines)
+        line.append("For soft tissue in CT, choose an input window.")
+    line += [*plan.cautions, findings.describe_concerns(INPUT_WINDOW)]
+    details = [findings.describe()] if found else []
+    if reader.summarize(key, progress) is None:
+        line.append("This slice has no pixel in the mask and the window.")
+    else:
+        after = contrast_limits(request.look.limits, call, findings.out_range)
+        details += _describe_gain(reader, key, (window or request.look.limits, after), progress)
+    return " ".join(filter(None, line)) or f"{plan.title}.", "\n".join(details)
 
 
 def _describe_gain(
@@ -68,9 +73,7 @@ def _describe_gain(
                 f"{(value - low * (name == 'mean')) / (high - low):.1%}"
                 for value, (low, high) in zip(values, ends, strict=True)
             ]
-            numbers = [
-                f"{value:.0f}" if 100 <= abs(value) < 1e7 else f"{value:.3g}" for value in values
-            ]
+            numbers = [in_digits(value) for value in values]
             arrow = " \N{RIGHTWARDS ARROW} "
             lines.append(
                 f"{name.capitalize()} {arrow.join(numbers)} ({arrow.join(shares)} of range)"

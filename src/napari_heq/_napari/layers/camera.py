@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 
 from .geometry import displayed_plane, levels_of, to_world, unit_factors
 
+_KEPT_SIZE = 0.78
+
 
 def look_at(viewer: ViewerModel, layers: Sequence[Layer]) -> None:
     """Fit the view to `layers`, which napari cannot if they have fewer axes than the viewer."""
@@ -28,6 +30,22 @@ def look_unless_zoomed(viewer: ViewerModel, image: Layer, beside: Sequence[Layer
     shown = [layer for layer in beside if layer.visible]
     if shown and _in_view(viewer, [image]) and not _in_view(viewer, shown):
         look_at(viewer, [image, *shown])
+
+
+def room_around(viewer: ViewerModel, image: Layer) -> NDArray[np.float64] | None:
+    """The room below an image and to its right, in its heights and its widths; if it is shown.
+
+    With that much beside it, it keeps over three quarters of the size at which it fills the canvas.
+    """
+    if viewer.dims.ndisplay == 3 or min(viewer.dims.displayed) < viewer.dims.ndim - image.ndim:
+        return None
+    zooms = np.divide(viewer.canvas.size, np.maximum(size_of(viewer, image), 1e-30))
+    return zooms / (_KEPT_SIZE * zooms.min()) - 1
+
+
+def size_of(viewer: ViewerModel, layer: Layer) -> NDArray[np.float64]:
+    """Its height and its width in the world."""
+    return np.ptp(_bounds(viewer, [layer]), axis=0)
 
 
 def is_centred(viewer: ViewerModel, layer: Layer) -> bool:

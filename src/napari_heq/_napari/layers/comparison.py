@@ -19,8 +19,9 @@ from ..export.reports import name_slice
 from ..plots import drawing
 from ..plots.board import add_panels
 from ..plots.panels import PanelGroup
-from ..wipe.pictures import as_bytes, coloured, pixel_size, shown_axes, upright
+from ..wipe.pictures import as_bytes, coloured, pixel_size
 from .camera import look_at, part_in_view
+from .directions import on_screen
 from .family import selection_kept
 from .request import Request
 from .results import contrast_limits
@@ -52,7 +53,7 @@ class Comparison:
             self._where[axis] = slice(math.floor(own.start * ratio), math.ceil(own.stop * ratio))
         sides = [
             len(part[request.plane.index(axis)]) * pixel_size(source, axis)
-            for axis in shown_axes(viewer, source)
+            for axis in on_screen(viewer, source).axes
         ]
         self._down, self._across = (max(32, round(_TILE * side / max(sides))) for side in sides)
         self._palette = drawing.Palette.of(viewer.theme)
@@ -105,7 +106,7 @@ class Comparison:
         request, count = self._request, len(self._tiles)
         viewer, size = request.viewer, (self._across, self._down)
         tiles = {
-            title: Picture.fromarray(upright(viewer, request.source, pixels)).resize(
+            title: Picture.fromarray(on_screen(viewer, request.source).of(pixels)).resize(
                 size, Picture.Resampling.BILINEAR
             )
             for title, pixels in self._tiles.items()
@@ -113,8 +114,14 @@ class Comparison:
         columns = min(count, math.ceil(math.sqrt(count * self._down / self._across)))
         pixels = drawing.draw_contact_sheet(tiles, columns, self._palette)
         height, width = pixels.shape[:2]
-        kinds = ("comparison",)
-        group = PanelGroup(request.source, request.plane, kinds, (height, width), height / _TILE)
+        kinds = {"comparison": "comparison"}
+        group = PanelGroup(
+            request.source,
+            request.plane,
+            kinds,
+            (height, width),
+            height / _TILE,
+        )
         group.pixels["comparison"] = pixels
         with selection_kept(viewer):
             add_panels(viewer, group)

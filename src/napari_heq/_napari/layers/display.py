@@ -6,11 +6,13 @@ from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
+from napari.components import ViewerModel
 from napari.layers import Image
 from napari.utils.colormaps import AVAILABLE_COLORMAPS, Colormap
 from numpy.typing import NDArray
 
 from ..._curve.curve import Curve
+from .family import family_of
 from .geometry import unwrap
 
 _ENTRIES = 1024  # as many as the graphics card is given
@@ -35,6 +37,7 @@ class _Change(NamedTuple):
     own: Look
     own_range: Any
     shown: Look
+    shades: "Shades"
     on_reset: Callable[[], None]
 
 
@@ -72,7 +75,7 @@ def own_look(layer: Image) -> Look:
     now, change = Look.of(layer), _changes.get(layer)
     if change is None:
         return now
-    own, _, shown, _ = change
+    own, shown = change.own, change.shown
     return Look(
         own.colormap if now.colormap.name == shown.colormap.name else now.colormap,
         own.limits if now.limits == shown.limits else now.limits,
@@ -115,19 +118,41 @@ def show_shades(layer: Image, shades: Shades, on_reset: Callable[[], None]) -> N
     if earlier:
         earlier.on_reset()
     own_range = earlier.own_range if earlier else tuple(layer.contrast_limits_range)
-    # napari lists every colormap for good, so names are used again once they are free.
-    taken = {change.shown.colormap.name for change in _changes.values()}
-    name = next(n for i in itertools.count(1) if (n := f"enhanced {i}") not in taken)
-    colours = own.colormap.map(shades.greys**own.gamma)
-    colormap = Colormap(colours, name=name, nan_color=own.colormap.nan_color)
-    AVAILABLE_COLORMAPS.pop(name, None)  # or napari would number this one anew
     limits = float(shades.values[0]), float(shades.values[-1])
-    _set_look(layer, Look(colormap, limits, 1.0), own_range)
-    _changes[layer] = _Change(own, own_range, Look.of(layer), on_reset)
+    is_window = shades.values.size == 2
+    look = own._replace(limits=limits) if is_window else Look(_colormap(own, shades), limits, 1.0)
+    _set_look(layer, look, own_range)
+    _changes[layer] = _Change(own, own_range, Look.of(layer), shades, on_reset)
     layer.events.contrast_limits()  # only now does `own_look` tell listeners the truth
 
 
+def _colormap(own: Look, shades: Shades) -> Colormap:
+    # napari lists every colormap for good, so names are used again once they are free.
+    taken = {change.shown.colormap.name for change in _changes.values()}
+    name = next(n for i in itertools.count(1) if (n := f"enhanced {i}") not in taken)
+    AVAILABLE_COLORMAPS.pop(name, None)  # or napari would number this one anew
+    colours = own.colormap.map(shades.greys**own.gamma)
+    return Colormap(colours, name=name, nan_color=own.colormap.nan_color)
+
+
+def remembered(viewer: ViewerModel, layer: Image) -> Callable[[], None]:
+    """What brings back the picture as it is now: any curve, and the results that lie over it."""
+    change = _changes.get(layer)
+    visible = [(each, each.visible) for each in family_of(viewer, layer)]
+
+    def restore() -> None:
+        if change:
+            show_shades(layer, change.shades, lambda: None)
+        else:
+            reset_display(layer)
+        for each, was in visible:
+            each.visible = was
+
+    return restore
+
+
 def _set_look(layer: Image, look: Look, reach: Any) -> None:
-    layer.colormap, layer.gamma = look.colormap, look.gamma
+    if layer.colormap is not look.colormap or layer.gamma != look.gamma:
+        layer.colormap, layer.gamma = look.colormap, look.gamma
     layer.contrast_limits_range = min(reach[0], look.limits[0]), max(reach[1], look.limits[1])
     layer.contrast_limits = look.limits

@@ -16,6 +16,7 @@ from ..._io.settings import OUR_LIMITS
 from ..._recipe import Recipe, as_data
 from ..._system.arrays import nearest
 from ..._system.threads import Progress
+from ..export.reports import INPUT_WINDOW
 from ..plots.board import add_panels, put_in_front
 from ..plots.plots import PlotGroup
 from .camera import look_unless_zoomed
@@ -91,13 +92,15 @@ def enhance_layer(
     return show_jobs(jobs)
 
 
-def show_jobs(jobs: Sequence["LayerJob"], front: Image | None = None) -> list[Image]:
-    """Add what the jobs have computed. The plots of the source `front`, or the first, show."""
+def show_jobs(jobs: Sequence["LayerJob"], only_plots_of: Image | None = None) -> list[Image]:
+    """Add what the jobs have computed, with the plots of all or of one source. The first show."""
     viewer = jobs[0].request.viewer
     results = [job.show_result() for job in jobs]
-    plots = [job.show_plots() for job in jobs]
     sources = [job.request.source for job in jobs]
-    first = sources.index(front) if front in sources else 0
+    plots = [
+        job.show_plots() if only_plots_of in (None, job.request.source) else [] for job in jobs
+    ]
+    first = sources.index(only_plots_of) if only_plots_of in sources else 0
     put_in_front(viewer, results[first])
     look_unless_zoomed(viewer, results[first], plots[first])
     # A new Labels layer copies the geometry of the selected one, which must not be a plot.
@@ -134,9 +137,9 @@ class LayerJob:
         """Report on the slice at `index`."""
         reader = self.reader if plane == self.reader.plane else replace(self.reader, plane=plane)
         frame = frame_of(self.request, reader, index, progress)
-        notes = [frame.status]
+        notes = []
         if len(self._call.found) > 1 and (
-            concerns := replace(self.findings, cautions=()).describe_concerns()
+            concerns := replace(self.findings, cautions=()).describe_concerns(INPUT_WINDOW)
         ):
             notes.append(f"In all slices: {concerns}")
         if self.request.display_only and (greys := round(255 * self._shades.error)) > 2:
@@ -149,7 +152,7 @@ class LayerJob:
             for value in self.findings.padding
         ):
             notes.append("The padding's value lies among the others, so a colormap shows it grey.")
-        return frame._replace(status="\n".join(notes))
+        return frame._replace(details="\n".join([*notes, frame.details]))
 
     def show_result(self) -> Image:
         """Add the result, or change the source's colormap."""

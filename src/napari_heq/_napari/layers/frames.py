@@ -39,7 +39,8 @@ class Frame(NamedTuple):
     reader: SliceReader
     place: str  # which slice it is, or nothing if there is only one
     summary: SliceSummary | None
-    status: str
+    status: str  # a short line
+    details: str
 
 
 def frame_of(
@@ -47,8 +48,8 @@ def frame_of(
 ) -> Frame:
     """The frame of the slice at `index`."""
     key, place = reader.key(index), name_slice(request, index, reader.plane)
-    status = describe_slice(request, reader, key, place, progress)
-    return Frame(request, reader, place, reader.summarize(key, progress), status)
+    status, details = describe_slice(request, reader, key, place, progress)
+    return Frame(request, reader, place, reader.summarize(key, progress), status, details)
 
 
 class SliceEnhancer:

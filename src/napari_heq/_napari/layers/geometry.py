@@ -52,9 +52,23 @@ def displayed_plane(viewer: ViewerModel, layer: Layer) -> tuple[int, int]:
 
 def current_index(viewer: ViewerModel, layer: Layer) -> tuple[int, ...]:
     """The layer's index under the sliders, which may lie outside its array."""
-    point = ([0.0] * layer.ndim + list(viewer.dims.point))[-layer.ndim :]
+    return index_at(viewer, layer, viewer.dims.point)
+
+
+def index_at(viewer: ViewerModel, layer: Layer, position: Sequence[float]) -> tuple[int, ...]:
+    """The same at any point of the world."""
+    point = ([0.0] * layer.ndim + list(position))[-layer.ndim :]
     own = np.array(point) / unit_factors(layer.units, viewer.dims.units)
     return tuple(round(float(place)) for place in layer.world_to_data(own))
+
+
+def slider_numbers(viewer: ViewerModel, layer: Layer, index: Sequence[int]) -> list[int]:
+    """What each slider reads at the layer's `index`. That of a DICOM series may count backward."""
+    point = (to_world(layer, viewer.dims.units) @ [*index, 1])[:-1]
+    ranges = viewer.dims.range[-layer.ndim :]
+    if len(ranges) < layer.ndim:  # the layer has left the viewer
+        return list(index)
+    return [round((at - start) / step) for at, (start, _, step) in zip(point, ranges, strict=True)]
 
 
 def labels_of(layer: Layer) -> tuple[str, ...]:

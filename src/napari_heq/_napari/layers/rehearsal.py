@@ -28,6 +28,7 @@ class Rehearsal:
         own: Any = copy.copy(request)
         own.viewer = own.stored = own.levels = own.data = own.mask = own.reference = None
         own.source, own.is_ct = SimpleNamespace(name="rehearsal", rgb=source.rgb), False
+        own.slider_numbers = list
         own.index, own.level = (0,) * len(request.shape), 0
         own.shape = tuple(
             min(size, _SIDE if axis in request.plane else _SLICES)

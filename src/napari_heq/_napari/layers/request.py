@@ -1,6 +1,6 @@
 """What a user asks of a layer, resolved at one moment, so that another thread can do it."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +20,7 @@ from ..._spec.plan import Plan
 from ..._system.arrays import as_array, load, nearest, unmasked
 from ..._system.memo import Memo
 from .display import own_look
-from .geometry import axis_labels, current_index, displayed_plane, levels_of, to_world, unwrap
+from .geometry import axis_labels, current_index, displayed_plane, levels_of, slider_numbers, unwrap
 from .masks import LayerMask
 from .window import window_on_screen
 
@@ -41,8 +41,7 @@ class Request:
         self.stored = source.data  # tells if the data is replaced
         self.shape: tuple[int, ...] = tuple(self.levels[0].shape[: source.ndim])
         self.plane, self.index = displayed_plane(viewer, source), current_index(viewer, source)
-        #: For each axis, whether it runs against its slider, as that of a DICOM series may.
-        self.reversed = np.diag(to_world(source, None))[:-1] < 0
+        self.slider_numbers = partial(slider_numbers, viewer, source)
         self.look = own_look(source)
         self.names, self.padding_tag = axis_labels(viewer, source), padding_tag_of(source)
         self.modality, self.rgb = source.metadata.get("modality"), bool(source.rgb)

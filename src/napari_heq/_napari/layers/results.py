@@ -66,8 +66,9 @@ def contrast_limits(source_limits: Any, call: Call, used: Any) -> tuple[float, f
     """Limits that fit a result. `used` is the output range that its images had, if known."""
     limits = call.fixed_range
     if call.keeps_units:
-        limits = call.layout.options.in_range or source_limits
-    elif used and used[0] < used[1]:  # a reference's units
+        limits = call.layout.options.in_range
+    # The region is spread over all of that range. Narrower limits would leave it black and white.
+    if used and used[0] < used[1] and not (call.keeps_units and limits):
         limits = used
     low, high = limits or source_limits
     return float(low), float(high)

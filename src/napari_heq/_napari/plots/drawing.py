@@ -9,10 +9,11 @@ from napari.utils.theme import get_theme
 from numpy.typing import NDArray
 from PIL import Image, ImageColor, ImageDraw, ImageFont
 
+from ..._system.words import in_digits
 from ..layers.slices import Counts, SliceSummary
 from .ticks import Ticks, count_ticks, linear_ticks, log_count_ticks
 
-WIDTH, HEIGHT = 460, 262
+WIDTH, HEIGHT = 400, 240
 _TOP, _BOTTOM, _RIGHT = 38, HEIGHT - 54, WIDTH - 16
 _TEXT, _TITLE = 18, 20
 _PEAK = 8  # a bin this many times the median bin would hide the rest
@@ -49,9 +50,10 @@ class Palette(NamedTuple):
         return cls(paper, grid, ink, "#66788c", "#0a6cc2", "#b85c00")
 
 
-def needs_log_scale(counts: NDArray[np.int64]) -> bool:
-    """Whether one peak would hide the other bins."""
-    return bool(counts.max() > _PEAK * np.median(counts[counts > 0]))
+def needs_log_scale(summary: SliceSummary) -> bool:
+    """Whether a peak would hide the other bins, in either histogram. They share their scale."""
+    both = summary.before.counts, summary.after.counts
+    return any(counts.max() > _PEAK * np.median(counts[counts > 0]) for counts in both)
 
 
 def draw_histogram(
@@ -66,7 +68,7 @@ def draw_histogram(
     """A histogram, with a dashed line at each of `cuts`."""
     (edges, counts), title = histogram, titles.top
     if cuts:
-        places = " and ".join(f"{cut:.4g}" for cut in cuts)
+        places = " and ".join(in_digits(cut, 4) for cut in cuts)
         title += f", cut at {places}" if len(cuts) <= 2 else f", with {len(cuts)} cuts"
     top = 1.05 * float(counts.max())
     titles = Titles(title, titles.across, f"{titles.up} (log)" if log else titles.up)
@@ -89,7 +91,9 @@ def draw_transfer(titles: Titles, summary: SliceSummary, palette: Palette) -> Pi
     edges, (low, high) = summary.before.edges, summary.after.edges[[0, -1]]
     title = titles.top
     if summary.chosen:
-        title += ", " + ", ".join(f"{name}: {value:.3g}" for name, value in summary.chosen.items())
+        title += ", " + ", ".join(
+            f"{name}: {in_digits(value)}" for name, value in summary.chosen.items()
+        )
     chart = _Chart(
         titles._replace(top=title), palette, edges, linear_ticks(low, high, 5), low, high
     )

@@ -57,12 +57,19 @@ class PanelGroup:
         self,
         anchor: Image,
         plane: tuple[int, int],
-        kinds: tuple[str, ...],
+        kinds: dict[str, str],
         size: tuple[int, int],
         height: float = 1.0,
+        *,
+        below: bool = False,
     ) -> None:
-        """Each picture has `size` in pixels. The column is `height` times as tall as the image."""
+        """`kinds` has the words for each picture, which has `size` in pixels.
+
+        The column is `height` times as tall as the image. Or else, `below` it, they form a row
+        that is so many times as wide.
+        """
         self.anchor, self._kinds, self._size, self.height = anchor, kinds, size, height
+        self._below = below
         self._plane = {axis - anchor.ndim for axis in plane}
         # As few dimensions as reach the plane: two, unless the view was rolled.
         self._ndim = -min(self._plane)
@@ -103,7 +110,7 @@ class PanelGroup:
     def _new_layer(self, kind: str) -> Image:
         return Image(
             self._blank(),
-            name=f"{self.anchor.name} {kind}",
+            name=f"{self.anchor.name} {self._kinds[kind]}",
             rgb=True,
             contrast_limits=(0, 255),
             interpolation2d="linear",
@@ -113,7 +120,7 @@ class PanelGroup:
         )
 
     def _places(self, view: View, taken: list[Any], units: Any) -> list[_Place]:
-        """Where each panel stands: in a column beside the image, in its grid cell, or parked."""
+        """Where each panel stands: beside the image or below it, in its grid cell, or parked."""
         extent, count, (height, width) = self.anchor.extent, len(self._kinds), self._size
         (start, stop), step = extent.world[:, -self._ndim :], extent.step[-self._ndim :]
         if set(view.displayed) != self._plane:
@@ -124,7 +131,14 @@ class PanelGroup:
         if view.grid:
             pixel = min(size[down] / height, size[across] / width)
             tops = [corner[down] + (size[down] - pixel * height) / 2] * count
-            left = corner[across] + (size[across] - pixel * width) / 2
+            lefts = [corner[across] + (size[across] - pixel * width) / 2] * count
+        elif self._below:
+            length = self.height * max(size[across], 0.9 * size[down])
+            pixel = length / (count * (width + _GAP) - _GAP)
+            left, pitch = corner[across] + (size[across] - length) / 2, pixel * (width + _GAP)
+            lefts = [left + i * pitch for i in range(count)][:: -1 if view.leftward else 1]
+            above = corner[down] - pixel * (height + _GAP)
+            tops = [above if view.upward else corner[down] + size[down] + pixel * _GAP] * count
         else:
             pixel = (
                 self.height * max(size[down], 0.9 * size[across]) / (count * (height + _GAP) - _GAP)
@@ -140,10 +154,10 @@ class PanelGroup:
                 if left < other_right and other_left < left + room:
                     left = other_right
             taken.append((left, left + room))
-            left = left / factor + pixel * _GAP
+            lefts = [left / factor + pixel * _GAP] * count
         scale[[down, across]] = pixel
         places = []
-        for top in tops:
+        for top, left in zip(tops, lefts, strict=True):
             translate[[down, across]] = top + pixel / 2, left + pixel / 2
             places.append(_Place(tuple(scale), tuple(translate), view))
         return places

@@ -4,11 +4,13 @@ from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import Any
 
+import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image
 
 from ..._system.threads import Progress
 from ..export.reports import axis_titles
+from ..layers.camera import room_around, size_of
 from ..layers.geometry import current_index
 from ..layers.request import Request
 from ..layers.slices import Key, SliceReader, SliceSummary
@@ -16,6 +18,7 @@ from . import drawing
 from .panels import PANEL, PanelGroup
 
 _EMPTY, _FAILED = "No pixels to count in this slice", "This slice cannot be computed"
+_NAMES = {"before": "histogram before", "after": "histogram after", "transfer": "transfer curve"}
 
 
 class PlotGroup(PanelGroup):
@@ -24,17 +27,16 @@ class PlotGroup(PanelGroup):
     takes_turns = True
 
     def __init__(self, anchor: Image, request: Request) -> None:
-        kinds = ("before", "after", "transfer")
-        super().__init__(anchor, request.plane, kinds, (drawing.HEIGHT, drawing.WIDTH))
+        height, below = _arrangement(request.viewer, anchor)
+        size = drawing.HEIGHT, drawing.WIDTH
+        super().__init__(anchor, request.plane, _NAMES, size, height, below=below)
         self._request = request
-        self._log: dict[str, bool] = {}  # chosen on the first slice, and kept for the others
+        self._log: bool | None = None  # of both histograms. The first slice decides for all.
 
     def show(self, request: Request, reader: SliceReader, *, follow: bool) -> None:
         """Plot the request's slice. With `follow`, read the others as the sliders move."""
         if request.plan != self._request.plan:
-            self._log.pop("after", None)
-        if request.plan.options != self._request.plan.options:
-            self._log.clear()
+            self._log = None
         self._request, self._reader, self._follow = request, reader, follow
         self._drawn: tuple[Key, str] | None = None
 
@@ -77,11 +79,13 @@ class PlotGroup(PanelGroup):
             return {"kind": kind, "edges": edges, "output": output, "chosen": dict(summary.chosen)}
         edges, counts = (each.tolist() for each in getattr(summary, kind))
         cuts = list(summary.cuts) if kind == "before" else []
-        log = self._is_log(kind, summary)
+        log = self._is_log(summary)
         return {"kind": kind, "edges": edges, "counts": counts, "cuts": cuts, "log": log}
 
-    def _is_log(self, kind: str, summary: SliceSummary) -> bool:
-        return self._log.setdefault(kind, drawing.needs_log_scale(getattr(summary, kind).counts))
+    def _is_log(self, summary: SliceSummary) -> bool:
+        if self._log is None:
+            self._log = drawing.needs_log_scale(summary)
+        return self._log
 
     def _picture(
         self, kind: str, summary: SliceSummary | None, notice: str, palette: drawing.Palette
@@ -95,10 +99,30 @@ class PlotGroup(PanelGroup):
             return drawing.draw_transfer(drawing.Titles(title, inputs, outputs), summary, palette)
         across, cuts = (inputs, summary.cuts) if kind == "before" else (outputs, [])
         titles, colour = drawing.Titles(title, across, "Pixels"), getattr(palette, kind)
-        log = self._is_log(kind, summary)
+        log = self._is_log(summary)
         return drawing.draw_histogram(
             titles, getattr(summary, kind), cuts, colour, palette, log=log
         )
+
+
+def _arrangement(viewer: ViewerModel, image: Image) -> tuple[float, bool]:
+    """The plots' length as a share of the image's, and whether they stand in a row below it.
+
+    They go where they can be larger without taking much of the image's size on the screen.
+    """
+    if (room := room_around(viewer, image)) is None:
+        return 1.0, False
+    (height, width), aspect = (
+        np.maximum(size_of(viewer, image), 1e-30),
+        drawing.WIDTH / drawing.HEIGHT,
+    )
+    # A plot's width in each place: as the room allows, and as three of them fit along the image.
+    most_beside, most_below = aspect * max(height, 0.9 * width) / 3, max(width, 0.9 * height) / 3
+    beside = min(room[1] * width, most_beside)
+    below = min(room[0] * height * aspect, 1.25 * most_below)
+    if below > beside:
+        return below / most_below, True
+    return max(beside / most_beside, 0.3), False
 
 
 class _OnDemand(Mapping[str, Any]):

@@ -1,9 +1,11 @@
 """Which axes form one image, from the view and from what a layer calls its axes."""
 
+from typing import Any
+
 from napari.components import ViewerModel
 from napari.layers import Image
 
-from ..layers.geometry import axis_labels, displayed_plane, levels_of
+from ..layers.geometry import axis_labels, displayed_plane, is_numbered, levels_of
 
 _SPACE = ("z", "y", "x", "depth", "slice", "slices", "plane")
 _CHANNELS = ("c", "ch", "channel", "channels")
@@ -25,6 +27,20 @@ def sliders_of(viewer: ViewerModel, layer: Image) -> dict[int, str]:
         for axis in range(-layer.ndim, 0)
         if axis not in plane and shape[axis] > 1 and labels[axis].lower() not in _CHANNELS
     }
+
+
+def first_time_point(viewer: ViewerModel, layer: Image | None) -> dict[Any, int] | None:
+    """Its place, if the layer is a movie: one with an axis of time, or a stack that names none."""
+    sliders = {} if layer is None else sliders_of(viewer, layer)
+    for label in sliders.values():
+        if label.lower() in ("t", "time"):
+            return {label: 0}
+    is_unknown = all(map(is_numbered, sliders.values())) and len(sliders) == 1
+    return (
+        dict.fromkeys(sliders, 0)
+        if layer and is_unknown and "modality" not in layer.metadata
+        else None
+    )
 
 
 def evident_depth(sliders: dict[int, str]) -> int | None:

@@ -9,11 +9,9 @@ from magicgui.widgets import Container, ProgressBar, PushButton
 from napari.components import ViewerModel
 from napari.layers import Image
 from napari.utils.notifications import show_error
-from qtpy.QtCore import Qt
 from qtpy.QtWidgets import (
     QDockWidget,
     QHBoxLayout,
-    QLabel,
     QVBoxLayout,
     QWidget,
 )
@@ -29,6 +27,7 @@ from .connections import Connections
 from .controls import Choice, describe, keep_narrow
 from .docking import Scrolling, join_tabs
 from .options import SharedOptions
+from .status import Status
 
 _log = logging.getLogger(__name__)
 
@@ -54,12 +53,8 @@ class LayerWidget(Container[Any]):
         self.fold, self._outline = self.shared.fold, Outline()
         self.cancel = self._button("Cancel", "Stop the run.", self._cancel)
         self.progress = ProgressBar(max=100)
-        self._status = QLabel()
-        self._status.setWordWrap(True)
-        self._status.setAlignment(Qt.AlignmentFlag.AlignTop)
-        self._status.setTextFormat(Qt.TextFormat.PlainText)
-        self._status.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
-        self._compiler = Compiler(self.native, self._status, self._rehearsals)
+        self._status = Status()
+        self._compiler = Compiler(self.native, self._status.line, self._rehearsals)
 
         layer.changed.connect(self._on_layer_chosen)
         self.native_parent_changed.connect(self._on_parent_changed)
@@ -68,7 +63,7 @@ class LayerWidget(Container[Any]):
     @property
     def status(self) -> str:
         """What the last run found, or why it failed."""
-        return self._status.text()
+        return self._status.text
 
     @property
     def running(self) -> bool:
@@ -80,9 +75,9 @@ class LayerWidget(Container[Any]):
         """Whether it is compiling in the background, or about to."""
         return self._compiler.busy
 
-    def say(self, status: str) -> None:
-        """Show `status`."""
-        self._status.setText(status)
+    def say(self, status: str, details: str = "") -> None:
+        """Show `status`, and keep the `details` folded away."""
+        self._status.show(status, details)
 
     def _rehearsals(self) -> list[Rehearsal]:
         """What to run in the background, so that the widget's own runs find it compiled."""
@@ -91,14 +86,15 @@ class LayerWidget(Container[Any]):
     def _images(self) -> list[Image]:
         return [layer for layer in self._viewer.layers if is_input(layer)]
 
-    def _source(self) -> Image:
+    def chosen(self) -> Image:
+        """The layer to enhance."""
         if self["layer"].value is None:
             raise ValueError("There is no image to enhance. Open one, or try File > Open Sample.")
         return self["layer"].value
 
     def _button(self, text: str, tooltip: str, action: Callable[[], object]) -> PushButton:
         button = PushButton(text=text, tooltip=tooltip)
-        button.clicked.connect(lambda: self._guarded(action))
+        button.clicked.connect(lambda: self.guarded(action))
         return button
 
     def _add_row(self, *widgets: Any) -> QHBoxLayout:
@@ -118,15 +114,12 @@ class LayerWidget(Container[Any]):
         self._settings.addStretch()
         self._add_row(Scrolling(content))
 
-    def _add_run_rows(self, lines: int) -> None:
+    def _add_run_rows(self) -> None:
         self._add_row(self.progress, self.cancel)
-        status = Scrolling(self._status)  # of one height, so that the buttons stay where they are
-        status.setMinimumWidth(1)  # a long word must not widen the dock
-        status.setFixedHeight(round(1.3 * lines * self._status.fontMetrics().lineSpacing()))
-        self._add_row(status)
+        self._add_row(self._status.area)
         self._set_run(None)
 
-    def _guarded(self, action: Callable[[], object]) -> None:
+    def guarded(self, action: Callable[[], object]) -> None:
         """Do `action`, and show its error as a plain notification."""
         try:
             action()
@@ -135,13 +128,13 @@ class LayerWidget(Container[Any]):
             show_error(self.status)
 
     def _start(
-        self, work: Callable[[Progress], Any], finish: Callable[[Any], None], on: list[Image]
+        self, work: Callable[[Progress], Any], finish: Callable[[Any], object], on: list[Image]
     ) -> None:
         """Do `work`, which advances by 1 for each layer that it is `on`, and then `finish`."""
 
         def on_end(future: "Future[Any]") -> None:
             self._set_run(None)
-            self._guarded(lambda: finish(future.result()))
+            self.guarded(lambda: finish(future.result()))
 
         self._set_run(BackgroundRun(self.native, work, self._advance, on_end))
         self._running_on = on

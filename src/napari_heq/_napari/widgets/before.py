@@ -6,13 +6,12 @@ from typing import Any
 from magicgui.widgets import CheckBox, PushButton, Slider
 from napari.components import ViewerModel
 from napari.layers import Image
-from qtpy.QtCore import QEvent, QObject, Qt
-from qtpy.QtGui import QKeySequence, QShortcut  # type: ignore[attr-defined]
-from qtpy.QtWidgets import QApplication, QWidget
+from qtpy.QtWidgets import QWidget
 
 from ..plots.panels import is_input
 from ..wipe.wipe import Wipe
 from .connections import Connections, later
+from .keys import HeldKey
 
 _KEY = "H"  # napari has no use for it
 _STEPS = 1000
@@ -42,7 +41,7 @@ class BeforeAndAfter:
         )
         self.hold.native.pressed.connect(lambda: self._set_held(True))
         self.hold.native.released.connect(lambda: self._set_held(False))
-        self.key = _HeldKey(owner, self._set_held)
+        self.key = HeldKey(owner, _KEY, self._set_held)
         self.wipe = CheckBox(text="Wipe", tooltip="Show the original left of a line that you drag.")
         self.position = Slider(value=_STEPS // 2, max=_STEPS, readout=False, enabled=False)
         self.wipe.changed.connect(self._on_switch)
@@ -78,7 +77,7 @@ class BeforeAndAfter:
             self._to_viewer.add(viewer.canvas.events, "size", self.refresh)
             self._to_viewer.add(viewer.canvas.grid.events, "enabled", self.refresh)
             self._to_viewer.add(viewer.layers.events, "inserted removed reordered", self._on_layers)
-            viewer.mouse_drag_callbacks.append(self._on_drag)
+            viewer.mouse_drag_callbacks.insert(0, self._on_drag)  # before the Focus tool
         self._watch_layers()
         self._timer.start()
 
@@ -128,39 +127,3 @@ class BeforeAndAfter:
                 yield
         finally:
             camera.mouse_pan = True
-
-
-class _HeldKey(QObject):
-    """Reports the key going down and up, wherever the focus is in the window.
-
-    napari's key bindings would miss it after a click in the dock, where a list takes letters.
-    """
-
-    def __init__(self, owner: Any, on_held: Callable[[bool], None]) -> None:
-        super().__init__(owner)
-        self._owner, self._on_held = owner, on_held
-        self._application: Any = QApplication.instance()
-        self._shortcut = QShortcut(QKeySequence(_KEY), owner)
-        self._shortcut.setObjectName(type(self).__name__)
-        self._shortcut.setAutoRepeat(False)
-        self._shortcut.setEnabled(False)
-        self._shortcut.activated.connect(self._on_down)
-
-    def take(self) -> None:
-        """Make the key this widget's. Qt would give it to none of several that want it."""
-        if (window := self._owner.window()) is not None:
-            for shortcut in window.findChildren(QShortcut, type(self).__name__):
-                shortcut.setEnabled(shortcut is self._shortcut)
-
-    def _on_down(self) -> None:
-        self._application.installEventFilter(self)  # a shortcut does not tell of the release
-        self._on_held(True)
-
-    def eventFilter(self, watched: QObject | None, event: Any) -> bool:
-        up = event.type() == QEvent.Type.KeyRelease and not event.isAutoRepeat()
-        if (
-            up and event.key() == Qt.Key[f"Key_{_KEY}"]
-        ) or event.type() == QEvent.Type.WindowDeactivate:
-            self._application.removeEventFilter(self)
-            self._on_held(False)
-        return False

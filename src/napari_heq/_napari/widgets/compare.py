@@ -53,8 +53,8 @@ class CompareWidget(LayerWidget):
             text="Only the part in view", tooltip="Zoom in on what matters first."
         )
         self.table = FigureTable()
-        self.table.cellActivated.connect(lambda *_: self._guarded(self._open))
-        self.table.down.sectionDoubleClicked.connect(lambda _: self._guarded(self._open))
+        self.table.cellActivated.connect(lambda *_: self.guarded(self._open))
+        self.table.down.sectionDoubleClicked.connect(lambda _: self.guarded(self._open))
         self.open = self._button("Open method", "Or double-click a row.", self._open)
         self.save_table = self._button(
             "Save table\N{HORIZONTAL ELLIPSIS}", "Save the figures as CSV.", self._save_table
@@ -67,7 +67,7 @@ class CompareWidget(LayerWidget):
         self._settings.insertWidget(0, self.methods)
         self._add_row(self.in_view)
         self._add_row(self.toggle, self.compare)
-        self._add_run_rows(lines=2)
+        self._add_run_rows()
         self._add_row(self.table)
         self._add_row(self.open, self.save_table, self.save_counts)
         align_labels(self, self.shared)
@@ -82,7 +82,7 @@ class CompareWidget(LayerWidget):
         ]
 
     def _rehearsals(self) -> list[Rehearsal]:
-        request = Request(self._viewer, self._source(), *self._planned(WINDOW))
+        request = Request(self._viewer, self.chosen(), *self._planned(WINDOW))
         plans = (self._planned(name)[0] for name in self._ticked())
         return [Rehearsal(request, replace(request.plan, steps=plan.steps)) for plan in plans]
 
@@ -101,7 +101,7 @@ class CompareWidget(LayerWidget):
     def _compare(self) -> None:
         if self.running:
             return
-        source, names = self._source(), self._ticked()
+        source, names = self.chosen(), self._ticked()
         options = {name: self.shared.values(method=find_method(name)) for name in names}
         if not names:
             raise ValueError("No method is ticked. Tick those to compare.")

@@ -8,14 +8,16 @@ from magicgui.widgets import CheckBox, ComboBox, PushButton, SpinBox
 from napari.settings import get_settings
 from napari.utils.notifications import show_error
 from qtpy.QtGui import QFont, QFontMetrics
-from qtpy.QtWidgets import QFileDialog, QLabel
+from qtpy.QtWidgets import QLabel
 
 from ..._curve.curve import Curve
+from ..._io.labels import NAMES
 from ..._spec.method import Method
 from ..._spec.parameters import Parameter
-from .numbers import NumberSlider, Row
+from .dialogs import ask_to_open, ask_to_save
+from .numbers import NumberOrName, NumberSlider, Row
 
-_SLICE = "A slice of this image"
+_SLICE, _FIRST, _OWN_CURVE = "A slice of this image", "The first time point", "Own curve"
 
 
 class Choice(ComboBox):
@@ -53,9 +55,9 @@ def own_controls(method: Method, images: Callable[[], list[Any]]) -> list[Any]:
     """The controls at their defaults. `images` lists the layers that can be a reference."""
     tooltips, controls = method.descriptions(), []
     for name, parameter in method.parameters.items():
-        control = _control_for(parameter, images)
+        control = _control_for(parameter, method.labels.get(name) or in_words(name), images)
         control.value = parameter.default
-        describe(control, name, in_words(name), tooltips[name])
+        describe(control, name, method.labels.get(name) or in_words(name), tooltips[name])
         controls.append(control)
     return controls
 
@@ -71,7 +73,7 @@ def in_words(name: str) -> str:
     return name.replace("_", " ").capitalize()
 
 
-def _control_for(parameter: Parameter, images: Callable[[], list[Any]]) -> Any:
+def _control_for(parameter: Parameter, label: str, images: Callable[[], list[Any]]) -> Any:
     names: dict[str, Any] = {
         in_words(choice).replace("Ct ", "CT "): choice for choice in parameter.choices
     }
@@ -82,10 +84,39 @@ def _control_for(parameter: Parameter, images: Callable[[], list[Any]]) -> Any:
     if parameter.curve:
         return CurveChoice(names)
     if parameter.kind is bool:
-        return CheckBox(text=in_words(parameter.name))
+        return CheckBox(text=label)
     if parameter.kind is None:
         return Choice(lambda: list(names.items()))
-    return NumberSlider(parameter, in_words(parameter.name), names)
+    return NumberSlider(parameter, label, names)
+
+
+class LabelChoice(NumberOrName):
+    """All the labels of a mask, or one by its name or its number."""
+
+    def __init__(self, mask: Callable[[], Any]) -> None:
+        self._mask, self._of = mask, None
+        super().__init__("The label", {"All": None})
+        keep_narrow(self.box)
+
+    def follow_mask(self) -> None:
+        """Offer the names that the mask has. A label of another mask means nothing in it."""
+        if (mask := self._mask()) is not self._of:
+            names = getattr(mask, "metadata", {}).get(NAMES, {}).values()
+            self._of, self._names = mask, {"All": None} | {name: name for name in names}
+            self.box.choices = list(self._names)
+            self.value = None
+
+    def get_value(self) -> Any:
+        """The name, the number, or `None` for all. A run refuses an unknown name, with the list."""
+        try:
+            return super().get_value() or None
+        except ValueError:
+            return self.field.text().strip() or None
+
+    def set_value(self, value: Any) -> None:
+        """Show a name, a number, or all."""
+        self.field.setText(str(value or "All"))
+        self._typed()
 
 
 class ReferenceChoice(Row):
@@ -103,6 +134,15 @@ class ReferenceChoice(Row):
         self._choice.changed.connect(self._on_change)
         self._index.changed.connect(self._on_change)
         self._on_change()
+        self._suggested: Any = next(iter(names.values()))
+        self._usual = self._suggested
+
+    def suggest(self, first_time_point: dict[Any, int] | None) -> None:
+        """Start on a movie's first time point, unless the user has chosen."""
+        wanted, last = first_time_point or self._usual, self._suggested
+        if wanted != last and self.value == last:
+            self._suggested = wanted
+            self.value = wanted
 
     def get_value(self) -> Any:
         """The name, the index or the layer."""
@@ -113,7 +153,9 @@ class ReferenceChoice(Row):
         if isinstance(value, int):
             self._index.value, value = value, _SLICE
         elif isinstance(value, dict):
-            self._places = [(f"This image at {value}", value)]
+            self._places = [
+                (_FIRST if value == self._suggested else f"This image at {value}", value)
+            ]
             self._choice.reset_choices()
         self._choice.value = value
 
@@ -145,7 +187,7 @@ class CurveChoice(Row):
     def set_value(self, value: Any) -> None:
         """Show a name, a curve, or `None`."""
         known = next((label for label, curve in self._curves.items() if curve == value), None)
-        self._offer(known or f"Curve {len(self._curves)}, of {value.inputs.size:,} points", value)
+        self._offer(known or _OWN_CURVE, value)
 
     def _offer(self, label: str, curve: Any) -> None:
         self._curves[label] = curve
@@ -159,16 +201,14 @@ class CurveChoice(Row):
 
     def _save(self) -> None:
         kinds = "CSV or ImageJ LUT (*.csv *.lut)"
-        if path := QFileDialog.getSaveFileName(self.native, "Save the curve", "curve.csv", kinds)[
-            0
-        ]:
+        if path := ask_to_save(self.native, "Save the curve", "curve.csv", kinds)[0]:
             try:
                 self.value.save(path)
             except (ValueError, OSError) as error:
                 show_error(str(error))
 
     def _load(self) -> None:
-        if path := QFileDialog.getOpenFileName(self.native, "Load a curve", "", "*.csv;;*")[0]:
+        if path := ask_to_open(self.native, "Load a curve", "*.csv;;*"):
             try:
                 self._offer(f"File: {Path(path).name}", Curve.load(path))
             except (ValueError, OSError) as error:

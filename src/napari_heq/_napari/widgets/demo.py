@@ -14,7 +14,7 @@ from ..._io.settings import as_layer
 from ..._system.files import write_whole
 from ..._system.threads import Progress
 from .docking import open_widget
-from .widget import TITLE
+from .widget import TITLE, EnhanceWidget
 
 
 def run_demo(file: Path | None, screenshot: Path | None) -> None:
@@ -26,6 +26,7 @@ def run_demo(file: Path | None, screenshot: Path | None) -> None:
     if screenshot is not None:
         sys.excepthook = lambda _, error, __: errors.append(error)
     try:
+        EnhanceWidget.remembers = False  # it shows the widget as a new user finds it
         _open(viewer, file)
         widget = open_widget(viewer, TITLE)
         layers = len(viewer.layers)
@@ -47,7 +48,7 @@ def run_demo(file: Path | None, screenshot: Path | None) -> None:
         Image.fromarray(viewer.screenshot(canvas_only=False, flash=False)).save(png, "PNG")
         write_whole(screenshot, png.getvalue())
     finally:
-        sys.excepthook = hook
+        sys.excepthook, EnhanceWidget.remembers = hook, True
         if screenshot is not None:
             viewer.close()
 

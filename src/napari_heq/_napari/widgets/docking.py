@@ -12,8 +12,10 @@ from qtpy.QtWidgets import (
     QScrollArea,
     QScrollBar,
     QSizePolicy,
+    QTabBar,
     QWidget,
 )
+from superqt import QCollapsible
 
 _OURS = "napari_heq_dock"  # a Qt property
 _TURNED_BY_WHEEL = (QComboBox, QAbstractSlider, QAbstractSpinBox)
@@ -42,6 +44,9 @@ def join_tabs(dock: QDockWidget) -> None:
             beside = window.dockWidgetArea(other) == area and not other.isFloating()
             if other is not dock and other.property(_OURS) and beside and not other.isHidden():
                 window.tabifyDockWidget(other, dock)
+                for tabs in window.findChildren(QTabBar):  # or a title would be cut to one letter
+                    tabs.setElideMode(Qt.TextElideMode.ElideNone)
+                    tabs.setUsesScrollButtons(True)
                 timer = QTimer(dock)
                 timer.setSingleShot(True)
                 timer.timeout.connect(dock.raise_)
@@ -50,6 +55,15 @@ def join_tabs(dock: QDockWidget) -> None:
 
     dock.setProperty(_OURS, True)
     dock.dockLocationChanged.connect(on_placed)
+
+
+def new_fold(title: str) -> QCollapsible:
+    """A part that is folded away, and takes little room."""
+    fold = QCollapsible(title)
+    fold.setDuration(0)
+    for layout in filter(None, (fold.layout(), fold.content().layout())):
+        layout.setContentsMargins(0, 2, 0, 0)
+    return fold
 
 
 class Scrolling(QScrollArea):

@@ -1,11 +1,14 @@
-"""Taking a widget's work away: as code, a figure, histograms or a recipe. Each asks where to."""
+"""The Save button: taking a widget's work away as a file or as code. Each asks where to."""
 
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
+from magicgui.widgets import PushButton
 from napari.components import ViewerModel
 from napari.layers import Image
 from napari.utils.notifications import show_info
-from qtpy.QtWidgets import QApplication, QFileDialog, QMessageBox, QWidget
+from qtpy.QtWidgets import QApplication, QMenu, QWidget
 
 from ..._io.formats import recipe_in
 from ..._recipe import Recipe, from_data, recipe_of
@@ -15,6 +18,25 @@ from ..export import figure
 from ..export.code import as_script
 from ..export.reports import counts_as_csv
 from ..layers.frames import Frame
+from .dialogs import ask_to_open, ask_to_save, may_replace
+
+
+class SaveMenu:
+    """One button, whose menu has all the ways to save."""
+
+    def __init__(self, guarded: Callable[[Callable[[], object]], None]) -> None:
+        self._guarded = guarded
+        self.button = PushButton(text="Save", tooltip="The result, a figure, or the settings.")
+        self.menu = QMenu(self.button.native)
+        self.menu.setToolTipsVisible(True)
+        self.button.native.setMenu(self.menu)
+
+    def add(self, text: str, tooltip: str, action: Callable[[], object]) -> Any:
+        """Add an entry, and return its `QAction`."""
+        entry: Any = self.menu.addAction(text)
+        entry.setToolTip(tooltip)
+        entry.triggered.connect(lambda: self._guarded(action))
+        return entry
 
 
 def copy_as_python(viewer: ViewerModel, runs: list[tuple[Image, Plan, dict[str, object]]]) -> None:
@@ -25,7 +47,7 @@ def copy_as_python(viewer: ViewerModel, runs: list[tuple[Image, Plan, dict[str, 
 
 def save_text(parent: QWidget, text: str, title: str, name: str) -> None:
     """Save `text`, under the suggested `name` or another."""
-    if path := _ask_where_to_save(parent, title, name):
+    if path := ask_to_save(parent, title, name, f"*{Path(name).suffix}")[0]:
         write_whole(path, text.encode())
 
 
@@ -41,12 +63,12 @@ def save_counts(parent: QWidget, frame: Frame) -> None:
 def save_figure(parent: QWidget, shown: list[tuple[Frame, Image]]) -> None:
     """Save a figure of the frames."""
     kinds = {f"{kind.upper()} (*.{kind})": kind for kind in figure.FORMATS}
-    path, kind = QFileDialog.getSaveFileName(parent, "Save the figure", "figure", ";;".join(kinds))
+    path, kind = ask_to_save(parent, "Save the figure", "figure", ";;".join(kinds))
     if not path:
         return
     if not Path(path).suffix:  # Qt's own dialog adds none, and so has not asked about this name
         path += f".{kinds.get(kind, figure.FORMATS[0])}"
-        if not _may_replace(parent, Path(path)):
+        if Path(path).exists() and not may_replace(parent, Path(path)):
             return
     figure.save_figure(path, shown)
     show_info(f"Saved {Path(path).name}.")
@@ -54,25 +76,13 @@ def save_figure(parent: QWidget, shown: list[tuple[Frame, Image]]) -> None:
 
 def save_recipe(parent: QWidget, plan: Plan) -> None:
     """Save the settings."""
-    if path := _ask_where_to_save(parent, "Save the recipe", f"{plan.name}.json"):
+    if path := ask_to_save(parent, "Save the recipe", f"{plan.name}.json", "*.json")[0]:
         recipe_of(plan).save(path)
 
 
 def ask_for_recipe(parent: QWidget) -> Recipe | None:
     """The recipe in a file, or in an earlier output."""
-    kinds = "Recipes (*.json);;Earlier outputs (*)"
-    if not (path := QFileDialog.getOpenFileName(parent, "Load a recipe", "", kinds)[0]):
+    if not (path := ask_to_open(parent, "Load a recipe", "Recipes (*.json);;Earlier outputs (*)")):
         return None
     record = recipe_in(Path(path))
     return recipe_of(from_data(record)) if record else Recipe.load(path)
-
-
-def _ask_where_to_save(parent: QWidget, title: str, name: str) -> str:
-    return QFileDialog.getSaveFileName(parent, title, name, f"*{Path(name).suffix}")[0]
-
-
-def _may_replace(parent: QWidget, path: Path) -> bool:
-    if not path.exists():
-        return True
-    answer = QMessageBox.question(parent, "Replace", f"{path.name} already exists. Replace it?")
-    return answer == QMessageBox.StandardButton.Yes

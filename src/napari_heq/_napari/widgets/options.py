@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from typing import Any
 
-from magicgui.widgets import CheckBox, ComboBox, Container, SpinBox
+from magicgui.widgets import CheckBox, ComboBox, Container
 from napari.components import ViewerModel
 from napari.layers import Labels, Layer, Shapes
-from superqt import QCollapsible
 
+from ..._methods import find_method
 from ..._recipe import with_step
 from ..._spec.method import Method
 from ..._spec.options import ALL, WINDOWS, Options
@@ -16,7 +16,8 @@ from ..layers.display import own_look
 from ..layers.request import SUBJECT
 from ..layers.window import window_on_screen
 from .axes import evident_depth, plane_of, sliders_of
-from .controls import Choice, describe, in_words, keep_narrow, row_of
+from .controls import Choice, LabelChoice, describe, in_words, keep_narrow, row_of
+from .docking import new_fold
 from .numbers import NumberOrName, RangeEdit
 
 CT_WINDOWS = {in_words(name): ends for name, ends in WINDOWS.items()}
@@ -47,7 +48,7 @@ class SharedOptions(Container[Any]):
         self._extra: dict[str, list[Any]] = {"axes": [], "dtype": []}  # choices from a recipe
         self._method: Method | None = None  # of the first step, which the defaults follow
         self._scope_chosen = False  # by the user
-        self._filling = False  # a control is being set by us, not by the user
+        self.filling = False  # a control is being set by us, not by the user
         super().__init__()
         self.margins = (0, 0, 0, 0)
         self.extend(
@@ -81,10 +82,10 @@ class SharedOptions(Container[Any]):
                     "found by itself, and only chooses the statistics.",
                 ),
                 describe(
-                    SpinBox(min=0, max=2**31 - 1),
+                    LabelChoice(lambda: self["mask"].value),
                     "mask_label",
                     "Label",
-                    "The one label that marks the region.",
+                    "The one label that marks the region, by its name or its number.",
                 ),
                 describe(
                     CheckBox(text="Use the mask on all slices"),
@@ -140,13 +141,10 @@ class SharedOptions(Container[Any]):
                 ),
             ]
         )
-        self["mask_label"].native.setSpecialValueText("All")
-        self.fold = QCollapsible("Padding and output type")
-        self.fold.setDuration(0)
+        self.fold = new_fold("More options")
+        self._folded = list(_FOLDED)
         for name in _FOLDED:
             self.fold.addWidget(row_of(self[name]))
-        for layout in filter(None, (self.fold.layout(), self.fold.content().layout())):
-            layout.setContentsMargins(0, 2, 0, 0)
         self.native.layout().addWidget(self.fold)
         for name in ("window", "mask"):
             self[name].changed.connect(self.refresh)
@@ -155,13 +153,49 @@ class SharedOptions(Container[Any]):
         self["in_range"].changed.connect(self._on_typed_window)
         self.refresh()
 
-    def add_in_view(self, control: Any) -> None:
-        """Add a widget's own control as the last above the fold."""
-        self.insert(len(self) - len(_FOLDED), control)
+    def add_folded(self, *controls: Any) -> None:
+        """Add a widget's own controls among the further options."""
+        for control in controls:
+            self.insert(len(self) - len(self._folded), control)
+            self.fold.addWidget(row_of(control))
+            self._folded.append(control.name)
 
-    def values(self, layer: Any = None, method: Method | None = None) -> dict[str, Any]:
+    def names(self) -> tuple[str, ...]:
+        """The keys that `values` may have."""
+        return *_PLAIN, "mask", "axes", *_OF_LAYERS
+
+    def update_values(self, given: dict[str, Any]) -> None:
+        """Set some of the options, as `enhance_layer` takes them. The others stay."""
+        if isinstance(name := given.get("mask"), str) and name != SUBJECT:
+            given = given | {"mask": self._viewer.layers[name]}
+        checked = Options.checked(**{k: v for k, v in given.items() if k in vars(Options())})
+        given = given | {k: v for k, v in vars(checked).items() if k in given}
+        self.show_values(given)
+
+    def portable(self) -> dict[str, Any]:
+        """The settings that suit any image, and that the user has chosen."""
+        settings = {name: self[name].value for name in self._folded if name != "fit_level"}
+        is_chosen = self._scope_chosen and isinstance(self["axes"].value, str)
+        return settings | ({"axes": self["axes"].value} if is_chosen else {})
+
+    def show_portable(self, settings: dict[str, Any]) -> None:
+        """Set those again. The fold opens if they are not the usual ones."""
+        self._scope_chosen |= "axes" in settings
+        for name, value in settings.items():
+            if self[name].value != value:
+                self[name].value = value
+                if name in self._folded:
+                    self.fold.expand(animate=False)
+
+    def chosen_window(self) -> tuple[float, float] | None:
+        """The input window, unless it is just the one that the layer is shown in."""
+        is_own = self["window"].value in (AUTOMATIC, LIMITS)
+        return None if is_own else self.window_of(self._source())
+
+    def values(self, layer: Any = None, method: Any = None) -> dict[str, Any]:
         """The options as `enhance_layer` takes them; by default for the chosen layer and method."""
         layer, method = self._source() if layer is None else layer, method or self._method
+        method = find_method(method) if isinstance(method, str) else method
         values = {name: self[name].value for name in (*_PLAIN, "mask")}
         values["color"] = values["color"] or (method or Options()).color
         if isinstance(values["mask"], Layer) and self["mask_all_slices"].value:
@@ -186,32 +220,40 @@ class SharedOptions(Container[Any]):
             return None
 
     def show_values(self, values: Any) -> None:
-        """Set the controls from a recipe's parameters, or from `values` of other controls."""
-        axes, layer = values["axes"], self._source()
+        """Set the controls that `values` has, from a recipe's parameters or from other controls."""
+        if "axes" in values:
+            self._show_axes(values["axes"])
+        if "dtype" in values:
+            dtype = values["dtype"]
+            self._extra["dtype"] = [] if dtype in dict(_TYPES).values() else [(dtype, dtype)]
+        self.reset_choices()
+        if "mask" in values:
+            values = {"mask_all_slices": False, "mask_label": None} | dict(values)
+        for name in (*_PLAIN, "mask", *_OF_LAYERS):
+            if name in values:
+                self[name].value = values[name]
+        if "in_range" in values:
+            self._on_typed_window()
+        usual = vars(Options(color=(self._method or Options()).color))
+        if values.get("color") == usual["color"]:
+            self["color"].value = None
+        if any(
+            values.get(name, value) != value for name, value in usual.items() if name in _FOLDED
+        ):
+            self.fold.expand(animate=False)
+        self.refresh()
+
+    def _show_axes(self, axes: Any) -> None:
+        layer = self._source()
         depths = [None] if layer is None else list(sliders_of(self._viewer, layer))
         scopes = [("slice", self["depth"].value), *(("volume", depth) for depth in depths)]
         scopes.append((ALL, self["depth"].value))
         same = (s for s in scopes if _same_axes(self._axes(s[0], layer, s[1]), axes, layer))
         scope, depth = next(same, (axes or (-2, -1), self["depth"].value))
         self._extra["axes"] = [] if isinstance(scope, str) else [(f"Axes {scope}", scope)]
-        dtype = values["dtype"]
-        self._extra["dtype"] = [] if dtype in dict(_TYPES).values() else [(dtype, dtype)]
         self._scope_chosen = True
         self.reset_choices()
         self["axes"].value, self["depth"].value = scope, depth
-        for name in _PLAIN:
-            self[name].value = values[name]
-        self._on_typed_window()
-        if values["color"] == (usual := Options(color=(self._method or Options()).color)).color:
-            self["color"].value = None
-        if "mask" in values:
-            self["mask"].value = values["mask"]
-            self["mask_all_slices"].value = values.get("mask_all_slices", False)
-            self["mask_label"].value = values.get("mask_label", 0)
-        self["fit_level"].value = values.get("fit_level", "auto")
-        if any(values[name] != value for name, value in vars(usual).items() if name in _FOLDED):
-            self.fold.expand(animate=False)
-        self.refresh()
 
     def follow_method(self, method: Method) -> None:
         """Take the defaults of the first step's method, wherever the user has not chosen."""
@@ -234,19 +276,20 @@ class SharedOptions(Container[Any]):
         """Show the controls that apply to the layer, and the ends of the chosen window."""
         layer, mask, window = self._source(), self["mask"].value, self["window"].value
         sliders = {} if layer is None else sliders_of(self._viewer, layer)
-        filling, self._filling = self._filling, True
+        filling, self.filling = self.filling, True
         try:
             if not self._scope_chosen:
                 self["axes"].value = ALL if self._method and self._method.pools else "slice"
             if window != TYPED:
                 self["in_range"].value = self.window_of(layer)
         finally:
-            self._filling = filling
+            self.filling = filling
         self["axes"].visible = self._pooling and bool(sliders or self._extra["axes"])
         self["depth"].visible = len(sliders) > 1 and self._scope() == "volume"
         self["color"].visible = layer is not None and layer.rgb
         self["fit_level"].visible = layer is not None and layer.multiscale
         self["outside"].visible = isinstance(mask, Layer)
+        self["mask_label"].follow_mask()
         self["mask_label"].visible = isinstance(mask, Labels)
         self["mask_all_slices"].visible = (
             isinstance(mask, Layer) and layer is not None and layer.ndim > 2
@@ -262,12 +305,12 @@ class SharedOptions(Container[Any]):
         return self["axes"].value if self._pooling else "slice"
 
     def _on_scope(self) -> None:
-        if not self._filling:
+        if not self.filling:
             self._scope_chosen = True
             self.refresh()
 
     def _on_typed_window(self) -> None:
-        if self._filling:
+        if self.filling:
             return
         try:
             ends = self["in_range"].value

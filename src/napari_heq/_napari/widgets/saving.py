@@ -4,9 +4,8 @@ import re
 from pathlib import Path
 from typing import Any
 
-from napari.utils.history import get_save_history, update_save_history
 from napari.utils.notifications import show_error, show_info
-from qtpy.QtWidgets import QFileDialog, QInputDialog, QMessageBox, QWidget
+from qtpy.QtWidgets import QInputDialog, QWidget
 
 from ..._io import formats
 from ..._io.files import checked_target, save
@@ -15,19 +14,20 @@ from ..._io.guard import ExistsError
 from ..._io.scan import Scan
 from ..._io.settings import scan_of
 from ..layers.geometry import unwrap
+from .dialogs import ask_to_save, may_replace
 from .tasks import start
 
 _NOTES = {"dicom": "DICOM series, which keeps the patient's details", "png": "PNG, a file a plane"}
 
 
-def save_result(parent: QWidget, viewer: Any, layer: Any) -> None:
+def save_result(parent: QWidget, layers: list[Any]) -> None:
     """Ask where to save `layer`, and write it there with its source's geometry."""
+    layer = layers[0]
     data, settings, _ = unwrap(layer).as_layer_data_tuple()
     scan = scan_of(data, settings, is_layer=True)
     offered = {_filter(kind): kind for kind in _suitable(scan)}
     stem = re.sub(r"[^\w+-]+", "_", layer.name).strip("_") or "result"
-    suggested = str(Path(get_save_history()[0], stem))
-    name, chosen = QFileDialog.getSaveFileName(parent, "Save result", suggested, ";;".join(offered))
+    name, chosen = ask_to_save(parent, "Save result", stem, ";;".join(offered))
     if not name:
         return
     path = Path(name)
@@ -49,7 +49,6 @@ def save_result(parent: QWidget, viewer: Any, layer: Any) -> None:
         description, accepted = QInputDialog.getText(parent, "Save result", question)
         if not accepted:
             return
-    update_save_history(str(path))
     start(
         parent.window() if parent else None,
         "Saving",
@@ -77,6 +76,5 @@ def _may_replace(parent: QWidget, scan: Scan, path: Path, target: Path) -> bool 
     try:
         checked_target(scan, path, None, overwrite=False)
     except ExistsError:
-        answer = QMessageBox.question(parent, "Save result", f"{target} exists. Replace it?")
-        return answer == QMessageBox.StandardButton.Yes or None
+        return may_replace(parent, target) or None
     return False

@@ -42,7 +42,7 @@ class Parameters(Container[Any]):
 
     def show_values(self, values: Mapping[str, Any]) -> None:
         """Set the controls. A reference that was an array stays as it is."""
-        for control in self.own:
+        for control in (each for each in self.own if each.name in values):
             if values[control.name] is not None or not self.method.parameters[control.name].image:
                 control.value = values[control.name]
 

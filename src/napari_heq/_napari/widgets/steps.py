@@ -1,6 +1,6 @@
 """The widget's list of steps: adding and removing them, and the presets that set them all."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -54,12 +54,26 @@ class Steps:
         if self.lead:
             self.lead.native.setVisible(self._leads)
 
-    def show_recipe(self, recipe: Recipe) -> None:
-        """Take the recipe's steps, and their parameters."""
-        self._remove_lead()
-        self._set_methods([name for name, _ in recipe.steps])
-        for step, (_, parameters) in zip(self.own, recipe.steps, strict=True):
+    def values(self) -> list[tuple[str, dict[str, Any]]]:
+        """The method and the parameters of each of the user's own steps."""
+        return [(step.method.value, step.parameters.values()) for step in self.own]
+
+    def show_values(self, steps: Sequence[tuple[str, Mapping[str, Any]]]) -> None:
+        """Make these the user's own steps."""
+        self._set_methods([name for name, _ in steps])
+        for step, (_, parameters) in zip(self.own, steps, strict=True):
             step.parameters.show_values(parameters)
+
+    def show_recipe(self, recipe: Recipe) -> None:
+        """Take the recipe's steps, and no other."""
+        self._remove_lead()
+        self.show_values(recipe.steps)
+
+    def suggest_reference(self, first_time_point: dict[Any, int] | None) -> None:
+        """Match a movie to its first time point, which evens out bleaching."""
+        for step in self.own:
+            if (control := step.parameters.get_widget("reference")) is not None:
+                control.suggest(first_time_point)
 
     def _set_methods(self, names: Sequence[str]) -> None:
         while len(self.own) > len(names):
@@ -112,7 +126,7 @@ class Steps:
         self._on_change()
         name = CUSTOM if len(self.own) > 1 else None
         with suppress(ValueError):  # mistyped: the preview or Apply says so
-            own = [(step.method.value, step.parameters.values()) for step in self.own]
+            own = self.values()
             for key, recipe in PRESETS.items():
                 if own == [(each.method.name, each.parameters) for each in plan_of(recipe).steps]:
                     name = key

@@ -1,95 +1,154 @@
 """Enhance contrast: any method, or several in a row, to preview, run and show."""
 
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from typing import Any, ClassVar
 
 from magicgui.widgets import CheckBox, ComboBox
 from napari.components import ViewerModel
 from napari.layers import Image
+from psygnal import Signal
 
-from ..._curve.curve import Curve
+from ..._pointing import Focus
 from ..._recipe import Recipe, plan_of
 from ..._spec.plan import Plan
 from ..._system.threads import Progress
 from ..layers.display import reset_display, shows_curve
-from ..layers.enhance import LayerJob, show_jobs
-from ..layers.family import cover_of, selection_kept
+from ..layers.enhance import LayerJob
+from ..layers.family import cover_of
 from ..layers.frames import Frame, SliceEnhancer
-from ..layers.geometry import current_index, displayed_plane
 from ..layers.rehearsal import Rehearsal
-from ..layers.removal import remove_layers
 from ..layers.request import Request
-from ..plots.board import put_in_front
-from . import exports
+from . import exports, memory
+from .axes import first_time_point, plane_of
 from .base import LayerWidget
 from .before import BeforeAndAfter
 from .channels import Channels
 from .connections import later
 from .controls import align_labels, describe
+from .focus import CT_HINT, HINT, FocusTool
+from .last_run import LastRun
 from .live import Inputs, LivePreview
 from .options import planned
 from .saving import save_result
 from .steps import Steps
+from .views import Views
 
 TITLE = "Enhance contrast"
 _DOTS = "\N{HORIZONTAL ELLIPSIS}"
 NEW, REPLACE, DISPLAY = "new", "replace", "display"
 _OUTPUTS = [("A new layer", NEW), ("Replace my last result", REPLACE), ("Display only", DISPLAY)]
 _PAUSE_MS = 60  # in scrolling, before the status follows
+_OWN = ("layer", "method", "plots", "output")  # the settings that are neither a step's nor shared
 
 
 class EnhanceWidget(LayerWidget):
     """Runs its steps on the chosen layers. The steps' controls are attributes, by their names."""
 
-    starts_with: ClassVar[str] = "auto_contrast"
+    starts_with: ClassVar[str] = ""  # a method; or else the last that was used, or Auto contrast
+    remembers: ClassVar[bool] = True
     steps: Steps = ()  # type: ignore[assignment]  # until it has been built
+    #: Emits the new layers of each run.
+    called = Signal(object)
 
     def __init__(self, napari_viewer: ViewerModel) -> None:
         self._live: LivePreview | None = None
         self._on_ct = False
-        self._jobs: list[LayerJob] = []  # of the last run
-        self._results: dict[Image, Image] = {}  # the last that was made of each source
+        self._setting = False  # the controls are being set by us, not by the user
         self._needs: list[str] = []  # what a loaded recipe was made with
-        self.apply = self._button("Apply", "Enhance the whole layer.", self._apply)
+        self._focused = False  # the picture is the focus, and the controls were set to it
+        self.apply = self.call_button = self._button(
+            "Apply", "Enhance the whole layer.", self._apply
+        )
         super().__init__(napari_viewer, pooling=True)
-        self._channels = Channels(self._viewer, self["layer"], self._on_setting)
+        viewer, layer = self._viewer, self["layer"]
+        self._last = LastRun(viewer)
+        self._channels = Channels(viewer, layer, self._on_setting)
         self.append(self._channels.box)
         self._scrolled = later(self.native, self._report, _PAUSE_MS)
-        self._before = BeforeAndAfter(self._viewer, self.native, self._windows, self._guarded)
+        self._before = BeforeAndAfter(viewer, self.native, self._windows, self.guarded)
         self.before, self.wipe = self._before.hold, self._before.wipe
         self.wipe_position = self._before.position
+        self.focus = FocusTool(viewer, self.native, self)
+        self.views = Views(viewer, self.native, lambda: layer.value, lambda: self.focus.point)
+        self.reset = self._button("Reset", "Give the layer back its own look.", self._reset)
         self.preview = CheckBox(text="Preview", tooltip="Show the current slice as you adjust.")
-        self.plots = CheckBox(value=True, text="Plots", tooltip="Show histograms and the curve.")
-        self.output = describe(
-            ComboBox(choices=_OUTPUTS),
-            "output",
-            "Output",
-            "Display only changes the layer's colormap. It adds no image, and keeps the values.",
+        tooltip = "Add the histograms before and after, and the curve, as layers."
+        self.plots = describe(
+            CheckBox(value=True, text="Show plots"), "plots", "Show plots", tooltip
         )
-        self.shared.add_in_view(self.output)
-        self.reset = self._button("Reset display", "Take the curve off the layer.", self._reset)
+        tooltip = (
+            "Display only changes the layer's colormap. It adds no image, and keeps the values."
+        )
+        self.output = describe(ComboBox(choices=_OUTPUTS), "output", "Output", tooltip)
+        self.shared.add_folded(self.output, self.plots)
 
+        self._add_row(self.focus.button, self.focus.back, self.reset)
+        self._add_row(*self.views.buttons.values())
         self._add_settings()
-        self.steps = Steps(self.starts_with, self._settings, self._images, self._on_steps)
-        self._add_row(self.preview, self.plots, self.apply, self.reset)
+        first = self.starts_with or "auto_contrast"
+        self.steps = Steps(first, self._settings, self._images, self._on_steps)
         self._add_row(self.before, self.wipe, self.wipe_position)
-        self._add_run_rows(lines=6)
-        self._add_exports()
+        self._add_row(self.preview, self.apply, self._save_menu().button)
+        self._add_run_rows()
+        self._add_row(self._status.fold)
+
+        self._recall()
         self.preview.changed.connect(self._on_preview)
         self.wipe.changed.connect(self._on_wipe)
-        for control in (*self.shared, self.plots):
+        self.focus.button.native.toggled.connect(self._on_focus_tool)
+        for control in self.shared:
             control.changed.connect(self._on_setting)
+        for name in ("window", "in_range"):
+            self.shared[name].changed.connect(self._on_window)
         self._on_started()
         self._on_steps()
 
+    # For scripts
+
     def __getitem__(self, key: Any) -> Any:
-        return self.method if key == "method" else super().__getitem__(key)
+        control = self._control(key) if isinstance(key, str) and self.steps else None
+        return super().__getitem__(key) if control is None else control
 
     def __getattr__(self, name: str) -> Any:
-        for step in self.steps.own if self.steps else ():
-            if (control := step.parameters.get_widget(name)) is not None:
-                return control
-        return super().__getattr__(name)
+        control = self._control(name) if self.steps else None
+        return super().__getattr__(name) if control is None else control
+
+    def __call__(self, *, update_widget: bool = False, **settings: Any) -> list[Image]:
+        """Run, wait, and return the new layers. `settings` override the controls of their names.
+
+        With `update_widget`, the controls keep them.
+        """
+        if update_widget:
+            self.update(settings)
+            settings = {}
+        self._cancel()
+        jobs = self._jobs(settings)
+        _compute(jobs, Progress())
+        return self._finish(jobs, settings.get("output", self.output.value))
+
+    def asdict(self) -> dict[str, Any]:
+        """The settings by name: the layer, the method and its parameters, and the options."""
+        own = {name: self[name].value for name in _OWN}
+        parameters = [step.parameters.values() for step in self.steps.own]
+        return (
+            own
+            | {k: v for each in parameters[::-1] for k, v in each.items()}
+            | self.shared.values()
+        )
+
+    def update(self, mapping: Any = None, **settings: Any) -> None:
+        """Set controls by the names of `asdict`."""
+        settings = dict(mapping or {}) | settings
+        for name in filter(settings.__contains__, _OWN):
+            value = settings.pop(name)
+            self[name].value = self._viewer.layers[value] if _names_layer(name, value) else value
+        options = {name: settings.pop(name) for name in self.shared.names() if name in settings}
+        for name, value in settings.items():
+            if self._control(name) is None:
+                raise TypeError(f"There is no setting {name!r}. Choose from {list(self.asdict())}.")
+            self[name].value = value
+        self.shared.update_values(options)
 
     @property
     def method(self) -> Any:
@@ -112,14 +171,62 @@ class EnhanceWidget(LayerWidget):
         """Set the steps and all the controls from any recipe."""
         self.steps.show_recipe(recipe)
         self._needs = plan_of(recipe).needs
-        self.shared.show_values(
-            ({} if "mask" in self._needs else {"mask": None}) | dict(recipe.parameters)
-        )
+        no_mask = {} if "mask" in self._needs else {"mask": None}
+        with self._by_us():
+            self.shared.show_values(no_mask | dict(recipe.parameters))
         wanted = " and ".join(f"a {name}" for name in self._needs)
         self.say(f"Recipe loaded. It was made with {wanted}." if wanted else "Recipe loaded.")
 
+    def say(self, status: str, details: str = "") -> None:
+        """Show `status`, until the slice or the result changes."""
+        self._scrolled.stop()
+        super().say(status, details)
+
+    def _control(self, name: str) -> Any:
+        """A step's control of this name, or a shared one."""
+        if name == "method":
+            return self.method
+        holders = (*(step.parameters for step in self.steps.own), self.shared)
+        return next((c for each in holders if (c := each.get_widget(name)) is not None), None)
+
+    # For the Focus tool
+
+    def is_ct(self) -> bool:
+        """Whether the chosen layer is in Hounsfield units."""
+        with suppress(ValueError, TypeError, OSError):  # the preview or Apply says so
+            return Request(self._viewer, self.chosen(), "equalize", {"in_range": None}).is_ct
+        return False
+
+    def settings_now(self) -> Callable[[], None]:
+        """What puts back the controls that `take_focus` changes."""
+        controls = [self.shared["in_range"], self.shared["window"], self.shared["outside"]]
+        values = [(each, each.value) for each in (*controls, self._channels.box)]
+        steps, focused = self.steps.values(), self._focused
+
+        def restore() -> None:
+            with self._by_us():
+                self.steps.show_values(steps)
+                for control, value in values:
+                    control.value = value
+            self._focused = focused
+            self._report()
+
+        return restore
+
+    def take_focus(self, focus: Focus) -> None:
+        """Set the controls so that Apply gives what is shown."""
+        self.preview.value = False
+        with self._by_us():
+            self.steps.show_values([("apply_curve", settings := _settings_for(focus))])
+            self.shared["in_range"].value = settings["in_range"]
+            self.shared["outside"].value, self._channels.box.value = "apply", False
+        self._focused = True
+        self._report()
+
+    # Running
+
     def _sources(self) -> list[Image]:
-        return self._channels.sources() or [self._source()]
+        return self._channels.sources() or [self.chosen()]
 
     def _arguments(self, source: Image | None) -> tuple[Plan, dict[str, Any]]:
         """The plan for `source`, and those other arguments of `enhance_layer` that are needed."""
@@ -128,25 +235,26 @@ class EnhanceWidget(LayerWidget):
         return plan, others | ({"display_only": True} if self.output.value == DISPLAY else {})
 
     def _request(self, source: Image | None) -> Request:
-        source = self._source() if source is None else source
+        source = self.chosen() if source is None else source
         return Request(self._viewer, source, *self._arguments(source))
 
     def _rehearsals(self) -> list[Rehearsal]:
         return [Rehearsal(self._request(source)) for source in self._sources()]
 
-    def _shown(self) -> list[tuple[Frame, Image]]:
-        """The current slice of the preview or the last run: a frame and a layer for each source."""
-        if self._live is not None:
-            return self._live.shown
-        return [(self._frame(job), job.layer) for job in self._jobs]
-
-    def _chosen(self, sources: list[Image]) -> int:
-        """Which of the sources the status and the histograms are of."""
-        return sources.index(self["layer"].value) if self["layer"].value in sources else 0
-
-    def _frame(self, job: LayerJob) -> Frame:
-        viewer, layer = self._viewer, job.layer
-        return job.frame(current_index(viewer, layer), displayed_plane(viewer, layer), Progress())
+    def _jobs(self, settings: Mapping[str, Any]) -> list[LayerJob]:
+        """A job for each source, with `settings` in place of the controls'."""
+        given = dict(settings)
+        layer, method, plots, output = (given.pop(name, self[name].value) for name in _OWN)
+        layer = self._viewer.layers[layer] if _names_layer("layer", layer) else layer
+        jobs = []
+        for source in self._sources() if layer is self["layer"].value else [layer]:
+            plan, others = self._arguments(source)
+            if method != self.method.value:
+                plan, others = planned([(method, {})], self.shared.values(source, method))
+            others |= {"display_only": output == DISPLAY} | given
+            request = Request(self._viewer, source, plan, others)
+            jobs.append(LayerJob(request, plots=plots, ahead=True))
+        return jobs
 
     def _apply(self) -> None:
         if self.running:
@@ -157,58 +265,95 @@ class EnhanceWidget(LayerWidget):
                 f"The recipe was made with a {missing[0]} layer, which it does not store. Choose "
                 "one, or press Apply again to do without."
             )
-        plots = self.plots.value
-        jobs = [LayerJob(self._request(each), plots=plots, ahead=True) for each in sources]
-        replacing = self.output.value == REPLACE
+        jobs, output = self._jobs({}), self.output.value
+        self._start(
+            lambda progress: _compute(jobs, progress), lambda _: self._finish(jobs, output), sources
+        )
 
-        def work(progress: Progress) -> None:
-            for job in jobs:
-                job.compute(progress)
-                # Here, so that whatever the status needs is compiled off the GUI thread.
-                job.frame(job.request.index, job.request.plane, progress)
+    def _finish(self, jobs: list[LayerJob], output: str) -> list[Image]:
+        self.preview.value = self._focused = False
+        layers = self._last.show(jobs, self["layer"].value, replacing=output == REPLACE)
+        self._on_setting()
+        self._report()
+        self.called.emit(layers)
+        return layers
 
-        def finish(_: None) -> None:
-            self.preview.value = False
-            if replacing:
-                remove_layers(self._viewer, map(self._results.get, sources))
-            with selection_kept(self._viewer):
-                show_jobs(jobs, self["layer"].value)
-            self._jobs = jobs
-            self._results |= {j.request.source: j.layer for j in jobs if not j.request.display_only}
-            self._on_setting()
-            self._report()
+    def _set_run(self, run: Any) -> None:
+        super()._set_run(run)
+        self.apply.enabled = not self.running
 
-        self._start(work, finish, sources)
+    def _reset(self) -> None:
+        for source in self._sources():
+            reset_display(source)
+        self._on_layers()
 
-    def _add_exports(self) -> None:
-        button = self._button
-        self.save_figure = button(
-            f"Save figure{_DOTS}",
+    def _report(self) -> None:
+        """Say what the current slice shows."""
+        self._scrolled.stop()
+        if self.running:
+            return
+        if self._focused and not self._live:
+            self.say(f"{self.focus.numbers}. Apply makes a layer of what you see.")
+            return
+        try:
+            shown = self._shown(only_chosen=True)
+        except (ValueError, OSError) as error:  # from a lazy slice
+            self.say(str(error))
+            return
+        for frame, layer in shown:
+            several = len(self._live.shown if self._live else self._last.jobs) > 1
+            status = f"{frame.request.source.name}: " * several + frame.status
+            if layer in self._viewer.layers and (cover := cover_of(self._viewer, layer)):
+                status = f"{cover.name!r} covers the result. Hide it. {status}"
+            self.say(status, frame.details)
+        if not (shown or self._live) and self.focus.is_on:
+            self._on_focus_tool(True)
+
+    def _shown(self, *, only_chosen: bool = False) -> list[tuple[Frame, Image]]:
+        """Each source's frame and layer: of the preview, the focus or the last run."""
+        chosen = self["layer"].value
+        if self._focused and not self._live and (focus := self.focus.focus):
+            options = {"axes": plane_of(self._viewer, chosen), "fit_level": "auto"}
+            request = Request(self._viewer, chosen, "apply_curve", options | _settings_for(focus))
+            return [(SliceEnhancer().frame(request, Progress()), chosen)]
+        previews = {each[0].request.source: each for each in self._live.shown} if self._live else {}
+        sources = list(previews if self._live else self._last.jobs)
+        if only_chosen:
+            sources = [chosen] if chosen in sources else sources[:1]
+        return [
+            previews.get(source) or (self._last.frame(source), self._last.jobs[source].layer)
+            for source in sources
+        ]
+
+    # Saving
+
+    def _save_menu(self) -> exports.SaveMenu:
+        self.save = menu = exports.SaveMenu(self.guarded)
+        native = self.native
+        self.save_result = menu.add(f"Result{_DOTS}", "With its geometry.", self._save_result)
+        self.save_figure = menu.add(
+            f"Figure{_DOTS}",
             "Before, after and the plots, for a paper.",
-            lambda: exports.save_figure(self.native, self._require_shown("result")),
+            lambda: exports.save_figure(native, self._require_shown("result")),
         )
-        self.save_result = button(
-            f"Save result{_DOTS}", "Write the last result to a file.", self._save_result
+        self.save_counts = menu.add(
+            f"Histograms{_DOTS}",
+            "This slice's counts, as CSV.",
+            lambda: exports.save_counts(native, self._require_shown("histogram", True)[0][0]),
         )
-        self.freeze = button(
-            "Freeze this curve", "Keep this slice's curve, to use on other layers.", self._freeze
+        self.save_recipe = menu.add(
+            f"Recipe{_DOTS}",
+            "These settings, for scripts and for napari-heq run.",
+            lambda: exports.save_recipe(native, self._arguments(self["layer"].value)[0]),
         )
-        self.copy = button("Copy as Python", "Copy the call that repeats this.", self._copy)
-        self.save_counts = button(
-            f"Save histograms{_DOTS}", "Save this slice's counts as CSV.", self._save_counts
-        )
-        self.save_recipe = button(
-            f"Save recipe{_DOTS}",
-            "Save these settings.",
-            lambda: exports.save_recipe(self.native, self._arguments(self["layer"].value)[0]),
-        )
-        self.load_recipe = button(f"Load recipe{_DOTS}", "Load saved settings.", self._load_recipe)
-        self._add_row(self.save_figure, self.save_result)
-        self._add_row(self.freeze, self.copy)
-        self._add_row(self.save_counts, self.save_recipe, self.load_recipe)
+        menu.menu.addSeparator()
+        self.copy = menu.add("Copy as Python", "The call that repeats this.", self._copy)
+        self.freeze = menu.add("Freeze this curve", "To use it on other images.", self._freeze)
+        self.load_recipe = menu.add(f"Load a recipe{_DOTS}", "Saved settings.", self._load_recipe)
+        return menu
 
-    def _require_shown(self, what: str) -> list[tuple[Frame, Image]]:
-        if not (shown := self._shown()):
+    def _require_shown(self, what: str, only_chosen: bool = False) -> list[tuple[Frame, Image]]:
+        if not (shown := self._shown(only_chosen=only_chosen)):
             raise ValueError(f"There is no {what} yet. Turn on Preview, or press Apply.")
         return shown
 
@@ -218,17 +363,10 @@ class EnhanceWidget(LayerWidget):
         runs = [(source, plan, others | no_plots) for source, plan, others in runs]
         exports.copy_as_python(self._viewer, runs)
 
-    def _save_counts(self) -> None:
-        frames = [frame for frame, _ in self._require_shown("histogram")]
-        sources = [frame.request.source for frame in frames]
-        exports.save_counts(self.native, frames[self._chosen(sources)])
-
     def _save_result(self) -> None:
-        """Of several channels, save the one that is chosen as Image."""
-        made = {j.request.source: j.layer for j in self._jobs if not j.request.display_only}
-        if not (made := made or self._results):
+        if not (made := self._last.made(self["layer"].value)):
             raise ValueError("There is no result to save. Press Apply, with a new layer as Output.")
-        save_result(self.native, self._viewer, list(made.values())[self._chosen(list(made))])
+        save_result(self.native, made)
 
     def _load_recipe(self) -> None:
         if recipe := exports.ask_for_recipe(self.native):
@@ -237,60 +375,53 @@ class EnhanceWidget(LayerWidget):
     def _freeze(self) -> None:
         if self.running:
             return
-        request = self._request(None)
-        request.plan.require_one_curve("Save a recipe instead, or choose a global method.")
-        options = self.shared.values()
+        requests = [self._request(source) for source in self._sources()]
+        requests[0].plan.require_one_curve("Save a recipe instead, or choose a global method.")
 
-        def finish(curve: Curve) -> None:
-            previewed, self.preview.value = self.preview.value, False
-            self.show_recipe(Recipe("apply_curve", curve=curve))
-            self.shared.show_values(options)
-            self.preview.value = previewed
+        def finish(curve: Any) -> None:
+            self.focus.forget()
+            self._focused = False
+            self.steps.show_recipe(Recipe("apply_curve", curve=curve))
+            with self._by_us():
+                self.shared.show_values(options)
             self.say("The curve is frozen. Choose another image to apply it to, or save it.")
 
-        self._start(
-            lambda progress: SliceEnhancer().curve(request, progress)[1], finish, [request.source]
-        )
+        options, sources = self.shared.values(), self._sources()
+        self._start(lambda progress: frozen_curve(requests, progress), finish, sources)
 
-    def _reset(self) -> None:
-        for source in self._sources():
-            reset_display(source)
-        self._on_layers()
+    def _recall(self) -> None:
+        """Show the settings that it had last. They hold no window, mask or reference."""
+        kept = memory.recall(self.starts_with or TITLE) if self.remembers else None
+        with suppress(KeyError, TypeError, ValueError):  # there are none, or of another release
+            if self.starts_with in ("", kept["steps"][0][0]):  # type: ignore[index]
+                self.steps.show_values(kept["steps"])  # type: ignore[index]
+                self.shared.show_portable(kept["options"])  # type: ignore[index]
 
-    def _set_run(self, run: Any) -> None:
-        super()._set_run(run)
-        self.apply.enabled = not self.running
+    def _remember(self) -> None:
+        with suppress(ValueError):  # mistyped: the preview or Apply says so
+            steps = [(name, _portable(own)) for name, own in self.steps.values()]
+            if self.remembers and not self._setting and steps[0][0] != "apply_curve":
+                settings = {"steps": steps, "options": self.shared.portable()}
+                memory.remember(self.starts_with or TITLE, settings)
 
-    def say(self, status: str) -> None:
-        """Show `status`, until the slice or the result changes."""
-        self._scrolled.stop()
-        super().say(status)
+    # Events
 
-    def _report(self) -> None:
-        """Say what the current slice shows."""
-        self._scrolled.stop()
-        shown = self._live.shown if self._live else self._jobs
-        sources = [
-            (each if isinstance(each, LayerJob) else each[0]).request.source for each in shown
-        ]
-        if self.running or not shown:
-            return
+    @contextmanager
+    def _by_us(self) -> Iterator[None]:
+        was, self._setting = self._setting, True
         try:
-            one = shown[self._chosen(sources)]
-            frame, layer = (self._frame(one), one.layer) if isinstance(one, LayerJob) else one
-        except (ValueError, OSError) as error:  # from a lazy slice
-            self.say(str(error))
-            return
-        lines = [f"{frame.request.source.name}: " * (len(shown) > 1) + frame.status]
-        if layer in self._viewer.layers and (cover := cover_of(self._viewer, layer)):
-            lines.insert(0, f"{cover.name!r} covers the result. Hide it.")
-        self.say("\n".join(lines))
+            yield
+        finally:
+            self._setting = was
 
     def _windows(self) -> dict[Image, Any]:
         """Each source, with the window that makes a fair "before"."""
-        made_with = {job.request.source: job.request.plan.options.in_range for job in self._jobs}
+        jobs = {} if self._live else self._last.jobs
+        made_with = {source: job.request.plan.options.in_range for source, job in jobs.items()}
         return {
-            source: self.shared.window_of(source) or (None if self._live else made_with.get(source))
+            source: None
+            if self._focused
+            else self.shared.window_of(source) or made_with.get(source)
             for source in self._channels.sources()
             if source in self._viewer.layers
         }
@@ -302,15 +433,9 @@ class EnhanceWidget(LayerWidget):
             self.say("")
             self._scrolled.start()
         if on:
-            self._live = LivePreview(
-                self._viewer,
-                self.native,
-                self._request,
-                self._inputs,
-                self._on_frames,
-                self._end_preview,
-            )
-            self._before.key.take()
+            callbacks = self._request, self._inputs, self._on_frames, self._end_preview
+            self._live = LivePreview(self._viewer, self.native, *callbacks)
+            self._take_keys()
 
     def _inputs(self) -> Inputs:
         names = ("mask_all_slices", "mask_label", "axes", "depth")
@@ -319,57 +444,98 @@ class EnhanceWidget(LayerWidget):
         return Inputs(self._channels.sources(), plotted, self.shared["mask"].value, settings)
 
     def _on_frames(self, why_not: str) -> None:
-        if why_not and not self.running:
-            self.say(why_not)
-        elif not why_not:
+        if not why_not:
             self._report()
+        elif not self.running:
+            self.say(why_not)
 
     def _end_preview(self) -> None:
         self.preview.value = False
 
     def _on_wipe(self, on: bool) -> None:
-        applied = any(job.request.source is self["layer"].value for job in self._jobs)
-        if on and not applied:  # or there would be no "after"
-            self.preview.value = True
+        if on and not (self._focused or self["layer"].value in self._last.jobs):
+            self.preview.value = True  # or there would be no "after"
         if on and (self._viewer.dims.ndisplay == 3 or self._viewer.canvas.grid.enabled):
             self.say("The wipe shows in 2-D display, with the grid off.")
 
+    def _on_focus_tool(self, on: bool) -> None:
+        if on:
+            self.say(CT_HINT if self.is_ct() else HINT)
+        elif self.status in (HINT, CT_HINT):
+            self.say("")
+            self._scrolled.start()
+
+    def _on_window(self) -> None:
+        """Show a chosen window at once. A preview shows it by itself."""
+        if self._setting or self.shared.filling or self._live or self["layer"].value is None:
+            return
+        window, focus = self.shared.chosen_window(), self.focus.focus
+        if window != (focus.ends if focus and not focus.rest else None):
+            self.focus.show_window(window)
+            if self._focused and self.focus.focus:
+                self.take_focus(self.focus.focus)
+            self._on_layers()
+
     def _on_setting(self) -> None:
-        method = self.steps.own[0].parameters.method
-        has_window = self._on_ct and self.shared.window_of(self["layer"].value, method)
+        layer, method = self["layer"].value, self.steps.own[0].parameters.method
+        has_window = self._on_ct and self.shared.window_of(layer, method)
         self.steps.lead_with_auto_contrast(self._on_ct and not has_window)
         self.shared.follow_method(self.steps[0].parameters.method)
-        self.reset.visible = any(map(shows_curve, self._channels.sources()))
         self.shared.offer_pooling(self.output.value != DISPLAY)  # a colormap serves all slices
-        self._before.key.take()
+        self.reset.enabled = any(map(shows_curve, self._channels.sources()))
+        self._take_keys()
         self._before.refresh()
         self._compiler.update()
+        self._remember()
         if self._live is not None:
             self._live.update()
             self._live.bring_forward()
+
+    def _take_keys(self) -> None:
+        if self.views.in_front:
+            self._before.key.take()
+            self.focus.key.take()
 
     def _on_steps(self) -> None:
         steps = filter(None, (self.steps.lead, *self.steps.own))
         own = (part for step in steps for part in (step.heading, step.parameters))
         align_labels(self, self.shared, *own)
+        self.steps.suggest_reference(first_time_point(self._viewer, self["layer"].value))
         self._on_setting()
 
     def _follow_layer(self) -> None:
-        super()._follow_layer()
-        self._on_ct = False
-        if self.steps.lead and (layer := self["layer"].value) is not None:
+        with self._by_us():
+            super()._follow_layer()
+        layer = self["layer"].value
+        self._on_ct = bool(self.steps.lead) and layer is not None and self.is_ct()
+        if self._on_ct:
             self._to_layer.add(layer.events, "contrast_limits", self._on_setting)
-            with suppress(ValueError, TypeError, OSError):  # the preview or Apply says so
-                self._on_ct = Request(self._viewer, layer, self.method.value, {}).is_ct
+        self.steps.suggest_reference(first_time_point(self._viewer, layer))
+        self._follow_focus()
+        self.views.refresh()
+
+    def _follow_focus(self) -> None:
+        """A focus belongs to its image. Its curve or window is not carried to another."""
+        undo = self.focus.follow(self["layer"].value)
+        if undo and self.method.value == "apply_curve":
+            for restore in undo:
+                restore()
+        if undo:
+            self._focused = False
+            self.say("")
 
     def _on_started(self) -> None:
+        viewer, self.views.in_front = self._viewer, True
         super()._on_started()
-        self._to_viewer.add(self._viewer.dims.events, "point order", self._on_scroll)
-        self._to_viewer.add(self._viewer.layers.selection.events, "changed", self._on_selection)
+        self._to_viewer.add(viewer.dims.events, "point order", self._on_scroll)
+        self._to_viewer.add(viewer.dims.events, "order ndisplay", self.views.refresh)
+        self._to_viewer.add(viewer.scene.camera.events, "orientation", self.views.refresh)
+        self._to_viewer.add(viewer.layers.selection.events, "changed", self._on_selection)
         self._channels.follow()
+        self._take_keys()
 
     def _on_scroll(self) -> None:
-        if self._live is None and self._jobs:
+        if self._live is None and self._last.jobs:
             self._scrolled.start()
 
     def _on_selection(self) -> None:
@@ -379,41 +545,68 @@ class EnhanceWidget(LayerWidget):
         super()._on_layer_chosen()
         self._channels.refresh()
         self._on_setting()
-        for job in self._jobs:
-            if job.request.source is self["layer"].value and self._live is None:
-                put_in_front(self._viewer, job.layer)
-                self._scrolled.start()
+        if self["layer"].value in self._last.jobs and self._live is None:
+            self._last.choose(self["layer"].value)
+            self._scrolled.start()
 
     def _on_layers(self) -> None:
-        super()._on_layers()
-        layers = self._viewer.layers
+        with self._by_us():
+            super()._on_layers()
         for step in self.steps:
             step.reset_choices()
-        self._results = {k: v for k, v in self._results.items() if k in layers and v in layers}
-        jobs, self._jobs = (
-            self._jobs,
-            [
-                job
-                for job in self._jobs
-                if job.layer in layers and (shows_curve(job.layer) or not job.request.display_only)
-            ],
-        )
-        if jobs != self._jobs and not (self.running or self._live):
+        self._follow_focus()
+        if self._last.drop_removed() and not (self.running or self._live):
             self.say("")
             self._scrolled.start()
-        self.reset.visible = any(map(shows_curve, self._channels.sources()))
+        self.reset.enabled = any(map(shows_curve, self._channels.sources()))
 
     def _on_tab(self, in_front: bool) -> None:
-        if in_front:
-            self._before.key.take()
-            if self._live is not None:
-                self._live.bring_forward()
-        elif self.wipe.value:
+        self.views.in_front = in_front
+        self.views.refresh()
+        self._take_keys()
+        if not in_front:
             self.wipe.value = False
+            self.focus.stop()
+        elif self._live is not None:
+            self._live.bring_forward()
 
     def _on_close(self) -> None:
+        self.views.in_front = False
+        self.views.remove_letters()
+        self.focus.stop()
+        self.focus.forget()
         self._before.stop()
+        for key in (self.focus.key, self._before.key):
+            key.release()
         self._end_preview()
         self._scrolled.stop()
-        self._jobs, self._results = [], {}
+        self._last, self._focused = LastRun(self._viewer), False
         super()._on_close()
+
+
+def _compute(jobs: list[LayerJob], progress: Progress) -> None:
+    for job in jobs:
+        job.compute(progress)
+        # Here, so that whatever the status needs is compiled off the GUI thread.
+        job.frame(job.request.index, job.request.plane, progress)
+
+
+def _settings_for(focus: Focus) -> dict[str, Any]:
+    """Those with which `apply_curve` gives its greys."""
+    if focus.rest:
+        return {"curve": focus.curve(), "in_range": None}
+    return {"curve": None, "in_range": focus.ends}
+
+
+def _names_layer(name: str, value: Any) -> bool:
+    return name == "layer" and isinstance(value, str)
+
+
+def _portable(parameters: dict[str, Any]) -> dict[str, Any]:
+    """Those that suit any image."""
+    return {k: v for k, v in parameters.items() if k != "reference" or isinstance(v, str)}
+
+
+def frozen_curve(requests: list[Request], progress: Progress) -> Any:
+    """The curve of the first request's slice."""
+    return SliceEnhancer().curve(requests[0], progress)[1]

@@ -13,7 +13,7 @@ from ..._system.arrays import load, unmasked
 from ..layers.display import Look, own_look
 from ..layers.family import family_of, is_opaque
 from ..layers.geometry import current_index, displayed_plane, levels_of, to_world
-from ..plots.panels import View, is_input
+from ..plots.panels import is_input
 
 _SHADES = 1024
 
@@ -41,20 +41,6 @@ class Grid(NamedTuple):
         for axis, own in zip(self.plane, (self.rows, self.columns), strict=True):
             matrix[axis, [axis, -1]] = own.step, own.start + (own.step - 1) / 2
         return matrix
-
-
-def upright(viewer: ViewerModel, layer: Image, pixels: NDArray[Any]) -> NDArray[Any]:
-    """Pixels of the layer's displayed plane, turned and flipped as they are on the screen."""
-    view, axes = View.of(viewer), shown_axes(viewer, layer)
-    signs = np.diag(to_world(layer, None))[list(axes)] < 0
-    down, across = np.where(signs != [view.upward, view.leftward], -1, 1)
-    return (pixels.swapaxes(0, 1) if axes[0] > axes[1] else pixels)[::down, ::across]
-
-
-def shown_axes(viewer: ViewerModel, layer: Image) -> tuple[int, ...]:
-    """The layer's axes that run down and across the screen."""
-    down, across = viewer.dims.order[-2:]
-    return displayed_plane(viewer, layer)[:: -1 if down > across else 1]
 
 
 def pixel_size(layer: Image, axis: int) -> float:

@@ -14,11 +14,12 @@ from numpy.typing import NDArray
 from PIL import Image as Picture
 
 from ..layers.camera import part_in_view, span_in_view
+from ..layers.directions import on_screen
 from ..layers.family import family_of, selection_kept
 from ..layers.geometry import current_index, levels_of, to_world
 from ..layers.removal import remove_layers
 from ..plots.panels import PREVIEW, View
-from .pictures import Grid, original_looks, render, scene, shown_axes
+from .pictures import Grid, original_looks, render, scene
 
 _LINE, _REACH = 2, 10  # screen pixels: the line's width, and how near a drag must start
 
@@ -41,7 +42,7 @@ class Wipe:
     def show(self, windows: Mapping[Image, Any], share: float) -> None:
         """Show each source in its window, over `share` of the view from the left."""
         viewer, source = self._viewer, next(iter(windows))
-        part, axes = part_in_view(viewer, source), shown_axes(viewer, source)
+        part, axes = part_in_view(viewer, source), on_screen(viewer, source).axes
         shown = [axis - viewer.dims.ndim + source.ndim for axis in viewer.dims.displayed]
         if not all(part) or shown != list(axes) or viewer.canvas.grid.enabled:
             self.remove()
@@ -100,7 +101,7 @@ class Wipe:
         """The source's index across the screen at a point, and a pixel's width on the screen."""
         assert self._grid is not None
         viewer, source = self._viewer, self._grid.layer
-        axes = [*shown_axes(viewer, source), -1]
+        axes = [*on_screen(viewer, source).axes, -1]
         matrix = to_world(source, viewer.dims.units)[np.ix_(axes, axes)]
         point = [*(position[axis] for axis in viewer.dims.displayed[-2:]), 1]
         size = np.linalg.norm(matrix[:2, 1]) * viewer.scene.camera.zoom
