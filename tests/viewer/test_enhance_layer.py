@@ -108,7 +108,7 @@ def test_real_images(model, method, name):
     result, *plots = heq.enhance_layer(model, model.add_image(image), method, axes=None)
     assert_array_equal(result.data, method(image), strict=True)
     for plot in plots:
-        assert plot.extent.world[0, -1] > result.extent.world[1, -1]
+        assert (plot.extent.world[0, -2:] > result.extent.world[1, -2:]).any()  # beside or below
 
 
 @pytest.mark.parametrize(
@@ -143,7 +143,7 @@ def test_a_composite_stays_a_composite(model):
     added = heq.enhance_layer(model, ["c", "a", channels[1]], "equalize")
     assert [layer.name for layer in added[:4]] == [
         *(f"{n} equalize" for n in "cab"),
-        "c equalize before",
+        "c equalize histogram before",
     ]
     assert [layer.visible for layer in added[3:]] == [True] * 3 + [False] * 6
     shown = [layer for layer in model.layers if layer.visible][:-3]

@@ -120,7 +120,7 @@ def test_the_save_dialog_and_a_painted_mask(viewer, qtbot, tmp_path, monkeypatch
     for answer in (None, QMessageBox.StandardButton.Yes):
         monkeypatch.setattr(QMessageBox, "question", lambda *_, answer=answer: answer)
         notices.clear()
-        save_result(viewer.window._qt_window, viewer, result)
+        save_result(viewer.window._qt_window, [result])
         qtbot.waitUntil(lambda: bool(notices), timeout=60_000)
         assert notices == [f"Saved {tmp_path / 'out'}"]
     assert_array_equal(by_itk(tmp_path / "out")[0], result.data)

@@ -52,7 +52,7 @@ def test_the_bars_are_where_the_counts_are(model):
     before = heq.enhance_layer(model, model.add_image(image), "equalize")[1]
     heights = (before.data[40:, :, :3] == (0x9F, 0xB0, 0xC3)).all(axis=-1).sum(axis=0)
     bars = np.flatnonzero(heights > 10)
-    assert np.ptp(bars) > 0.7 * len(heights)
+    assert np.ptp(bars) > 0.85 * (len(heights) - 92)  # the axes take 92 pixels
     assert heights[bars[0]] / heights[bars[-1]] == pytest.approx(3, rel=0.05)
 
 
@@ -181,7 +181,7 @@ def test_transposing_and_flipping_keep_the_text_upright(any_viewer):
     upright = plots[0].data
     any_viewer.dims.transpose()
     assert_array_equal(plots[0].data, upright.swapaxes(0, 1))
-    assert plots[0].extent.world[0, 0] > source.extent.world[1, 1]
+    assert (plots[0].extent.world[0] > source.extent.world[1, 1:]).any()
     assert_apart([source, *plots])
     any_viewer.dims.transpose()
     any_viewer.scene.camera.orientation2d = ("up", "left")

@@ -66,7 +66,7 @@ def test_the_preview_follows_parameters_and_the_slider_and_apply_repeats_it(view
     last = shown(viewer)
     expected = heq.clahe(source.data[3], clip_limit=widget.clip_limit.value, in_range=(-1350, 150))
     assert_array_equal(last, expected)
-    counts = viewer.layers["ct preview after"].metadata["heq_plot"]
+    counts = viewer.layers["ct preview histogram after"].metadata["heq_plot"]
     inside = (source.data[3] >= -1350) & (source.data[3] <= 150)
     assert counts["counts"] == np.histogram(expected[inside], counts["edges"])[0].tolist()
     apply(qtbot, widget)
@@ -149,7 +149,7 @@ def test_the_preview_follows_a_roll_and_rests_in_3d(viewer, qtbot):
     viewer.dims.set_point(1, 0.7 * 20)
     settle(qtbot, widget)
     assert_array_equal(viewer.layers["ct preview"].data[:, 20], heq.equalize(source.data[:, 20]))
-    assert viewer.layers["ct preview before"].visible
+    assert viewer.layers["ct preview histogram before"].visible
     for ndisplay, layers in ((3, 1), (2, 5)):
         viewer.dims.ndisplay = ndisplay
         settle(qtbot, widget)

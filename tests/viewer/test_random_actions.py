@@ -7,7 +7,7 @@ import pytest
 from images import add_ct, small_ct
 from numpy.testing import assert_array_equal
 from qtpy.QtWidgets import QWidget
-from widgets import listeners, workers
+from widgets import click, listeners, workers
 
 import napari_heq as heq
 from napari_heq._napari import widgets as method_widgets
@@ -81,7 +81,7 @@ class Session:
 
     def press(self):
         widget = self._widget()
-        self._one([widget.before, widget.reset, widget.copy, widget.cancel]).native.click()
+        click(self._qtbot, self._one([widget.before, widget.reset, widget.copy, widget.cancel]))
 
     def scroll(self):
         dims = self._viewer.dims

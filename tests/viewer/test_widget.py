@@ -37,7 +37,7 @@ def click_and_check(viewer, qtbot, method, source):
     assert_array_equal(result.data, recipe.apply(ct), strict=True)
     assert not result.data[ct == -3024].any()
     assert_allclose(result.extent.world, source.extent.world)
-    assert [plot.extent.world[0, -1] > source.extent.world[1, -1] for plot in plots] == [True] * 3
+    assert [(plot.extent.world[0] > source.extent.world[1, -2:]).any() for plot in plots] == [True] * 3
     assert f"Padding -3024 ({(ct == -3024).mean():.1%})" in widget.status
     assert widget.layer.choices == (source, result)
     for name in find_method(method).parameters:
@@ -184,7 +184,7 @@ def test_strays_are_in_the_status_and_give_no_warning(viewer, qtbot, rng):
     viewer.add_image(image)
     widget = dock(viewer, "clahe")
     apply(qtbot, widget)
-    assert widget.status.startswith("No padding. 1 stray pixel far outside 100 to 299")
+    assert widget.status.startswith("1 stray pixel far outside 100 to 299")
 
 
 @pytest.mark.parametrize(

@@ -169,7 +169,8 @@ def test_the_status_and_the_counts_are_the_shown_slices(
     model.layers[0].scale = (-2.5, 0.7, 0.7)
     model.dims.set_current_step(0, 0)
     apply(qtbot, widget)
-    assert widget.status.startswith("Slice 3 (the slider counts from the other end). ")
+    assert widget.status.startswith("Slice 0. ")  # as the slider reads, and not the index
+    assert f"Entropy {heq.measure(ct[3])['entropy']:.2f} " in widget.status
     model.layers.remove("ct equalize")
     assert widget.status == ""
 
@@ -342,7 +343,7 @@ def test_renaming_a_layer_keeps_it_chosen(model, widget):
 def test_the_line_can_be_dragged_and_elsewhere_a_drag_pans(model, qtbot, widget):
     def press(x):
         event = SimpleNamespace(type="mouse_press", position=(2.5, 16, x))
-        drag = model.mouse_drag_callbacks[-1](model, event)
+        drag = model.mouse_drag_callbacks[0](model, event)
         next(drag, None)
         return event, drag
 

@@ -13,7 +13,7 @@ from . import formats
 from .formats import input_name
 from .grids import laid_on
 from .scan import Scan
-from .segments import Segmentation
+from .segments import Segmentation, numbers_of
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,9 @@ class MaskFile:
     def shared(self) -> Scan | Segmentation:
         """The file that serves every input. It is read once."""
         with _naming(Path(self.pattern)):
-            return read_mask(Path(self.pattern))
+            mask = read_mask(Path(self.pattern))
+            _check_label(mask, self.label)  # at once, and not for each input
+        return mask
 
     def on(self, scan: Scan, source: Path | None = None) -> Any:
         """The mask as an array that fits `scan`, which was read from `source`."""
@@ -63,17 +65,25 @@ def read_mask(path: Path) -> Scan | Segmentation:
 
 def mask_on(mask: Scan | Segmentation, scan: Scan, label: int | str | None) -> Any:
     """What has this `label`, or any, as an array of booleans that fits `scan`."""
+    _check_label(mask, label)
     if isinstance(mask, Segmentation):
         return laid_on(mask.mask_on(scan, label), scan)
-    if isinstance(label, str):
-        raise ValueError(f"Its labels have no names, so none is {label!r}. Give a label's number.")
-    if label is not None and mask.colour:
-        raise ValueError("It has colours, not labels. Leave out mask_label.")
     inside = mask.data != 0 if label is None else mask.data == label
-    if label is not None and not inside.any():
-        raise ValueError(f"It has no label {label}. Choose one that it has.")
     inside = inside[..., :3].any(axis=-1) if mask.colour else inside
     return laid_on(replace(mask, data=inside, colour=False), scan)
+
+
+def _check_label(mask: Scan | Segmentation, label: int | str | None) -> None:
+    if label is None:
+        return
+    if isinstance(mask, Segmentation):
+        numbers_of(label, mask.names())
+    elif isinstance(label, str):
+        raise ValueError(f"Its labels have no names, so none is {label!r}. Give a label's number.")
+    elif mask.colour:
+        raise ValueError("It has colours, not labels. Leave out mask_label.")
+    elif not (mask.data == label).any():
+        raise ValueError(f"It has no label {label}. Choose one that it has.")
 
 
 def checked_label(label: Any) -> int | str | None:

@@ -127,7 +127,7 @@ def _charts(plots: Sequence[Any], frames: Sequence[Frame]) -> None:
                 plot.plot(_middles(edges)[counts > 0], counts[counts > 0], color=colour, lw=1)
             else:
                 plot.stairs(counts, edges, fill=True, color=colour)
-            if needs_log_scale(summary):
+            if needs_log_scale(summary.before.counts, summary.after.counts):
                 plot.set_yscale("log")
                 plot.yaxis.set_major_formatter("{x:,.0f}")  # the default writes math
                 plot.yaxis.set_minor_formatter(NullFormatter())

@@ -60,8 +60,10 @@ def reset_display(layer: Image) -> None:
             "viewer.layers['CT']."
         )
     if layer in _changes:
-        colormap, change = own_look(layer).colormap, _changes.pop(layer)
-        _set_look(layer, change.own._replace(colormap=colormap), change.own_range)
+        now, change = own_look(layer), _changes.pop(layer)
+        # Limits that the user has set since were for our colormap, unless we only set a window.
+        look = now if change.shades.is_window else change.own._replace(colormap=now.colormap)
+        _set_look(layer, look, change.own_range)
         change.on_reset()
 
 
@@ -89,6 +91,11 @@ class Shades(NamedTuple):
     values: NDArray[np.float64]
     greys: NDArray[np.float64]
     error: float  # the most that they are off the curve, from 0 to 1
+
+    @property
+    def is_window(self) -> bool:
+        """Whether they are a straight line, which contrast limits show by themselves."""
+        return self.values.size == 2
 
     @classmethod
     def of(cls, curve: Curve, padding: Collection[Any], *, windowed: bool) -> "Shades":
@@ -119,9 +126,10 @@ def show_shades(layer: Image, shades: Shades, on_reset: Callable[[], None]) -> N
         earlier.on_reset()
     own_range = earlier.own_range if earlier else tuple(layer.contrast_limits_range)
     limits = float(shades.values[0]), float(shades.values[-1])
-    is_window = shades.values.size == 2
-    look = own._replace(limits=limits) if is_window else Look(_colormap(own, shades), limits, 1.0)
-    _set_look(layer, look, own_range)
+    if shades.is_window:
+        _set_look(layer, own._replace(limits=limits), own_range)
+    else:
+        _set_look(layer, Look(_colormap(own, shades), limits, 1.0), own_range)
     _changes[layer] = _Change(own, own_range, Look.of(layer), shades, on_reset)
     layer.events.contrast_limits()  # only now does `own_look` tell listeners the truth
 

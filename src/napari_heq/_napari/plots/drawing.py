@@ -50,10 +50,9 @@ class Palette(NamedTuple):
         return cls(paper, grid, ink, "#66788c", "#0a6cc2", "#b85c00")
 
 
-def needs_log_scale(summary: SliceSummary) -> bool:
-    """Whether a peak would hide the other bins, in either histogram. They share their scale."""
-    both = summary.before.counts, summary.after.counts
-    return any(counts.max() > _PEAK * np.median(counts[counts > 0]) for counts in both)
+def needs_log_scale(*histograms: NDArray[np.int64]) -> bool:
+    """Whether a peak would hide the other bins, in any of the histograms that share a scale."""
+    return any(counts.max() > _PEAK * np.median(counts[counts > 0]) for counts in histograms)
 
 
 def draw_histogram(

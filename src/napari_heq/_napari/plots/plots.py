@@ -84,7 +84,7 @@ class PlotGroup(PanelGroup):
 
     def _is_log(self, summary: SliceSummary) -> bool:
         if self._log is None:
-            self._log = drawing.needs_log_scale(summary)
+            self._log = drawing.needs_log_scale(summary.before.counts, summary.after.counts)
         return self._log
 
     def _picture(

@@ -358,9 +358,11 @@ class EnhanceWidget(LayerWidget):
         return shown
 
     def _copy(self) -> None:
-        no_plots = {} if self.plots.value else {"plots": False}
-        runs = [(source, *self._arguments(source)) for source in self._sources()]
-        runs = [(source, plan, others | no_plots) for source, plan, others in runs]
+        runs = []
+        for source in self._sources():
+            plan, others = self._arguments(source)
+            has_plots = self.plots.value and source is self["layer"].value
+            runs.append((source, plan, others | ({} if has_plots else {"plots": False})))
         exports.copy_as_python(self._viewer, runs)
 
     def _save_result(self) -> None:
