@@ -61,6 +61,9 @@ contributions:
     - id: napari-heq.match_histogram
       title: Histogram matching
       python_name: napari_heq._napari.widgets:match_histogram
+    - id: napari-heq.standardize
+      title: Standardize (Nyul)
+      python_name: napari_heq._napari.widgets:standardize
     - id: napari-heq.apply_curve
       title: Apply a curve
       python_name: napari_heq._napari.widgets:apply_curve
@@ -81,11 +84,14 @@ contributions:
       title: Read DICOM
       python_name: napari_heq._napari.files.reader:reader_for
     - id: napari-heq.read_volume
-      title: Read NIfTI or NRRD
+      title: Read NIfTI, NRRD or TIFF
       python_name: napari_heq._napari.files.reader:reader_for
     - id: napari-heq.write_image
       title: Write an image with its geometry
       python_name: napari_heq._napari.files.writer:write_image
+    - id: napari-heq.write_composite
+      title: Write image layers as the channels of one file
+      python_name: napari_heq._napari.files.writer:write_composite
     - id: napari-heq.write_labels
       title: Write labels with their geometry
       python_name: napari_heq._napari.files.writer:write_labels
@@ -133,6 +139,8 @@ contributions:
       display_name: Local statistics
     - command: napari-heq.match_histogram
       display_name: Histogram matching
+    - command: napari-heq.standardize
+      display_name: Standardize (Nyul)
     - command: napari-heq.apply_curve
       display_name: Apply a curve
     # end
@@ -144,7 +152,7 @@ contributions:
       filename_patterns: ["*.dcm", "dicomdir", "[@-^][@-^][@-^][@-^][@-^][@-^][@-^][@-^]"]
       accepts_directories: false
     - command: napari-heq.read_volume
-      filename_patterns: ["*.nii.gz", "*.nii", "*.nrrd", "*.nhdr"]
+      filename_patterns: ["*.nii.gz", "*.nii", "*.nrrd", "*.nhdr", "*.tif", "*.tiff"]
       accepts_directories: false
   # These follow the table in _io/formats.py, and a test keeps them in step.
   writers:
@@ -154,6 +162,10 @@ contributions:
       filename_extensions:
         [.tif, .tiff, .ome.tif, .ome.tiff, .ome.btf, .ome.tf8, .ome.tf2, .ome.zarr, .zarr, .nii.gz,
          .nii, .nrrd, .dcm, .npy]
+    - command: napari-heq.write_composite
+      display_name: channels of one file
+      layer_types: ["image{2,1000}"]
+      filename_extensions: [.ome.tif, .ome.tiff, .tif, .tiff, .ome.zarr]
     - command: napari-heq.write_labels
       display_name: labels with geometry
       layer_types: [labels]
@@ -197,6 +209,7 @@ contributions:
       - command: napari-heq.multipeak_generalized
       - command: napari-heq.local_statistics
       - command: napari-heq.match_histogram
+      - command: napari-heq.standardize
       - command: napari-heq.apply_curve
       # end
       - command: napari-heq.compare

@@ -9,7 +9,8 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ._curve.curve import Curve, points_of
+from ._curve.channels import ChannelCurves, as_plain
+from ._curve.curve import Curve
 from ._engine import enhance
 from ._methods import find_method
 from ._spec.options import ALL, Options
@@ -18,11 +19,13 @@ from ._spec.plan import Plan, Step
 from ._spec.typed import parse_value, tidied
 from ._system.files import write_whole
 
-_FORMAT = 2
+_FORMAT = 3
 _LARGEST_FILE = 1 << 26  # a curve may have 65,536 points and more
 _STEP_FIELDS: dict[str, type] = {"method": str, "parameters": dict}
-# Format 2 only adds to format 1, so a script that reads the record of a result goes on working.
-_FIELDS = {1: _STEP_FIELDS | {"needs": list}, 2: _STEP_FIELDS | {"then": list, "needs": list}}
+# Each format only adds to the last, so a script that reads the record of a result goes on working.
+# Format 2 added further steps, and 3 a curve for each channel and the axes "volume".
+_FIELDS = {1: _STEP_FIELDS | {"needs": list}}
+_FIELDS[2] = _FIELDS[3] = _STEP_FIELDS | {"then": list, "needs": list}
 
 
 class Recipe:
@@ -36,6 +39,12 @@ class Recipe:
         The method's parameters and shared options. Those left out are stored at their
         defaults. A `mask` or a `reference` array is not stored: the recipe records that it
         needs one. It does store `mask="subject"`.
+
+    Examples
+    --------
+    >>> recipe = heq.Recipe("auto_contrast").then("clahe", clip_limit=1.5)
+    >>> enhanced = recipe(ct)
+    >>> recipe.save("detail.json")
     """
 
     def __init__(self, method: str | Callable[..., Any], **parameters: Any) -> None:
@@ -74,6 +83,12 @@ class Recipe:
         """Enhance `image`. With one step, that is what the method's function does."""
         plan = self._plan if reference is None else self._plan.changed({"reference": reference})
         return enhance(plan, image, mask, reference)
+
+    def __call__(
+        self, image: ArrayLike, mask: ArrayLike | None = None, reference: ArrayLike | None = None
+    ) -> Any:
+        """The same as `apply`, so that a recipe serves wherever a function is wanted."""
+        return self.apply(image, mask, reference)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the recipe as JSON. The file appears, or is replaced, whole or not at all."""
@@ -158,8 +173,8 @@ def as_data(plan: Plan) -> dict[str, Any]:
     def plain(value: Any) -> Any:
         if isinstance(value, dict):
             return {str(key): plain(item) for key, item in value.items()}
-        if isinstance(value, Curve):
-            return points_of(value)
+        if isinstance(value, Curve | ChannelCurves):
+            return as_plain(value)
         return list(value) if isinstance(value, tuple) else value
 
     first, *later = (
@@ -187,7 +202,7 @@ def from_data(data: Any) -> Plan:
             f"It has format {number}, and this version reads up to {_FORMAT}. Update napari-heq."
         )
     if number not in _FIELDS:
-        raise ValueError('It has no format number, such as "format": 2. Choose a saved recipe.')
+        raise ValueError('It has no format number, such as "format": 3. Choose a saved recipe.')
     lists: dict[str, Any] = {name: [] for name in _FIELDS[int(number)] if name not in _STEP_FIELDS}
     data = lists | {name: value for name, value in data.items() if name != "format"}
     _check_fields(data, _FIELDS[int(number)], f"Besides its number, format {number:g}")

@@ -37,7 +37,9 @@ def click_and_check(viewer, qtbot, method, source):
     assert_array_equal(result.data, recipe.apply(ct), strict=True)
     assert not result.data[ct == -3024].any()
     assert_allclose(result.extent.world, source.extent.world)
-    assert [(plot.extent.world[0] > source.extent.world[1, -2:]).any() for plot in plots] == [True] * 3
+    assert [(plot.extent.world[0] > source.extent.world[1, -2:]).any() for plot in plots] == [
+        True
+    ] * 3
     assert f"Padding -3024 ({(ct == -3024).mean():.1%})" in widget.status
     assert widget.layer.choices == (source, result)
     for name in find_method(method).parameters:

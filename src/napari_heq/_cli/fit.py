@@ -8,8 +8,9 @@ from typing import Any
 
 from tqdm import tqdm
 
-from .._curve.curve import Curve, as_file
-from .._fitting import File, fit_curve
+from .._curve.channels import ChannelCurves, in_words
+from .._curve.curve import as_file
+from .._fitting import File, Fitted, fit_curve
 from .._io.guard import Guard
 from .._recipe import as_json, plan_of
 from .._spec.plan import Plan
@@ -50,8 +51,13 @@ def fit(args: argparse.Namespace) -> None:
     content = as_json(_applying(curve, plan)) if is_recipe else as_file(curve, target)
     target.parent.mkdir(parents=True, exist_ok=True)
     write_whole(target, content, overwrite=args.overwrite)
-    low, high = curve.inputs[[0, -1]]
-    print(f"A curve of {curve.inputs.size:,} points, from {low:g} to {high:g}, written to {target}")
+    if isinstance(curve, ChannelCurves):
+        what = f"A curve for each of {in_words(curve.names)}"
+    else:
+        what = "A curve of {:,} points, from {:g} to {:g}".format(
+            curve.inputs.size, *curve.inputs[[0, -1]]
+        )
+    print(f"{'A standard scale' if plan.name == 'standardize' else what}, written to {target}")
 
 
 class _Shown(Progress):
@@ -65,8 +71,10 @@ class _Shown(Progress):
         self._bar.update(pixels)
 
 
-def _applying(curve: Curve, fitted: Plan) -> Plan:
+def _applying(curve: Fitted, fitted: Plan) -> Plan:
     """The plan that applies `curve`. The window is in the curve now, and pooling is over."""
+    if fitted.name == "standardize":  # which needs its window and its mask for each scan
+        return fitted.changed({"scale": curve, "outside": "apply"})
     axes = fitted.options.listed_axes and fitted.options.listed_axes[-2:]
     options = replace(fitted.options, axes=axes, in_range=None, outside="keep")
     return replace(plan_of("apply_curve", {"curve": curve}), options=options)

@@ -53,7 +53,7 @@ def read_settings(args: argparse.Namespace) -> Settings:
         if key == "mask_label":
             label = checked_label(value)
             continue
-        if path and key == "curve":
+        if path and key in ("curve", "scale"):
             value, files = Curve.load(path), [*files, path]
         elif path:
             value = reference = _read_reference(path)
@@ -97,7 +97,7 @@ def _setting(pair: str) -> tuple[str, Any, Path | None]:
     key = key.replace("-", "_")
     value = text if key == "mask" else parse_value(text)
     is_file = isinstance(value, str) and (
-        (key == "reference" and os.path.exists(text)) or (key == "curve" and "." in text)
+        (key == "reference" and os.path.exists(text)) or (key in ("curve", "scale") and "." in text)
     )
     return key, value, Path(text) if is_file else None
 

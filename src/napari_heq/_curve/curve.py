@@ -132,8 +132,13 @@ def from_points(points: Any) -> Curve | None:
     return Curve(*pairs.T) if pairs.ndim == 2 and pairs.shape[1] == 2 else None
 
 
-def as_file(curve: Curve, path: Path) -> bytes:
+def as_file(curve: Curve | tuple[Curve, ...], path: Path) -> bytes:
     """What a file of this name holds of `curve`."""
+    if isinstance(curve, tuple):
+        raise ValueError(
+            f"There are {len(curve)} curves, one for each channel, and {path.name} can hold one. "
+            "Save them as a recipe, in .json."
+        )
     if path.suffix.lower() == ".csv":
         return as_csv(points_of(curve))
     if path.suffix.lower() == ".lut":  # 256 reds, then as many greens and blues

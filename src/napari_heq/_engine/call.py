@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from .._curve.channels import ChannelCurves, Names, are_alike, in_words
 from .._kernels.casting import KERNEL_TYPES
-from .._spec.plan import Plan
-from .._system.arrays import as_array, axis_names, is_lazy, is_masked
+from .._spec.plan import Plan, Step
+from .._system.arrays import as_array, axis_names, channel_coordinates, is_lazy, is_masked
 from .._system.memo import Memo
 from .._system.memory import require_memory
 from .findings import Findings
@@ -38,11 +39,15 @@ class Call:
         names: Sequence[Any] = (),
         padding_tag: tuple[float, float] | None = None,
         rgb: bool = False,
+        channel_names: Sequence[str | None] = (),
+        channel: int | None = None,
         memo: Memo | None = None,
         fitted_on: "Call | None" = None,
         in_slabs: bool = False,
     ) -> None:
         """A layer or a file may know its axes' `names`, its padding, and that it is `rgb`.
+
+        It may know its `channel_names`, or which `channel` of the plan's curves all of it is.
 
         Calls on one array may share a `memo`. A pyramid's level takes its mappings from the call
         that it is `fitted_on`. A lazy result has the array's chunks, or else comes `in_slabs`,
@@ -54,10 +59,16 @@ class Call:
                 raise TypeError(f"mask cannot be {mask!r}. Give an array, or 'subject'.")
         elif mask is not None:
             plan = replace(plan, subject=False)
+        elif plan.steps[0].method.on_subject:
+            plan = replace(plan, subject=True)
         mask = None if plan.subject else mask
         self.plan, self.array = plan, as_array(image, "image")
         self.fitted_on, self.in_slabs = fitted_on, in_slabs
+        if mask is not None and _gives_standard_greys(plan):
+            # Within the input's units they would not be standard. A type asks for the usual range.
+            plan = self.plan = plan.changed({"dtype": np.dtype(self.array.dtype).name})
         names = names or axis_names(image)
+        self.channel, self._channel_names = channel, channel_names or channel_coordinates(image)
         layout = Layout.of(self.array, plan.options, "image", names, padding_tag, rgb)
         if plan.options.pools_all and not any(step.method.is_global for step in plan.steps):
             layout = replace(layout, axes=layout.axes[-2:])  # there is nothing to pool
@@ -76,6 +87,8 @@ class Call:
         rows = sum(step.reach for step in plan.steps)
         reach = rows if rows or not plan.is_global else None
         self.stack = Stack(layout, self.array, self.mask, reach=reach, memo=memo)
+        for curves in plan.channel_curves if channel is None else ():
+            self._check_channels(curves)
         #: By the number of the step that has one.
         self.references = {
             number: Reference(
@@ -87,6 +100,39 @@ class Call:
         #: Of each run of images that has been enhanced in memory, by its first image's index.
         self.found: dict[Index, Findings] = {}
         self.memo = Memo()
+
+    @property
+    def channels(self) -> Names:
+        """The name of each channel that is enhanced by itself. RGB counts as one."""
+        if not (places := self.layout.channel_places):
+            return (None,)
+        count = self.stack.shape[places[0]]
+        return tuple(self._channel_names) if len(self._channel_names) == count else (None,) * count
+
+    def parameters_for(self, step: Step, image: Stack) -> dict[str, Any]:
+        """Those of `step` for one of its images."""
+        if not self.plan.channel_curves:
+            return step.parameters
+        channel = image.channel(image.corner)[0] if self.channel is None else self.channel
+        if channel >= len(self.plan.channel_curves[0]):
+            raise ValueError("The fourth channel is no alpha, and has no curve. Give four curves.")
+        return step.in_channel(channel)
+
+    def _check_channels(self, curves: ChannelCurves) -> None:
+        layout, own = self.layout, self.channels
+        may_have_alpha = len(curves) == 3 and layout.may_be_alpha((3,))
+        if not are_alike(curves.names, own[:3] if may_have_alpha else own):
+            remedy = "Fit them on images with the same channels, in the same order."
+            if len(own) == 1:
+                remedy = "If it has channels, give channel_axis and color='channels'."
+            raise ValueError(
+                f"The curves are for {in_words(curves.names)}, but the image has {in_words(own)}. "
+                f"{remedy}"
+            )
+        if layout.channel_places[0] >= len(layout.loops):
+            raise ValueError(
+                "Each channel has its own curve, but axes pools them. Leave theirs out."
+            )
 
     @property
     def findings(self) -> Findings:
@@ -130,7 +176,7 @@ class Call:
     def formula_takes(self) -> int:
         """How many images its formula takes at once."""
         step, layout = self.plan.steps[0], self.layout
-        if len(self.plan.steps) > 1 or self.references:
+        if len(self.plan.steps) > 1 or self.references or self.plan.channel_curves:
             return 1
         if self.plan.is_fixed:
             return MOST_IMAGES
@@ -187,6 +233,11 @@ class Call:
 
     def __dask_tokenize__(self) -> str:
         return self.memo.name
+
+
+def _gives_standard_greys(plan: Plan) -> bool:
+    """Whether it ends on a standard scale, and the user has not said what its values are."""
+    return plan.steps[-1].parameters.get("scale") is not None and not plan.options.sets_output
 
 
 def _require_arrays(plan: Plan, has_mask: bool, has_reference: bool) -> None:

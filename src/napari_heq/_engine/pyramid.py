@@ -33,6 +33,8 @@ def call_for_level(finest: Call, level: Any, **more: Any) -> Call:
         names=layout.names,
         padding_tag=layout.padding_tag,
         rgb=layout.rgb,
+        channel_names=finest.channels,
+        channel=finest.channel,
         **more,
     )
 

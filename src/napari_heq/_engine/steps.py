@@ -280,7 +280,7 @@ def _fit_step(call: Call, number: int, region: Region) -> Mapping | None:
     """The formula's mapping, if the region has two values to tell apart; or else a linear one."""
     step, options = call.plan.steps[number], call.layout.options
     if step.is_fixed(options) or region.is_varied():
-        parameters = step.parameters
+        parameters = call.parameters_for(step, region.stacks[0])
         if step.has_reference:
             parameters = parameters | {"reference": _target(call, number, region).histogram}
         return step.method.formula(region, **parameters)

@@ -1,7 +1,7 @@
 """The public functions that read and write files."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence, Set
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from .._system.threads import Progress
 from . import formats, world, writing
+from .composites import composite_of
 from .formats import input_name
 from .guard import Guard
 from .labels import as_labels
@@ -119,8 +120,9 @@ def write(
     path : str or path
         Its ending names the format. Several DICOM or PNG files go into a folder, which is named
         as `path` is without that ending.
-    data : array_like or napari layer
-        A layer brings its own geometry, and the recipe that made it.
+    data : array_like, napari layer, or a list of layers
+        A layer brings its own geometry, and the recipe that made it. Several on one grid become
+        the channels of one file, with their names, colours and contrast limits.
     like : dict or napari layer, optional
         The settings that `read` gave for an image of this shape, or a layer of it.
     format : str, optional
@@ -136,13 +138,41 @@ def write(
     -------
     list of path
         The files, or the zarr store.
+
+    Examples
+    --------
+    >>> scan, settings = heq.read("series")
+    >>> files = heq.write("clear.nii.gz", heq.auto_contrast(scan, axes="all"), like=settings)
     """
-    own: Mapping[str, Any] = {}
-    if is_layer := hasattr(data, "as_layer_data_tuple"):
-        data, own, _ = data.as_layer_data_tuple()
-    settings = None if like is None else {**_settings_of(like), "multiscale": own.get("multiscale")}
-    scan = scan_of(data, own if settings is None else settings, is_layer=is_layer and like is None)
-    return save(scan, own, Path(path), format, overwrite=overwrite, description=description)
+    is_list = isinstance(data, Collection) and not hasattr(data, "shape") and len(data)
+    layers = list(data) if is_list else [data]
+    if not all(hasattr(each, "as_layer_data_tuple") for each in layers):
+        scan, layers = scan_of(data, _like(like, {}), is_layer=False), []
+    else:
+        if isinstance(data, Set):  # such as the viewer's selection, which has no order
+            layers.sort(key=lambda layer: layer.name)
+        layers = [each.as_layer_data_tuple() for each in layers]
+        scan = scan_of_layers(layers, like)
+    settings = [each[1] for each in layers]
+    return save(scan, settings, Path(path), format, overwrite=overwrite, description=description)
+
+
+def scan_of_layers(layers: Sequence[Any], like: Any = None) -> Scan:
+    """The scan of one layer, or the composite of several. Each is its data, settings and type."""
+    if len(layers) == 1:
+        data, own, _ = layers[0]
+        return scan_of(data, _like(like, own), is_layer=like is None)
+    for _, settings, kind in layers:
+        if kind != "image" or like is not None:
+            raise ValueError(
+                f"A composite takes image layers with their own geometry, and no like. Leave out "
+                f"{'like' if kind == 'image' else repr(settings['name'])}."
+            )
+    return composite_of([(data, settings) for data, settings, _ in layers])
+
+
+def _like(like: Any, own: Mapping[str, Any]) -> Mapping[str, Any]:
+    return own if like is None else {**_settings_of(like), "multiscale": own.get("multiscale")}
 
 
 def _settings_of(like: Any) -> Mapping[str, Any]:
@@ -156,20 +186,23 @@ def _settings_of(like: Any) -> Mapping[str, Any]:
 
 def save(
     scan: Scan,
-    layer: Mapping[str, Any],
+    layers: Sequence[Mapping[str, Any]],
     path: Path,
     name: str | None,
     *,
     overwrite: bool,
     description: str | None = None,
 ) -> list[Path]:
-    """Write `scan`, with the recipe in the settings of its `layer`. `name` is a format's."""
+    """Write `scan`, with the recipe in the settings of its `layers`. `name` is a format's."""
     target, kind = checked_target(scan, path, name, overwrite=overwrite)
-    made = (layer.get("metadata") or {}).get("heq")
     # Not the name of the source's layer, which may be a patient's.
-    record = (
-        {k: made[k] for k in ("recipe", "version") if k in made} if isinstance(made, dict) else {}
-    )
+    made = [(settings.get("metadata") or {}).get("heq") for settings in layers]
+    recipes = [each.get("recipe") if isinstance(each, dict) else None for each in made]
+    record: dict[str, Any] = {}
+    if any(recipes) and recipes.count(recipes[0]) == len(recipes):
+        record = {key: made[0][key] for key in ("recipe", "version") if key in made[0]}  # type: ignore[index, operator]
+    elif any(recipes):
+        record = {"recipes": recipes}  # of the channels, which no one recipe repeats
     if description is not None:
         if kind.name != "dicom":
             raise ValueError("Only DICOM has a description. Leave it out, or write DICOM.")

@@ -55,7 +55,7 @@ def geometry_of(scan: Scan) -> dict[str, Any]:
         "origin": any(start is not None for start in starts) and starts,
         "slices": list(scan.slices or ()),
         "levels": any(levels) and levels,
-        "channels": list(map(list, scan.channels)),
+        "channels": [[*each[:3], each.limits and list(each.limits)] for each in scan.channels],
         "composite": scan.composite,
         "nifti": scan.nifti,
         "keeps_unit": scan.keeps_unit,
@@ -82,21 +82,30 @@ def from_geometry(data: Any, known: dict[str, Any]) -> Scan:
         affine,
         tuple(map(float, known.get("slices", ()))) or None,
         bool(known["inverted"]),
-        tuple(Channel(*each) for each in known.get("channels", ())),
+        tuple(_channel(*each) for each in known.get("channels", ())),
         bool(known.get("composite")),
         nifti=known.get("nifti"),
         keeps_unit=bool(known.get("keeps_unit")),
     )
 
 
+def _channel(name: Any, colour: Any, lut: Any, limits: Any = None) -> Channel:
+    return Channel(name, colour, lut, limits and (float(limits[0]), float(limits[1])))
+
+
 def is_enhanced(record: Any) -> bool:
     """Whether this is the record of an enhanced image, and not of one that was only converted."""
-    return isinstance(record, dict) and bool(record.get("recipe"))
+    return isinstance(record, dict) and bool(record.get("recipe") or record.get("recipes"))
 
 
 def with_record(scan: Scan, record: Any) -> Scan:
     """The scan with what our record adds to its header."""
-    return replace(_with_geometry(scan, record), enhanced=is_enhanced(record))
+    scan = replace(_with_geometry(scan, record), enhanced=is_enhanced(record))
+    # So that one value has one grey in all the outputs of a run.
+    match record.get("out_range") if scan.enhanced else None:
+        case [int() | float() as low, int() | float() as high] if low < high:
+            return replace(scan, window=(low, high))
+    return scan
 
 
 def _with_geometry(scan: Scan, record: Any) -> Scan:

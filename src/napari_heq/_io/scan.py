@@ -30,6 +30,7 @@ class Channel(NamedTuple):
     name: str | None = None
     colour: str | None = None  # RRGGBB of its highest values
     lut: str | None = None  # 256 reds, greens and blues in hex, unless they rise evenly from black
+    limits: tuple[float, float] | None = None  # the values that are black, and in full colour
 
 
 class Source(NamedTuple):
@@ -105,6 +106,7 @@ class Scan:
             plan = plan.changed({"channel_axis": -1 if self.colour else None})
         names = "" if self.colour is None and len(self.axes) > 2 else self.labels
         known: dict[str, Any] = {"padding_tag": self.padding_tag, "rgb": bool(self.colour)}
+        known["channel_names"] = [channel.name for channel in self.channels]
         plan = plan.for_modality(self.modality)
         return Call(plan, self.data, mask, reference, names=tuple(names), **known, **more)
 

@@ -58,7 +58,9 @@ def as_layer(scan: Scan, name: str) -> tuple[Any, dict[str, Any]]:
         settings["contrast_limits"], padding = limits_and_padding(scan)
         metadata[OUR_LIMITS] = settings["contrast_limits"]
         metadata |= padding if scan.modality else {}
-    if scan.window and not scan.colour:
+    if scan.window and scan.enhanced and not (scan.colour or scan.source.frames):
+        settings["contrast_limits"] = metadata[OUR_LIMITS] = scan.window
+    elif scan.window and not scan.colour:
         metadata["window"] = scan.window
         # That of a PET mostly runs up to its hottest voxel, and shows nothing else.
         if scan.modality not in EMISSION:
@@ -97,6 +99,8 @@ def scan_of(data: Any, settings: Mapping[str, Any], *, is_layer: bool) -> Scan:
         )
     else:
         scan = _plain(array, settings, names)
+    # The source's limits need not suit this data.
+    scan = replace(scan, channels=tuple(each._replace(limits=None) for each in scan.channels))
     scan = _as_placed(scan, settings)
     if len(levels) > 1:
         sizes = zip(*(level.shape for level in levels[1:]), strict=True)
@@ -108,6 +112,11 @@ def scan_of(data: Any, settings: Mapping[str, Any], *, is_layer: bool) -> Scan:
     if is_layer and (limits := settings.get("contrast_limits")) is not None:
         scan = replace(scan, window=(float(limits[0]), float(limits[1])))
     return scan if known else scan.with_planes_last()
+
+
+def channel_names(metadata: Mapping[str, Any]) -> list[str | None]:
+    """The names that a layer's file gave its channels."""
+    return [each[0] for each in (metadata.get(GEOMETRY) or {}).get("channels", ())]
 
 
 def scan_beneath(settings: Mapping[str, Any]) -> Scan:

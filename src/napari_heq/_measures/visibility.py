@@ -55,7 +55,7 @@ def visibility_and_grain(call: Call, progress: Progress) -> dict[str, float]:
     masks, indices = layout.masks(call.mask), list(itertools.product(*map(range, layout.loops)))
     chosen = np.unique(np.linspace(0, len(indices) - 1, _MOST_IMAGES).round().astype(int))
     later_slice = any(number and each.is_slice for number, each in call.references.items())
-    if math.prod(layout.image_shape) > SLAB_PIXELS or later_slice:
+    if math.prod(layout.image_shape) > SLAB_PIXELS or later_slice or call.plan.channel_curves:
         return dict.fromkeys(SEEING, math.nan)
 
     seen, details = [], []

@@ -11,6 +11,7 @@ from .._curve.curve import Curve
 from .._engine import Function, Global, Region, Table
 from .._spec.options import Shared
 from .._spec.parameters import Limits
+from .common import LANDMARKS, each_curve
 from .declare import method
 
 _NAMED = {
@@ -19,17 +20,26 @@ _NAMED = {
 }
 
 
+def _is_no_scale(own: dict[str, Any]) -> None:
+    if any(tuple(curve.inputs) == LANDMARKS for curve in each_curve(own["curve"])):
+        raise ValueError(
+            "This curve is a standard scale: its inputs are percentiles, not an image's values. "
+            "Give it to standardize as scale."
+        )
+
+
 @method(
     "Apply a curve",
     rank=160,
     takes_window=False,
+    check=_is_no_scale,
     is_fixed=lambda own, options: own["curve"] is not None or options.in_range is not None,
 )
 def apply_curve(
     region: Region,
     *,
     curve: Annotated[
-        Curve | Sequence[Sequence[float]] | Literal["ct_body", "ct_head"] | None,
+        Curve | Sequence[Curve] | Sequence[Sequence[float]] | Literal["ct_body", "ct_head"] | None,
         Limits(0, none="Straight line"),
     ] = None,
     **shared: Unpack[Shared],
@@ -39,10 +49,15 @@ def apply_curve(
     Parameters
     ----------
     curve : Curve, sequence of (input, output), "ct_body" or "ct_head", optional
-        A curve, such as one that `fit` has made, or its points. The named ones are for Hounsfield
-        units: "ct_body" shows lung, soft tissue and bone at once, and "ct_head" brain and bone.
-        By default it is the straight line over the image's range, which with an input window
-        is a plain window.
+        A curve, such as one that `fit` has made; its points; or a tuple with one for each channel.
+        The named ones are for Hounsfield units: "ct_body" shows lung, soft tissue and bone at
+        once, and "ct_head" brain and bone. By default it is the straight line over the image's
+        range, which with an input window is a plain window.
+
+    Examples
+    --------
+    >>> lungs = heq.apply_curve(ct, in_range="lung", dtype="uint8")
+    >>> everything = heq.apply_curve(ct, curve="ct_body")
     """
     if isinstance(curve, str):
         if not region.in_units:

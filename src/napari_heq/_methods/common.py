@@ -4,6 +4,7 @@ import sys
 from collections.abc import Sequence
 from typing import Annotated, Any
 
+from .._curve.curve import Curve
 from .._spec.parameters import Limits
 
 ClipLimit = Annotated[
@@ -19,7 +20,16 @@ High = Annotated[float, Limits(0, 100, slider=(75, 100))]
 Share = Annotated[float, Limits(0, 1)]
 WindowSize = Annotated[int, Limits(3, 31, odd=True)]
 
+#: The percentiles of a standard scale.
+LANDMARKS = (1, 10, 20, 30, 40, 50, 60, 70, 80, 90, 99)
 TILES_UNLESS_SIZED = {"tiles": lambda own: own["tile_size"] is None}
+
+
+def each_curve(value: Any) -> list[Curve]:
+    """The curves in a parameter's value: one, one for each channel, or none."""
+    return [
+        each for each in (value if isinstance(value, tuple) else [value]) if isinstance(each, Curve)
+    ]
 
 
 def any_number(*_: Any) -> int:

@@ -76,7 +76,7 @@ def method(
 
 
 def _full_signature(own: list[inspect.Parameter], spec: Method) -> inspect.Signature:
-    defaults = vars(Options(color=spec.color))
+    defaults = vars(Options(color=spec.color, axes=spec.axes))
     keyword = partial(inspect.Parameter, kind=inspect.Parameter.KEYWORD_ONLY)
     return inspect.Signature(
         [

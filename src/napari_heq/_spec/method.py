@@ -42,8 +42,11 @@ class Method:
     #: How many images its formula takes at once: from its own settings, an image's shape, and
     #: whether all have the same nominal range. The histogram of several has a row for each.
     takes: Callable[[dict[str, Any], tuple[int, ...], bool], int] | None = None
-    #: Its default for `color`.
+    #: Its defaults for `color` and `axes`.
     color: str = "luma"
+    axes: str | None = None
+    #: Whether its statistics are those of the subject, if there is no mask.
+    on_subject: bool = False
     #: Whether `axes` is "all" by default, where it is named for a layer or a file.
     pools: bool = False
     #: Whether it works within the window on the screen, where it is named for a layer.

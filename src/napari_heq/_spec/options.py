@@ -14,6 +14,8 @@ from .parameters import as_number, is_sequence
 
 #: As `axes`, it pools every axis but channels.
 ALL = "all"
+#: As `axes`, it pools the axes in space, and loops over any time and channels.
+VOLUME = "volume"
 #: The windows that `in_range` knows by name, in Hounsfield units.
 WINDOWS = {
     "brain": (0, 80),
@@ -29,7 +31,7 @@ MISREAD_TYPES = {"u8": (64, "uint8"), "f16": (128, "float16")}
 class Shared(TypedDict, total=False):
     """The shared options as a caller writes them."""
 
-    axes: Sequence[int | str] | Literal["all"] | None
+    axes: Sequence[int | str] | Literal["all", "volume"] | None
     mask: ArrayLike | Literal["subject"] | None
     outside: Literal["keep", "apply"]
     background: float | Literal["auto"] | None
@@ -43,9 +45,9 @@ class Shared(TypedDict, total=False):
 
 # Appended to the Parameters section of every method's docstring.
 SHARED_DOC = """\
-axes : sequence of int or str, or "all", optional
+axes : sequence of int or str, "volume" or "all", optional
     The axes that form one image, not counting a colour axis; the others are looped over.
-    The default is the last two. "all" gives a scan or a movie one curve, and no flicker.
+    `None` is the last two. "volume" gives each volume one curve, and "all" a whole movie.
     Names, such as "ZYX", need an image that has them: a DataArray, a layer or a file.
 mask : array_like or "subject", optional
     The region of interest, non-zero inside. It is one plane that serves every slice, or
@@ -165,8 +167,8 @@ def _is_finite(number: float | None) -> bool:
 def _axes(value: Any) -> tuple[int | str, ...] | str | None:
     if value is None:
         return None
-    if isinstance(value, str) and value.strip().lower() == ALL:
-        return ALL
+    if isinstance(value, str) and (word := value.strip().lower()) in (ALL, VOLUME):
+        return word
     given = list(value) if is_sequence(value) else []
     if isinstance(value, str):  # "ZYX", or "z, y, x"
         words = re.findall(r"[^\s,]+", value)
@@ -176,7 +178,7 @@ def _axes(value: Any) -> tuple[int | str, ...] | str | None:
     if len(axes) < max(2, len(checked)) or (ALL in axes and (axes[0], len(axes)) != (ALL, 3)):
         raise ValueError(
             f"axes cannot be {value!r}. Give the two or more axes that form one image, "
-            "such as (1, 2) for slices, or (0, 1, 2) or 'ZYX' for a volume; or 'all'."
+            "such as (1, 2) for slices, or (0, 1, 2) or 'ZYX' for a volume; or 'volume' or 'all'."
         )
     return axes
 

@@ -12,7 +12,8 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._curve.curve import Curve, from_points
+from .._curve.channels import curves_in
+from .._curve.curve import Curve
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,7 @@ class Parameter:
     optional: bool
     per_axis: bool  # also takes one value for each of `axes`
     image: bool  # also takes a second image: an array, the index of a slice, or a place
-    curve: bool  # also takes a `Curve`, or its points
+    curve: bool  # also takes a `Curve`, its points, or a curve for each channel
 
     @classmethod
     def declared(cls, name: str, annotation: Any, default: Any) -> "Parameter":
@@ -85,7 +86,7 @@ class Parameter:
         if self.image:
             forms += ["the index of a slice", "a place such as {'T': 0}", "an array"]
         elif self.curve:
-            forms += ["a Curve", "a list of (input, output) points"]
+            forms += ["a Curve", "a list of (input, output) points", "a tuple of curves"]
         elif self.kind is bool:
             forms.append("True or False")
         elif self.kind is not None:
@@ -106,7 +107,7 @@ class Parameter:
             return None  # settings hold no array: it is passed beside them
         if self.image and isinstance(value, Mapping) and (place := _as_place(value)):
             return place
-        if self.curve and (curve := value if isinstance(value, Curve) else from_points(value)):
+        if self.curve and (curve := curves_in(value)):
             return curve
         several = self.per_axis and is_sequence(value)
         checked = tuple(self._check_one(item, value) for item in (value if several else [value]))

@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
+from .._curve.channels import ChannelCurves
 from .method import Method
 from .options import MISREAD_TYPES, Options, Shared
 
@@ -52,6 +53,13 @@ class Step:
         """Whether it takes its target from a second image. An array stands as `None`."""
         return not isinstance(self.parameters.get("reference", ""), str)
 
+    def in_channel(self, channel: int) -> dict[str, Any]:
+        """Its parameters, with that channel's curve if it has one for each."""
+        return {
+            name: value[channel] if isinstance(value, ChannelCurves) else value
+            for name, value in self.parameters.items()
+        }
+
     def is_fixed(self, options: Options) -> bool:
         """Whether it maps a value the same way in any image."""
         return self.method.is_fixed(self.parameters, options)
@@ -65,7 +73,11 @@ class Step:
                 f"{count}. Leave the others out, and they are looped over."
             )
         for name, value in self.parameters.items():
-            if isinstance(value, tuple) and len(value) != count:
+            if (
+                method.parameters[name].per_axis
+                and isinstance(value, tuple)
+                and len(value) != count
+            ):
                 raise ValueError(
                     f"{name} has {len(value)} values, but an image has {count} axes here. Give "
                     "one value, or one for each of axes."
@@ -99,7 +111,8 @@ class Plan:
         if len(self.steps) >= _MOST_STEPS:
             raise ValueError(f"A recipe may have up to {_MOST_STEPS} steps. Leave some out.")
         steps = (*self.steps, Step.checked(method, given))
-        return self._with(steps, given if self.steps else {"color": method.color} | given)
+        defaults = {} if self.steps else {"color": method.color, "axes": method.axes}
+        return self._with(steps, defaults | given)
 
     def for_modality(self, modality: Any) -> "Plan":
         """The plan with the first step's `kind` settled, if a DICOM modality tells it."""
@@ -156,6 +169,12 @@ class Plan:
     def has_tails(self) -> bool:
         """Whether the first step's curve rises on past the values that it has counted."""
         return self.steps[0].method.has_tails
+
+    @cached_property
+    def channel_curves(self) -> list[ChannelCurves]:
+        """The parameters of its steps that have a curve for each channel."""
+        values = (value for step in self.steps for value in step.parameters.values())
+        return [value for value in values if isinstance(value, ChannelCurves)]
 
     @cached_property
     def cautions(self) -> list[str]:

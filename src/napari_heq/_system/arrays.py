@@ -8,6 +8,9 @@ import numpy as np
 
 from .cluster import in_task, lives_on_cluster
 
+#: What an axis of channels may be called, in any case.
+CHANNEL_AXES = ("c", "ch", "channel", "channels")
+
 
 def as_array(data: Any, name: str) -> Any:
     """`data` as a dask array if it is lazy, else as something with a shape and a dtype."""
@@ -39,6 +42,14 @@ def axis_names(data: Any) -> tuple[Any, ...]:
         names = getattr(data.metadata, "dimension_names", None) or ()
         return () if None in names else tuple(names)
     return tuple(data.dims) if is_labelled(data) else ()
+
+
+def channel_coordinates(data: Any) -> list[str]:
+    """The names that a DataArray's coordinates give its channels."""
+    for dim in data.dims if is_labelled(data) else ():
+        if str(dim).lower() in CHANNEL_AXES and dim in data.coords:
+            return [each for each in data.coords[dim].values.tolist() if isinstance(each, str)]
+    return []
 
 
 def is_labelled(data: Any) -> bool:

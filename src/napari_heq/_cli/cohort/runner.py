@@ -185,7 +185,9 @@ class Runner:
             "out_range": used,
             "fingerprint": output.fingerprint,
         }
-        return replace(scan, data=data, window=used, tones=None, padding_tag=None), record
+        channels = tuple(channel._replace(limits=None) for channel in scan.channels)
+        scan = replace(scan, data=data, window=used, channels=channels)
+        return replace(scan, tones=None, padding_tag=None), record
 
 
 @contextmanager

@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from ..._spec.options import Options
+from ..._spec.options import VOLUME, Options
+from ..._system.arrays import CHANNEL_AXES
 
 _REMEDY_BY_KIND = {
     "b": "it has only two values to spread. If it marks a region, pass it as mask",
     "c": "it has no order. Enhance its magnitude, numpy.abs(image)",
 }
-_CHANNEL_NAMES = ("c", "ch", "channel", "channels")
+_NO_SPACE = (*CHANNEL_AXES, "t", "time")
 
 
 @dataclass(frozen=True)
@@ -142,9 +143,7 @@ class Layout:
     @cached_property
     def channel_places(self) -> tuple[int, ...]:
         """Which axes of `images`, before the plane's own, are known to hold channels."""
-        named = [
-            a for a in self.order[:-2] if self.names and self.names[a].lower() in _CHANNEL_NAMES
-        ]
+        named = [a for a in self.order[:-2] if self.names and self.names[a].lower() in CHANNEL_AXES]
         return (0,) * bool(self.channels and not self.in_colour) + tuple(map(self.place, named))
 
     @property
@@ -222,9 +221,12 @@ def _channel_axis(shape: tuple[int, ...], dtype: np.dtype[Any], options: Options
 
 def image_axes(options: Options, shape: tuple[int, ...], names: Sequence[str]) -> tuple[int, ...]:
     """The axes that form one image, as numbers from 0."""
+    if options.axes == VOLUME:
+        in_space = [a for a in range(len(shape)) if not names or names[a].lower() not in _NO_SPACE]
+        return tuple(in_space[-3:]) if len(in_space) > 1 else (len(shape) - 2, len(shape) - 1)
     if not options.pools_all:
         return axis_numbers(options.listed_axes or (-2, -1), shape, names)
-    axes = [a for a in range(len(shape)) if not names or names[a].lower() not in _CHANNEL_NAMES]
+    axes = [a for a in range(len(shape)) if not names or names[a].lower() not in CHANNEL_AXES]
     plane = axis_numbers(
         options.listed_axes or (axes[-2:] if len(axes) > 1 else (-2, -1)), shape, names
     )

@@ -159,6 +159,11 @@ class Stack:
         """The part of a plane's index that says which channel it is in."""
         return tuple([plane[axis] for axis in self.layout.channel_places])
 
+    def in_channel(self, channel: int) -> Stack:
+        """Its part in one channel."""
+        axis = self.layout.channel_places[0]
+        return self.part((*self.where[:axis], slice(channel, channel + 1), *self.where[axis + 1 :]))
+
     def samples(self, channel: Index) -> list[Stack]:
         """A few planes of the whole, from this channel. The shape alone chooses them."""
         fixed = self.layout.channel_places

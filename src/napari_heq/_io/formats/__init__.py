@@ -59,7 +59,7 @@ _TABLE = (
         (".tif", ".tiff"),
         "tiff",
         "imagej",
-        "axes spacing interval colours luts polarity",
+        "axes spacing interval names colours luts polarity",
         "TZCYX",
     ),
     Format("btf", "BigTIFF", BIG_TIFF, "tiff"),

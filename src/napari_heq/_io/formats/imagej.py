@@ -1,6 +1,7 @@
 """ImageJ's form of TIFF. Plain TIFFs have their spacing in the same tags."""
 
 import json
+import math
 from pathlib import Path
 from typing import Any
 
@@ -42,9 +43,13 @@ def described(file: Any, page: Any, labels: str) -> Scan:
     luts = stated.get("LUTs", [])
     if file.is_imagej and not len(luts) and page.colormap is not None:
         luts = page.colormap >> 8
-    channels = tuple(map(_channel, np.reshape(luts, (-1, 3, 256)).astype(np.uint8)))
+    channels = tuple(map(channel_of, np.reshape(luts, (-1, 3, 256)).astype(np.uint8)))
     if channels == (Channel(colour=_WHITE),):
         channels = ()
+    ranges = np.reshape(stated.get("Ranges", ()), (-1, 2)).tolist()
+    if len(ranges) == len(channels) > 1 and "cf" not in stated and page.dtype.kind != "i":
+        pairs = zip(channels, ranges, strict=True)
+        channels = tuple(each._replace(limits=(a, b) if a < b else None) for each, (a, b) in pairs)
     composite = stated.get("mode") == "composite"
     return Scan(None, in_one_unit(axes), channels=channels, composite=composite)
 
@@ -95,6 +100,7 @@ def write(scan: Scan, path: Path, record: dict[str, Any]) -> None:
         coloured = any(channel.colour for channel in scan.channels)
         metadata["mode"] = "composite" if scan.composite else "color" if coloured else "grayscale"
         metadata |= {"LUTs": list(map(lut_of, scan.channels))} if coloured else {}
+        metadata |= _labels_and_ranges(scan)
     elif imagej and scan.channels and scan.channels[0].colour:
         settings["colormap"] = lut_of(scan.channels[0]).astype(np.uint16) * 257
     grey = "miniswhite" if scan.inverted else None if "colormap" in settings else "minisblack"
@@ -112,6 +118,19 @@ def write(scan: Scan, path: Path, record: dict[str, Any]) -> None:
     store(data, RawArray(path, offset, data.shape, data.dtype))
 
 
+def _labels_and_ranges(scan: Scan) -> dict[str, Any]:
+    """The channels' names and limits. ImageJ has a label for each plane, and channels come last."""
+    channels, found = scan.channels or (Channel(),) * scan.size("C"), dict[str, Any]()
+    if any(channel.name for channel in channels):
+        repeats = math.prod(scan.shape[:-2]) // len(channels)
+        found["Labels"] = [channel.name or "" for channel in channels] * repeats
+    limits = [channel.limits or scan.window for channel in channels]
+    if all(limits):
+        shift = 32768 * (scan.data.dtype.kind == "i")  # as ImageJ stores signed values
+        found["Ranges"] = tuple(np.ravel(np.array(limits, float) + shift).tolist())
+    return found
+
+
 def lut_of(channel: Channel) -> NDArray[np.uint8]:
     """The channel's 256 reds, greens and blues."""
     if channel.lut:
@@ -120,7 +139,8 @@ def lut_of(channel: Channel) -> NDArray[np.uint8]:
     return np.outer(top, np.linspace(0, 1, 256)).round().astype(np.uint8)
 
 
-def _channel(lut: NDArray[np.uint8]) -> Channel:
+def channel_of(lut: NDArray[np.uint8]) -> Channel:
+    """The channel that has these 256 reds, greens and blues."""
     even = Channel(colour=lut[:, -1].tobytes().hex().upper())
     is_even = np.allclose(lut, lut_of(even), rtol=0, atol=1)
     return even if is_even else even._replace(lut=lut.tobytes().hex())

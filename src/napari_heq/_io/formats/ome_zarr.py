@@ -12,7 +12,7 @@ import zarr
 
 from ..._kernels.casting import dtype_limits
 from ..._system.arrays import load, nearest
-from ..axes import UNITS, UNKNOWN, Axis, Level, measured, name_of
+from ..axes import UNITS, UNKNOWN, Axis, Level, finite, measured, name_of
 from ..record import KEY, with_record
 from ..scan import Channel, Scan
 from ..writing import Part
@@ -196,11 +196,14 @@ def _transforms(scan: Scan, level: tuple[Level, ...]) -> list[dict[str, Any]]:
 
 def _channel(stated: Any) -> Channel:
     colour = re.fullmatch("#?([0-9A-F]{6})", str(stated.get("color")).upper())
-    return Channel(str(stated["label"]) if stated.get("label") else None, colour and colour[1])
+    start, end = (finite(stated.get("window", {}).get(key)) for key in ("start", "end"))
+    limits = (start, end) if start is not None and end is not None and start < end else None
+    name = str(stated["label"]) if stated.get("label") else None
+    return Channel(name, colour and colour[1], limits=limits)
 
 
 def _omero(scan: Scan, coarsest: Any) -> dict[str, Any]:
-    """How to show the channels. Each needs a window, and the source's no longer fits."""
+    """How to show the channels. Each needs a window, which is else its range."""
     others = tuple(axis for axis, name in enumerate(scan.labels) if name != "C")
     real = da.where(da.isfinite(coarsest), coarsest, 0) if coarsest.dtype.kind == "f" else coarsest
     lows, highs = (np.ravel(ends).tolist() for ends in load(real.min(others), real.max(others)))
@@ -209,7 +212,8 @@ def _omero(scan: Scan, coarsest: Any) -> dict[str, Any]:
         scan.channels or [Channel()] * len(lows), lows, highs, strict=True
     ):
         lowest, highest = (low, high) if real.dtype.kind == "f" else dtype_limits(real.dtype)
-        window = {"min": lowest, "max": highest, "start": low, "end": high}
+        start, end = channel.limits or scan.window or (low, high)
+        window = {"min": min(lowest, start), "max": max(highest, end), "start": start, "end": end}
         own = {"color": channel.colour or "FFFFFF", "window": window, "active": True}
         channels.append(
             own | {"inverted": scan.inverted} | ({"label": channel.name} if channel.name else {})

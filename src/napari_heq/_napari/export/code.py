@@ -6,7 +6,8 @@ from typing import Any
 from napari.components import ViewerModel
 from napari.layers import Image, Layer
 
-from ..._curve.curve import Curve, points_of
+from ..._curve.channels import ChannelCurves, as_plain
+from ..._curve.curve import Curve
 from ..._recipe import arguments
 from ..._spec.plan import Plan
 from ..layers.request import SUBJECT, has_subject_layer
@@ -45,7 +46,11 @@ def _arguments(plan: Plan, others: dict[str, Any], shadowed: bool) -> list[str]:
     }
     steps = []
     for number, step in enumerate(plan.steps):
-        own = {k: str(points_of(v)) for k, v in step.parameters.items() if isinstance(v, Curve)}
+        own = {
+            k: str(as_plain(v))
+            for k, v in step.parameters.items()
+            if isinstance(v, Curve | ChannelCurves)
+        }
         own |= {"mask": repr(SUBJECT)} if plan.subject and not number else {}
         # Only within a recipe does "subject" never name a layer.
         if len(plan.steps) == 1 and not (shadowed and plan.subject):

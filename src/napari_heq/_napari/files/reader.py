@@ -1,4 +1,4 @@
-"""Opening files as layers: the readers that napari offers, for DICOM, NIfTI and NRRD.
+"""Opening files as layers: the readers that napari offers, for DICOM, NIfTI, NRRD and TIFF.
 
 They take no folders: napari would then ask which reader to use for every zarr store too.
 """
@@ -12,13 +12,14 @@ import numpy as np
 from napari.layers import Image
 
 from ..._io import formats, world
+from ..._io.composites import as_layers
 from ..._io.files import existing, series_at
 from ..._io.formats import input_name
 from ..._io.labels import as_labels, labels_layer
 from ..._io.scan import Scan
 from ..._io.segments import Segmentation
 from ..._io.series import chosen, note_passed_over
-from ..._io.settings import GEOMETRY, as_layer, scan_beneath
+from ..._io.settings import GEOMETRY, scan_beneath
 from ..._system.arrays import is_lazy
 from ..._system.threads import Progress
 from ..._system.warning import warn_caller
@@ -30,8 +31,8 @@ def reader_for(path: str | list[str]) -> Callable[[Any], list[Any]] | None:
     return None if several and formats.format_of(Path(path[0])).name != "dicom" else _read
 
 
-def layer_data(scan: Scan, path: Path, viewer: Any) -> tuple[Any, dict[str, Any], str]:
-    """A scan as a layer, in register with the scans that `viewer` shows."""
+def layer_data(scan: Scan, path: Path, viewer: Any) -> list[tuple[Any, dict[str, Any], str]]:
+    """A scan as a layer, or one for each channel, in register with the scans in `viewer`."""
     scan, shown = scan.with_colour(), _first_volume(viewer)
     # The first volume is shown in its own slices. With no viewer to ask, all are shown as axial.
     view = world.view_of(shown) if shown else None if viewer else world.VIEWS[-1]
@@ -43,9 +44,8 @@ def layer_data(scan: Scan, path: Path, viewer: Any) -> tuple[Any, dict[str, Any]
         )
     if formats.format_of(path).reader in ("nifti", "nrrds") and _looks_like_labels(scan):
         data, settings = labels_layer(world.turned(scan, view), input_name(path))
-        return np.array(data, np.uint8 if data.max() < 256 else np.uint16), settings, "labels"
-    data, settings = as_layer(world.turned(scan, view), input_name(path))
-    return data, settings, "image"
+        return [(np.array(data, np.uint8 if data.max() < 256 else np.uint16), settings, "labels")]
+    return [(*each, "image") for each in as_layers(world.turned(scan, view), input_name(path))]
 
 
 def segment_data(found: Segmentation, path: Path, viewer: Any) -> tuple[Any, dict[str, Any], str]:
@@ -68,7 +68,8 @@ def _read(path: str | list[str]) -> list[Any]:
         return [segment_data(segmentation, paths[0], viewer)]
     found = series_at(paths, Progress())
     note_passed_over(found, taken := chosen(found))
-    return [layer_data(each.read(Progress()), paths[0], viewer) for each in taken]
+    scans = (each.read(Progress()) for each in taken)
+    return [layer for scan in scans for layer in layer_data(scan, paths[0], viewer)]
 
 
 def _first_volume(viewer: Any) -> Scan | None:

@@ -7,7 +7,7 @@ from typing import Any
 import napari
 import numpy as np
 
-from ..._io.files import save, without_source
+from ..._io.files import save, scan_of_layers, without_source
 from ..._io.scan import Scan
 from ..._io.settings import GEOMETRY, scan_of
 
@@ -16,7 +16,12 @@ _PLACE = ("scale", "translate", "rotate", "shear", "affine")
 
 def write_image(path: str, data: Any, settings: dict[str, Any]) -> list[str]:
     """Write an image layer in the format that the ending names."""
-    return _write(scan_of(data, settings, is_layer=True), settings, Path(path))
+    return _write(scan_of(data, settings, is_layer=True), [settings], Path(path))
+
+
+def write_composite(path: str, layers: list[Any]) -> list[str]:
+    """Write image layers as the channels of one file."""
+    return _write(scan_of_layers(layers), [settings for _, settings, _ in layers], Path(path))
 
 
 def write_labels(path: str, data: Any, settings: dict[str, Any]) -> list[str]:
@@ -24,7 +29,7 @@ def write_labels(path: str, data: Any, settings: dict[str, Any]) -> list[str]:
     if GEOMETRY not in settings["metadata"] and (known := _scan_beneath(data, settings)):
         settings = settings | {"metadata": {GEOMETRY: known}}
     scan = scan_of(data, settings | {"rgb": False, "colormap": None}, is_layer=True)
-    return _write(without_source(scan), settings, Path(path))
+    return _write(without_source(scan), [settings], Path(path))
 
 
 def write_png(path: str, layers: list[Any]) -> list[str]:
@@ -35,7 +40,7 @@ def write_png(path: str, layers: list[Any]) -> list[str]:
     return (write_labels if kind == "labels" else write_image)(path, data, settings)
 
 
-def _write(scan: Scan, settings: dict[str, Any], path: Path) -> list[str]:
+def _write(scan: Scan, settings: list[dict[str, Any]], path: Path) -> list[str]:
     # napari has asked before replacing `path`, but not a folder that stands for it.
     files = save(scan, settings, path, None, overwrite=os.path.lexists(path))
     return list(map(str, files))

@@ -40,7 +40,7 @@ def enhance_layer(
     *,
     plots: bool = True,
     display_only: bool = False,
-    mask_label: int | None = None,
+    mask_label: int | str | None = None,
     fit_level: int | Literal["auto"] | None = None,
     **options: Any,
 ) -> list[Image]:
@@ -59,8 +59,8 @@ def enhance_layer(
     display_only : bool
         Add no image, but make the curve of the whole layer its colormap and contrast limits.
         It is for global methods, and `reset_display` undoes it.
-    mask_label : int, optional
-        Of a Labels mask, use only this label.
+    mask_label : int or str, optional
+        Of a Labels mask, use only the label of this number or name.
     fit_level : int or "auto", optional
         The level of a pyramid that gives the statistics. The default is the finest, and "auto"
         is the finest with at most 16 million pixels in a plane.
@@ -77,6 +77,11 @@ def enhance_layer(
     list of napari.layers.Image
         The enhanced images in order, and then the plots of each. With `display_only`, the
         given layers stand for the enhanced ones.
+
+    Examples
+    --------
+    >>> layer = viewer.add_image(ct)
+    >>> result, *plots = heq.enhance_layer(viewer, layer, "clahe", in_range="soft_tissue")
     """
     layer = unwrap(layer)
     if isinstance(layer, Set):  # such as the viewer's selection, which has no order
@@ -86,7 +91,9 @@ def enhance_layer(
     if not layers:
         raise ValueError("The list of layers is empty. Give one Image layer or more.")
     options |= {"display_only": display_only, "mask_label": mask_label, "fit_level": fit_level}
-    jobs = [LayerJob(Request(viewer, each, method, options), plots=plots) for each in layers]
+    jobs = [
+        LayerJob(Request(viewer, each, method, options, layers), plots=plots) for each in layers
+    ]
     for job in jobs:
         job.compute(Progress()).warn()
     return show_jobs(jobs)
@@ -218,7 +225,7 @@ class LayerJob:
 
     def _fit_curve(self, progress: Progress) -> SliceReader:
         request = self.request
-        self._call, curve = SliceEnhancer().curve(request, progress)
+        self._call, (curve, *_) = SliceEnhancer().curves(request, progress)
         windowed = request.plan.options.in_range is not None
         self._shades = Shades.of(curve, self._call.findings.padding, windowed=windowed)
         return SliceReader(self._call, curve, request.plane, request.shape)

@@ -2,10 +2,12 @@
 
 import math
 import threading
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._curve.channels import ChannelCurves
 from ..._curve.curve import Curve
 from ..._engine import (
     Call,
@@ -84,19 +86,23 @@ class SliceEnhancer:
         reader = SliceReader(call, repeated, request.plane, request.shape)
         return frame_of(request, reader, request.index, progress)
 
-    def curve(self, request: Request, progress: Progress) -> tuple[Call, Curve]:
-        """The curve that maps the request's slice, and the call that has its findings."""
+    def curves(self, request: Request, progress: Progress) -> tuple[Call, list[Curve]]:
+        """The curve of each channel at the request's slice, and the call that has the findings."""
         request.plan.require_one_curve("Save a recipe instead, or choose a global method.")
         if not request.display_only:
             request.require_slice()
         with self._lock:
             call = self._call(request)
-            image, *others = call.layout.images_at(request.level_index)
-            if others:
-                raise ValueError("Each channel has its own curve. Set Colour to Automatic.")
+            images = call.layout.images_at(request.level_index)
+            for axis in call.layout.channel_places[:1]:
+                if axis < len(first := images[0]):  # or else the channels are pooled
+                    images = [
+                        (*first[:axis], c, *first[axis + 1 :]) for c in range(len(call.channels))
+                    ]
             if isinstance(call.mask, np.ndarray):
                 require_selection(bool(call.mask.any()))
-            return call, curve_of(self._fit(call, image, progress), self._regions[image])
+            fits = [self._fit(call, image, progress) for image in images]
+            return call, list(map(curve_of, fits, (self._regions[image] for image in images)))
 
     def _call(self, request: Request) -> Call:
         """The request's call. What was kept of the last one is dropped unless it still holds."""
@@ -129,6 +135,17 @@ class SliceEnhancer:
                 self._fits[image] = fit(call, self._regions[image].renewed(workers))
         call.found[image] = self._fits[image].findings
         return self._fits[image]
+
+
+def frozen_curves(requests: Sequence[Request], progress: Progress) -> Curve | ChannelCurves:
+    """The curve of the requests' slices, or one for each channel."""
+    curves: list[Curve] = []
+    names: list[str | None] = []
+    for request in requests:
+        call, own = SliceEnhancer().curves(request, progress)
+        curves += own
+        names += call.channels if len(own) > 1 else (*request.channel_names, None)[:1]
+    return ChannelCurves(curves, names) if len(curves) > 1 else curves[0]
 
 
 def _check_plane(request: Request, layout: Layout) -> None:

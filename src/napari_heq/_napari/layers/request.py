@@ -1,5 +1,6 @@
 """What a user asks of a layer, resolved at one moment, so that another thread can do it."""
 
+from collections.abc import Sequence
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
@@ -8,16 +9,18 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer, Shapes
 
+from ..._curve.channels import in_words
 from ..._engine import Call, call_for_level, image_axes
 from ..._io.formats import stored_record
 from ..._io.masks import checked_label
 from ..._io.record import is_enhanced
+from ..._io.settings import channel_names
 from ..._methods import find_method
 from ..._recipe import Recipe, plan_for_data, plan_of
 from ..._spec.options import WINDOWS
 from ..._spec.parameters import as_number
 from ..._spec.plan import Plan
-from ..._system.arrays import as_array, load, nearest, unmasked
+from ..._system.arrays import CHANNEL_AXES, as_array, load, nearest, unmasked
 from ..._system.memo import Memo
 from .display import own_look
 from .geometry import axis_labels, current_index, displayed_plane, levels_of, slider_numbers, unwrap
@@ -32,9 +35,14 @@ class Request:
     """A method and its options on an image layer, with the slice that was being shown."""
 
     def __init__(
-        self, viewer: ViewerModel, layer: Any, method: Any, options: dict[str, Any]
+        self,
+        viewer: ViewerModel,
+        layer: Any,
+        method: Any,
+        options: dict[str, Any],
+        among: Sequence[Any] = (),
     ) -> None:
-        """The arguments are those of `enhance_layer`."""
+        """The arguments are those of `enhance_layer`, which has the layer `among` its list."""
         self.viewer = viewer = unwrap(viewer)
         self.source = source = _image_layer(_find_layer(viewer, layer), "layer")
         self.levels = [as_array(level, "image") for level in levels_of(source)]
@@ -65,6 +73,8 @@ class Request:
             takes_window = find_method(method).takes_window
             options["in_range"] = window_on_screen(viewer, source) if takes_window else None
         self.plan = plan_for_data(method, options).for_modality(self.modality)
+        self.channel_names = channel_names(source.metadata)
+        self.channel = self._channel(among)
         mask = options.get("mask")
         #: The mask in words, for a caption.
         self.mask_name = "the subject" if self.plan.subject else ""
@@ -133,7 +143,24 @@ class Request:
     @property
     def _known(self) -> dict[str, Any]:
         """What the layer tells a call of its array."""
-        return {"names": self.names, "padding_tag": self.padding_tag, "rgb": self.rgb}
+        known = ("names", "padding_tag", "rgb", "channel_names", "channel")
+        return {name: getattr(self, name) for name in known}
+
+    def _channel(self, among: Sequence[Any]) -> int | None:
+        """Which of a plan's curves is this layer's, if the channels are layers of their own."""
+        has_channels = self.rgb or any(name.lower() in CHANNEL_AXES for name in self.names)
+        if has_channels or not self.plan.channel_curves:
+            return None
+        names, stated = self.plan.channel_curves[0].names, (*self.channel_names, None)[0]
+        if (own := stated or self.source.name) in names:
+            return names.index(own)
+        layers = [_find_layer(self.viewer, each) for each in among]
+        if len(layers) == len(names) and not (stated and any(names)):
+            return layers.index(self.source)
+        raise ValueError(
+            f"The curves are for {in_words(names)}, and {own!r} is not known to be one of them. "
+            "Choose the layers of those channels, all together."
+        )
 
     def _laid_over(self, mask: Any, all_slices: bool, label: Any) -> Any:
         """The mask as an array or a `LayerMask`. The subject is in the plan instead."""

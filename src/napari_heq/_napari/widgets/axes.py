@@ -5,10 +5,10 @@ from typing import Any
 from napari.components import ViewerModel
 from napari.layers import Image
 
+from ..._system.arrays import CHANNEL_AXES
 from ..layers.geometry import axis_labels, displayed_plane, is_numbered, levels_of
 
 _SPACE = ("z", "y", "x", "depth", "slice", "slices", "plane")
-_CHANNELS = ("c", "ch", "channel", "channels")
 
 # All axes here count from the end, so that a recipe also fits data with more or fewer of them.
 
@@ -25,7 +25,7 @@ def sliders_of(viewer: ViewerModel, layer: Image) -> dict[int, str]:
     return {
         axis: labels[axis]
         for axis in range(-layer.ndim, 0)
-        if axis not in plane and shape[axis] > 1 and labels[axis].lower() not in _CHANNELS
+        if axis not in plane and shape[axis] > 1 and labels[axis].lower() not in CHANNEL_AXES
     }
 
 

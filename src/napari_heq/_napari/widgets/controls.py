@@ -10,6 +10,8 @@ from napari.utils.notifications import show_error
 from qtpy.QtGui import QFont, QFontMetrics
 from qtpy.QtWidgets import QLabel
 
+from ..._curve import channels
+from ..._curve.channels import ChannelCurves
 from ..._curve.curve import Curve
 from ..._io.labels import NAMES
 from ..._spec.method import Method
@@ -186,8 +188,12 @@ class CurveChoice(Row):
 
     def set_value(self, value: Any) -> None:
         """Show a name, a curve, or `None`."""
+        value = channels.curves_in(value) or value
         known = next((label for label, curve in self._curves.items() if curve == value), None)
-        self._offer(known or _OWN_CURVE, value)
+        several = isinstance(value, ChannelCurves)
+        self._offer(
+            known or (f"For {channels.in_words(value.names)}" if several else _OWN_CURVE), value
+        )
 
     def _offer(self, label: str, curve: Any) -> None:
         self._curves[label] = curve

@@ -9,8 +9,8 @@ from PIL import Image
 from qtpy.QtCore import QEventLoop, QTimer
 
 from ..._io import formats
+from ..._io.composites import as_layers
 from ..._io.series import chosen
-from ..._io.settings import as_layer
 from ..._system.files import write_whole
 from ..._system.threads import Progress
 from .docking import open_widget
@@ -59,10 +59,10 @@ def _open(viewer: napari.Viewer, file: Path | None) -> None:
         return
     try:
         first = chosen(formats.series_in(file, Progress()))[0]
-        data, settings = as_layer(first.read(Progress()).with_colour().with_space_as(), file.name)
+        layers = as_layers(first.read(Progress()).with_colour().with_space_as(), file.name)
     except ValueError as error:
         raise ValueError(f"{file}: {error}") from error
-    viewer.add_image(data, **settings)
+    viewer.layers.selection = {viewer.add_image(data, **settings) for data, settings in layers}
 
 
 def _process_events(milliseconds: int) -> None:

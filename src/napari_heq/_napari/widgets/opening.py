@@ -58,7 +58,7 @@ def _open(names: list[str]) -> None:
             if len(real) == 1:
                 note_passed_over(images, real)
             scan = series.read(progress)
-            return [layer_data(scan, Path(names[0]), viewer)], _outlines_of(scan, outlines)
+            return layer_data(scan, Path(names[0]), viewer), _outlines_of(scan, outlines)
 
         if series:
             start(window, "Reading", read, add)

@@ -10,7 +10,7 @@ from napari.layers import Labels, Layer, Shapes
 from ..._methods import find_method
 from ..._recipe import with_step
 from ..._spec.method import Method
-from ..._spec.options import ALL, WINDOWS, Options
+from ..._spec.options import ALL, VOLUME, WINDOWS, Options
 from ..._spec.plan import Plan
 from ..layers.display import own_look
 from ..layers.request import SUBJECT
@@ -249,7 +249,8 @@ class SharedOptions(Container[Any]):
         scopes = [("slice", self["depth"].value), *(("volume", depth) for depth in depths)]
         scopes.append((ALL, self["depth"].value))
         same = (s for s in scopes if _same_axes(self._axes(s[0], layer, s[1]), axes, layer))
-        scope, depth = next(same, (axes or (-2, -1), self["depth"].value))
+        other = (axes or (-2, -1), self["depth"].value)
+        scope, depth = other if axes == VOLUME else next(same, other)
         self._extra["axes"] = [] if isinstance(scope, str) else [(f"Axes {scope}", scope)]
         self._scope_chosen = True
         self.reset_choices()
@@ -279,7 +280,7 @@ class SharedOptions(Container[Any]):
         filling, self.filling = self.filling, True
         try:
             if not self._scope_chosen:
-                self["axes"].value = ALL if self._method and self._method.pools else "slice"
+                self["axes"].value = _usual_scope(self._method)
             if window != TYPED:
                 self["in_range"].value = self.window_of(layer)
         finally:
@@ -382,6 +383,12 @@ def planned(
             own = own | {"reference": None}
         plan, options = with_step(plan, method, own | options), {}
     return plan, others
+
+
+def _usual_scope(method: Method | None) -> str:
+    if method is None:
+        return "slice"
+    return ALL if method.pools else method.axes or "slice"
 
 
 def _own_window(layer: Any, name: str) -> tuple[float, float] | None:

@@ -8,11 +8,10 @@ from napari.utils.notifications import show_error, show_info
 from qtpy.QtWidgets import QInputDialog, QWidget
 
 from ..._io import formats
-from ..._io.files import checked_target, save
+from ..._io.files import checked_target, save, scan_of_layers
 from ..._io.formats import WRITTEN, Format
 from ..._io.guard import ExistsError
 from ..._io.scan import Scan
-from ..._io.settings import scan_of
 from ..layers.geometry import unwrap
 from .dialogs import ask_to_save, may_replace
 from .tasks import start
@@ -21,12 +20,12 @@ _NOTES = {"dicom": "DICOM series, which keeps the patient's details", "png": "PN
 
 
 def save_result(parent: QWidget, layers: list[Any]) -> None:
-    """Ask where to save `layer`, and write it there with its source's geometry."""
-    layer = layers[0]
-    data, settings, _ = unwrap(layer).as_layer_data_tuple()
-    scan = scan_of(data, settings, is_layer=True)
+    """Ask where to save a layer, or a composite, and write it with its source's geometry."""
+    found = [unwrap(layer).as_layer_data_tuple() for layer in layers]
+    scan, settings = scan_of_layers(found), [each[1] for each in found]
     offered = {_filter(kind): kind for kind in _suitable(scan)}
-    stem = re.sub(r"[^\w+-]+", "_", layer.name).strip("_") or "result"
+    stem = re.sub(r"[^\w+-]+", "_", layers[0].name).strip("_") or "result"
+    stem = stem if len(layers) == 1 else "composite"
     name, chosen = ask_to_save(parent, "Save result", stem, ";;".join(offered))
     if not name:
         return
@@ -61,7 +60,8 @@ def save_result(parent: QWidget, layers: list[Any]) -> None:
 def _suitable(scan: Scan) -> list[Format]:
     """The formats on offer, with the one that keeps the most first."""
     is_pyramid, is_placed = bool(scan.axis("X").levels), scan.affine is not None and not scan.colour
-    first = "ome.zarr" if is_pyramid else "nii.gz" if is_placed else "tif"
+    first = "ome.tif" if scan.composite else "nii.gz" if is_placed else "tif"
+    first = "ome.zarr" if is_pyramid else first
     kinds = [kind for kind in WRITTEN.values() if kind.name != "dicom" or scan.source.frames]
     return sorted(kinds, key=lambda kind: kind.name != first)
 

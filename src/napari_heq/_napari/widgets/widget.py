@@ -16,7 +16,7 @@ from ..._system.threads import Progress
 from ..layers.display import reset_display, shows_curve
 from ..layers.enhance import LayerJob
 from ..layers.family import cover_of
-from ..layers.frames import Frame, SliceEnhancer
+from ..layers.frames import Frame, SliceEnhancer, frozen_curves
 from ..layers.rehearsal import Rehearsal
 from ..layers.request import Request
 from . import exports, memory
@@ -236,7 +236,7 @@ class EnhanceWidget(LayerWidget):
 
     def _request(self, source: Image | None) -> Request:
         source = self.chosen() if source is None else source
-        return Request(self._viewer, source, *self._arguments(source))
+        return Request(self._viewer, source, *self._arguments(source), self._channels.sources())
 
     def _rehearsals(self) -> list[Rehearsal]:
         return [Rehearsal(self._request(source)) for source in self._sources()]
@@ -246,13 +246,13 @@ class EnhanceWidget(LayerWidget):
         given = dict(settings)
         layer, method, plots, output = (given.pop(name, self[name].value) for name in _OWN)
         layer = self._viewer.layers[layer] if _names_layer("layer", layer) else layer
-        jobs = []
-        for source in self._sources() if layer is self["layer"].value else [layer]:
+        jobs, sources = [], self._sources() if layer is self["layer"].value else [layer]
+        for source in sources:
             plan, others = self._arguments(source)
             if method != self.method.value:
                 plan, others = planned([(method, {})], self.shared.values(source, method))
             others |= {"display_only": output == DISPLAY} | given
-            request = Request(self._viewer, source, plan, others)
+            request = Request(self._viewer, source, plan, others, sources)
             jobs.append(LayerJob(request, plots=plots, ahead=True))
         return jobs
 
@@ -389,7 +389,7 @@ class EnhanceWidget(LayerWidget):
             self.say("The curve is frozen. Choose another image to apply it to, or save it.")
 
         options, sources = self.shared.values(), self._sources()
-        self._start(lambda progress: frozen_curve(requests, progress), finish, sources)
+        self._start(lambda progress: frozen_curves(requests, progress), finish, sources)
 
     def _recall(self) -> None:
         """Show the settings that it had last. They hold no window, mask or reference."""
@@ -607,8 +607,3 @@ def _names_layer(name: str, value: Any) -> bool:
 def _portable(parameters: dict[str, Any]) -> dict[str, Any]:
     """Those that suit any image."""
     return {k: v for k, v in parameters.items() if k != "reference" or isinstance(v, str)}
-
-
-def frozen_curve(requests: list[Request], progress: Progress) -> Any:
-    """The curve of the first request's slice."""
-    return SliceEnhancer().curve(requests[0], progress)[1]
