@@ -16,6 +16,7 @@ from qtpy.QtWidgets import QApplication
 
 import napari_heq as heq
 from napari_heq._methods import find_method
+from napari_heq._napari.layers.pointing import focus_under, show_focus
 
 from .inputs import ct, small_images
 from .processes import measure
@@ -92,6 +93,31 @@ def row_32() -> Iterator[Line]:
     viewer.close()
     work = "The first pooled preview of a lazy movie of 2,000 planes"
     yield Line(work, "", "", f"{len(read)} planes read", "at most 65", len(read) <= 65)
+
+
+def row_33() -> Iterator[Line]:
+    """A click of the Focus tool in a real viewer, until its curve is shown."""
+    viewer, bare = napari.Viewer(), napari.Viewer()
+    layer = viewer.add_image(ct())
+    bare.add_image(ct())
+    columns, steps = itertools.cycle(range(120, 380, 7)), itertools.cycle(range(len(ct())))
+
+    def click() -> None:
+        show_focus(viewer, layer, focus_under(viewer, layer, (49, 256, next(columns))))
+        QApplication.processEvents()
+
+    plain = partial(_scroll, bare, steps)
+    yield at_most("`curve_at` and its display", click, "scrolling", plain, 3, 21)
+    viewer.close()
+    bare.close()
+
+
+def row_34() -> Iterator[Line]:
+    """The standard scale, against `equalize` on the same pixels."""
+    for words, mask in (("a mask", ct() > -500), ("the subject", "subject")):
+        options = {"mask": mask, "axes": "all"}
+        ours, plain = (partial(each, ct(), **options) for each in (heq.standardize, heq.equalize))
+        yield at_most(f"`standardize`, CT, with {words}", ours, "`equalize`", plain, 2)
 
 
 def _previewing(viewer: napari.Viewer, name: str) -> object:

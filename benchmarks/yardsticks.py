@@ -1,4 +1,4 @@
-"""Print how much `auto_contrast` keeps of real lesions, and of what a plain stretch shows.
+"""Print how well `auto_contrast` and `curve_at` show real lesions, and what a stretch shows.
 
 An .npz file is a lesion: `volume`, the `index` of its plane, the masks `lesion` and `organ` on that
 plane, a pixel's size in `mm`, and the `window` to compare with. Any other file is a grey image.
@@ -42,12 +42,32 @@ def lesion_share(case: dict[str, np.ndarray], shown: np.ndarray) -> float:
     return ours / plain
 
 
+def click_figures(case: dict[str, np.ndarray]) -> tuple[float, float]:
+    """The median `lesion_share` of five clicks, and the most noise around any.
+
+    One click is in the lesion's middle, and four are on its rim.
+    """
+    plane, depth = case["volume"][case["index"]], ndimage.distance_transform_edt(case["lesion"])
+    middle = np.unravel_index(depth.argmax(), depth.shape)
+    rim = np.argwhere((depth > 0) & (depth <= 1.5))
+    bearings = np.exp(1j * np.arctan2(*(rim - middle).T))
+    points = [middle, *(rim[abs(bearings - each).argmin()] for each in (1, 1j, -1, -1j))]
+    shares, noises = [], []
+    for point in points:
+        shown = heq.curve_at(plane, point)(plane)
+        patch = shown[tuple(slice(max(i - 12, 0), i + 13) for i in point)]
+        shares.append(lesion_share(case, shown))
+        noises.append(1.4826 * np.median(abs(patch - ndimage.uniform_filter(patch, 5))))
+    return np.median(shares), max(noises)
+
+
 def figures(path: Path) -> str:
     """The figures of one file. Of a stack, they are those of its worst plane."""
     if path.suffix == ".npz":
         case = dict(np.load(path))
         shown = heq.auto_contrast(case["volume"], axes="all", dtype=float)[case["index"]]
-        return f"{lesion_share(case, shown):.2f} of the window's contrast"
+        clicked = "a click {:.2f}, with noise of {:.1%}".format(*click_figures(case))
+        return f"{lesion_share(case, shown):.2f} of the window's contrast; {clicked}"
     image = np.asarray(heq.read(path)[0])
     planes = image.reshape(-1, *image.shape[-2:])
     shown = heq.auto_contrast(planes, dtype=float)

@@ -82,7 +82,7 @@ def describe(method: Method) -> str:
     for name, preset in method.presets.items():
         settings = ", ".join(f"{key}={_number_or_word(value)}" for key, value in preset.items())
         lines += ["", f'Preset "{name}": `{settings}`.']
-    references = doc.partition("References\n----------\n")[2]
+    references = doc.partition("References\n----------\n")[2].partition("\n\nExamples")[0]
     return "\n".join([*lines, "", references]).rstrip()
 
 

@@ -1,18 +1,31 @@
 """Running `napari-heq`, in this process or in another."""
 
+import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
 from napari_heq._cli import main
 
+IMAGEJ = Path("/usr/share/java/ij.jar")
+needs_imagej = pytest.mark.skipif(
+    not (IMAGEJ.exists() and shutil.which("java")), reason="needs Debian's imagej"
+)
+
+
+def command(*arguments):
+    """The exit status of `napari-heq`."""
+    try:
+        main(list(map(str, arguments)))
+    except SystemExit as end:
+        return end.code
+    return 0
+
 
 def run(*arguments):
-    """The exit status of `napari-heq run`."""
-    with pytest.raises(SystemExit) as end:
-        main(["run", *map(str, arguments)])
-    return end.value.code
+    return command("run", *arguments)
 
 
 def in_new_process(*arguments, before="", after=""):

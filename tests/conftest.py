@@ -60,6 +60,24 @@ def method(request):
 
 
 @pytest.fixture
+def on_planes(method):
+    """Every method, slice by slice. `standardize` alone takes whole volumes unless it is told."""
+    return partial(method, axes=None)
+
+
+@pytest.fixture
+def on_all_pixels(method):
+    """Every method, on a whole plane. `standardize` alone takes the subject if it has no mask."""
+
+    def enhance(image, **options):
+        if method is heq.standardize:
+            options = {"mask": np.ones(image.shape[:2], bool), "outside": "apply"} | options
+        return method(image, **options)
+
+    return enhance
+
+
+@pytest.fixture
 def model():
     """A viewer with no display."""
     from napari.components import ViewerModel

@@ -199,6 +199,14 @@ def stretch(o, low=1.0, high=99.0, tail_slope=0.0):
     return tail_slope * u + (1 - tail_slope) * np.clip((u - ub) / (uw - ub), 0, 1)
 
 
+def standardize(o, scale=((1, 0), (99, 1))):
+    percents, greys = np.transpose(scale)
+    landmarks = np.percentile(o.k[o.region], percents)
+    if landmarks[0] == landmarks[-1]:
+        return np.interp(o.t, o.levels[[0, -1]], (0, 1))
+    return np.interp(o.t, landmarks, greys)
+
+
 def bi_histogram(o, split="mean", depth=1):
     def part(k, h, y0, y1, rounds):
         if rounds == 0 or k.size == 1:
@@ -284,6 +292,7 @@ VARIANTS = {
     ],
     "root_equalize": [{}, {"power": 0}, {"power": 1}],
     "apply_curve": [{}],
+    "standardize": [{}],
     "equalize": [{}, {"full_range": False}],
     "clahe": [
         {},

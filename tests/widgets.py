@@ -1,5 +1,7 @@
 """Driving a widget as a user does."""
 
+from types import SimpleNamespace
+
 import numpy as np
 from qtpy.QtCore import Qt, QThreadPool
 from qtpy.QtWidgets import QApplication, QFileDialog
@@ -58,6 +60,21 @@ def answer_dialogs(monkeypatch, path):
 def apply(qtbot, widget):
     click(qtbot, widget.apply)
     qtbot.waitUntil(lambda: not widget.running, timeout=60_000)
+
+
+def point_at(viewer, layer, index, drag=None):
+    """Click on a voxel, or drag from it by screen pixels right and down, as napari reports that."""
+    viewer.dims.point = position = layer.data_to_world(index)
+    event = SimpleNamespace(type="mouse_press", button=1, modifiers=(), pos=(0, 0))
+    event.position = position
+    ours = (each for each in viewer.mouse_drag_callbacks if "focus" in each.__module__)
+    for steps in [callback(viewer, event) for callback in ours]:
+        next(steps, None)
+        if drag:
+            event.type, event.pos = "mouse_move", drag
+            next(steps, None)
+        event.type = "mouse_release"
+        next(steps, None)
 
 
 def on_screen(layer, values):

@@ -145,7 +145,8 @@ def _focus(patch: _Floats, pointed_at: float, rest: Curve) -> Focus:
         # A small cell is a lesser part of the patch, and must not turn white.
         start = np.clip(level - width / 2, pointed_at - 0.9 * width, pointed_at - 0.1 * width)
         # A window past the brightest value wastes greys, and one below the darkest greys the field.
-        start = max(min(start, max(brightest, pointed_at) - width), min(darkest, level))
+        top = max(brightest, pointed_at + 0.15 * width)
+        start = max(min(start, top - width), min(darkest, level))
         return Focus(float(start + width / 2), float(width), rest)
 
     for _ in range(100):

@@ -19,13 +19,13 @@ DEPTH_TOLERANCE = {
 }  # in 8-bit levels; 0.6 for the others
 
 
-def test_a_stack_equals_its_slices(method):
-    stack = small_ct(slices=6).reshape(2, 3, 48, 48)
+def test_a_stack_equals_its_slices(on_planes):
+    method, stack = on_planes, small_ct(slices=6).reshape(2, 3, 48, 48)
     assert_array_equal(method(stack), [[method(plane) for plane in part] for part in stack])
 
 
-def test_other_axes_choose_other_slices(method):
-    ct = small_ct(slices=20)
+def test_other_axes_choose_other_slices(on_planes):
+    method, ct = on_planes, small_ct(slices=20)
     assert_array_equal(method(ct, axes=(0, 2)), method(ct.swapaxes(0, 1)).swapaxes(0, 1))
     slices_last = np.moveaxis(ct, 0, -1)
     assert_array_equal(
@@ -133,8 +133,8 @@ def test_a_constant_region_is_linear_in_a_window(method):
     ]
 
 
-def test_a_slice_with_an_empty_mask(method):
-    ct = small_ct(slices=2)
+def test_a_slice_with_an_empty_mask(on_planes):
+    method, ct = on_planes, small_ct(slices=2)
     mask = np.zeros(ct.shape, bool)
     mask[0] = True
     assert_array_equal(method(ct, mask=mask)[1], ct[1])

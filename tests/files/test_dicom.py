@@ -335,12 +335,12 @@ def test_what_is_not_dicom(tmp_path):
         heq.read_dicom(tmp_path / "b")
 
 
-def test_our_reader_is_offered_where_napari_has_none_that_works(tmp_path):
+def test_our_reader_is_offered_where_napari_loses_geometry_or_channels(tmp_path):
     manager = PluginManager()
     manager.discover()
     (tmp_path / "a.zarr").mkdir()
-    ours = dict.fromkeys(("a.dcm", "DICOMDIR", "a.nii", "a.b.nii.gz", "a.nrrd"), True)
-    for name, offered in (ours | dict.fromkeys(("a.zarr", "a.tif", "a"), False)).items():
+    ours = dict.fromkeys(("a.dcm", "DICOMDIR", "a.nii", "a.b.nii.gz", "a.nrrd", "a.tif"), True)
+    for name, offered in (ours | dict.fromkeys(("a.zarr", "a.png", "a"), False)).items():
         readers = manager.iter_compatible_readers(str(tmp_path / name))
         assert ("napari-heq" in {reader.plugin_name for reader in readers}) == offered
 

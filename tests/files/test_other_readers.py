@@ -1,7 +1,6 @@
 """TIFF, NRRD, NIfTI, JPEG and OME-Zarr mean to us what they mean to ImageJ, ITK and the others."""
 
 import gzip
-import shutil
 import subprocess
 from pathlib import Path
 
@@ -12,7 +11,7 @@ import pytest
 import SimpleITK as sitk
 import tifffile
 import zarr
-from commands import run
+from commands import IMAGEJ, needs_imagej, run
 from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
 from skimage import data
@@ -20,7 +19,6 @@ from volumes import CT, by_itk
 
 import napari_heq as heq
 
-IMAGEJ = Path("/usr/share/java/ij.jar")
 EQUALIZE = ("--method", "equalize")
 
 
@@ -47,7 +45,7 @@ def test_imagejs_calibration_is_applied(slope, intercept):
 
 
 @pytest.mark.display
-@pytest.mark.skipif(not (IMAGEJ.exists() and shutil.which("java")), reason="needs Debian's imagej")
+@needs_imagej
 def test_a_ct_goes_to_imagej_and_back(tmp_path):
     heq.write("ours.tif", CT, like={"scale": (2, 0.5, 0.5), "units": "mm"})
     Path("macro.ijm").write_text(

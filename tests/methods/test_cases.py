@@ -137,8 +137,8 @@ def test_extreme_clip_limits(rng):
             heq.clahe(image, clip_limit=limit)
 
 
-def test_a_real_sized_volume(method, rng):
+def test_a_real_sized_volume(on_planes, rng):
     """Its time is in the benchmarks, and its progress and Cancel are with the widget's tests."""
     volume = rng.integers(-1000, 1500, (24, 512, 512), dtype="i2")
-    result = method(volume)
-    np.testing.assert_array_equal(result[[0, -1]], [method(volume[0]), method(volume[-1])])
+    result = on_planes(volume)
+    np.testing.assert_array_equal(result[[0, -1]], [on_planes(volume[0]), on_planes(volume[-1])])

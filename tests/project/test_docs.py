@@ -1,9 +1,11 @@
 """The manual's examples run, its links lead somewhere, and its tables are up to date."""
 
+import doctest
 import re
 
 import numpy as np
 import pytest
+import tifffile
 from dicoms import write_series
 from images import ROOT, small_ct
 from skimage import data, exposure
@@ -19,13 +21,31 @@ EXAMPLES = {
 }
 
 
-@pytest.mark.parametrize("page", EXAMPLES, ids=lambda page: page.name)
-def test_the_examples_run(page, model, tmp_path, monkeypatch):
+WITH_EXAMPLES = """
+    auto_contrast equalize clahe apply_curve standardize curve_at fit Recipe read write enhance_layer
+    """.split()  # noqa: SIM905
+
+
+@pytest.fixture
+def names(model, tmp_path, monkeypatch):
+    """What the examples take for granted: a viewer, a CT, its series, and a few cells."""
     monkeypatch.chdir(tmp_path)
     write_series(tmp_path / "series", small_ct())
-    if page.name == "README.md":
-        model.add_image(small_ct(), name="CT")
-    names = {"heq": heq, "ct": small_ct(), "viewer": model, "__name__": "example"}
+    cells = np.random.default_rng(0).poisson(50, (3, 32, 32)).astype("u2")
+    tifffile.imwrite("cells.ome.tif", cells, photometric="minisblack", metadata={"axes": "CYX"})
+    return {"heq": heq, "ct": small_ct(), "viewer": model, "__name__": "example"}
+
+
+@pytest.mark.parametrize("name", WITH_EXAMPLES)
+def test_the_docstrings_examples_run(name, names):
+    examples = doctest.DocTestParser().get_examples(getattr(heq, name).__doc__)
+    assert f"heq.{name}(" in "".join(example.source for example in examples)
+    for example in examples:
+        exec(example.source, names)
+
+
+@pytest.mark.parametrize("page", EXAMPLES, ids=lambda page: page.name)
+def test_the_examples_run(page, names):
     for example in EXAMPLES[page]:
         exec(example, names)
     assert (names["ct"] == small_ct()).all()

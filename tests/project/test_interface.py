@@ -89,6 +89,14 @@ def test_a_recipe_of_format_2_opens_whole():
     assert heq.Recipe.load(FIXTURES / "recipe-format-2.json") == made
 
 
+def test_a_recipe_of_format_3_opens_whole():
+    recipe = heq.Recipe.load(FIXTURES / "recipe-format-3.json")
+    curves = recipe.parameters["curve"]
+    assert curves == (heq.Curve([0, 40], [0, 1]), heq.Curve([0, 40, 200], [0, 0.75, 1]))
+    assert curves.names == ("DAPI", "GFP")
+    assert recipe.steps[1][1]["scale"] == heq.Curve([1, 50, 99], [0, 0.25, 1])
+
+
 @pytest.mark.parametrize("ending", ["tif", "png", "nii", "nii.gz", "npy", "zarr"])
 def test_an_output_of_release_0_1_0_repeats_its_run(ending, tmp_path):
     np.save(source := tmp_path / "in.npy", TINY)

@@ -19,6 +19,7 @@ from napari_heq._io import formats
 from napari_heq._methods import find_method
 
 GLOBAL = [name for name in heq.METHODS if find_method(name).is_global]
+GLOBAL.remove("standardize")  # for which `fit` learns a scale, and no curve
 POOLED = {"axes": (0, 1, 2), "out_range": (0, 30000)}
 
 

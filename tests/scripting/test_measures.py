@@ -100,7 +100,7 @@ def test_nothing_to_measure_gives_nan():
 
 
 def test_compare_has_a_row_for_each_method():
-    ct, options = small_ct(), {"in_range": (-200, 200), "dtype": "u1"}
+    ct, options = small_ct(), {"in_range": (-200, 200), "dtype": "u1", "axes": None}
     table = heq.compare(ct, **options)
     assert list(table.index) == list(heq.METHODS)
     for name, function in heq.METHODS.items():

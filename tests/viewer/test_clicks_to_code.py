@@ -26,7 +26,7 @@ def test_the_copied_python_repeats_the_run(viewer, qtbot, notices, name):
     control, value = ("clip_limit", None) if name == "clahe" else ("reference", other)
     widget[control].value = value
     apply(qtbot, widget)
-    click(qtbot, widget.copy)
+    click(qtbot, widget.save.copy)
     exec(QApplication.clipboard().text(), {"viewer": viewer})
     assert len(viewer.layers) == 11
     assert_array_equal(viewer.layers[2].data, viewer.layers[3].data, strict=True)
@@ -51,10 +51,10 @@ def test_a_recipe_survives_the_widget_whole(viewer, qtbot, monkeypatch, tmp_path
     path.write_bytes(path.read_text().replace("\n", "\r\n").encode("utf-16"))
     answer_dialogs(monkeypatch, path)
     widget = dock(viewer, "clahe")
-    click(qtbot, widget.load_recipe)
+    click(qtbot, widget.save.load)
     apply(qtbot, widget)
     assert_array_equal(viewer.layers[1].data, recipe.apply(small_ct()), strict=True)
-    click(qtbot, widget.save_recipe)
+    click(qtbot, widget.save.recipe)
     saved = heq.Recipe.load(path)
     assert {**saved.parameters, "axes": 0} == {**recipe.parameters, "axes": 0}
     assert_array_equal(saved.apply(small_ct()), recipe.apply(small_ct()))
@@ -65,9 +65,9 @@ def test_a_recipe_that_cannot_serve_says_why(viewer, qtbot, monkeypatch, tmp_pat
     widget, path = dock(viewer, "clahe"), tmp_path / "recipe.json"
     answer_dialogs(monkeypatch, path)
     path.write_text('{"format": 7}')
-    click(qtbot, widget.load_recipe)
+    click(qtbot, widget.save.load)
     heq.Recipe("clahe", mask=True).save(path)
-    click(qtbot, widget.load_recipe)
+    click(qtbot, widget.save.load)
     apply(qtbot, widget)
     assert "format 7" in notices[0]
     assert "made with a mask layer" in notices[1]
@@ -78,10 +78,10 @@ def test_the_histograms_save_as_csv(viewer, qtbot, monkeypatch, tmp_path, notice
     plane = add_ct(viewer).data[1]
     widget = dock(viewer, "equalize")
     answer_dialogs(monkeypatch, tmp_path / "counts.csv")
-    click(qtbot, widget.save_counts)
+    click(qtbot, widget.save.counts)
     assert notices == ["There is no histogram yet. Turn on Preview, or press Apply."]
     apply(qtbot, widget)
-    click(qtbot, widget.save_counts)
+    click(qtbot, widget.save.counts)
     table = pandas.read_csv(tmp_path / "counts.csv")
     for name, values in (("before", plane), ("after", heq.equalize(plane))):
         rows = table[table.histogram == name]
@@ -93,5 +93,5 @@ def test_load_recipe_takes_an_output(viewer, qtbot, monkeypatch, tmp_path):
     result = heq.enhance_layer(viewer, add_ct(viewer), "stretch", low=7, plots=False)[0]
     answer_dialogs(monkeypatch, heq.write(tmp_path / "a.tif", result)[0])
     widget = dock(viewer, "stretch")
-    click(qtbot, widget.load_recipe)
+    click(qtbot, widget.save.load)
     assert widget.low.value == 7

@@ -18,7 +18,7 @@ def test_the_result_inherits_its_place_and_look(model, method):
     result, *plots = heq.enhance_layer(model, "ct", method, axes=None)
     assert list(model.layers) == [source, result, *plots]
     assert len(plots) == 3
-    assert_array_equal(result.data, method(small_ct()), strict=True)
+    assert_array_equal(result.data, method(small_ct(), axes=None), strict=True)
     assert_array_equal(source.data, small_ct())
     assert_allclose(result.data_to_world((1, 2, 3)), source.data_to_world((1, 2, 3)))
     for name in ("scale", "translate", "rotate", "shear", "units", "axis_labels"):
@@ -81,7 +81,7 @@ def test_a_pyramid_gives_a_pyramid_whose_levels_look_alike(model, method, lazy):
     result = heq.enhance_layer(model, source, method, mask=mask, outside="apply", axes=None)[0]
     assert result.multiscale
     assert all(isinstance(level, da.Array) == lazy for level in result.data)
-    expected = method(finest, mask=mask, outside="apply")
+    expected = method(finest, mask=mask, outside="apply", axes=None)
     assert_array_equal(result.data[0], expected)
     for level, sample in zip(
         list(result.data)[1:], (np.s_[:, ::2, ::2], np.s_[::2, ::4, ::4]), strict=True
@@ -106,7 +106,7 @@ def test_real_images(model, method, name):
     image = real(name)
     image = image[::16] if name.endswith("_hu.tif") else image[:600, :600]
     result, *plots = heq.enhance_layer(model, model.add_image(image), method, axes=None)
-    assert_array_equal(result.data, method(image), strict=True)
+    assert_array_equal(result.data, method(image, axes=None), strict=True)
     for plot in plots:
         assert (plot.extent.world[0, -2:] > result.extent.world[1, -2:]).any()  # beside or below
 
@@ -138,7 +138,7 @@ def test_a_layer_passed_for_an_array_points_to_enhance_layer(model):
 
 def test_a_composite_stays_a_composite(model):
     channels = model.add_image(small_ct(3), channel_axis=0, name=list("abc"), gamma=[1, 0.5, 2])
-    channels[1].opacity, channels[1].metadata["heq_scan"] = 0.6, "its file"
+    channels[1].opacity, channels[1].metadata["heq_scan"] = 0.6, {"source": "its file"}
     heq.enhance_layer(model, channels[0], "stretch", plots=False)
     added = heq.enhance_layer(model, ["c", "a", channels[1]], "equalize")
     assert [layer.name for layer in added[:4]] == [
@@ -152,7 +152,7 @@ def test_a_composite_stays_a_composite(model):
         assert_array_equal(result.data, heq.equalize(source.data))
         for name in ("colormap", "blending", "gamma", "opacity"):
             assert getattr(result, name) == getattr(source, name)
-    assert shown[1].metadata["heq_scan"] == "its file"
+    assert shown[1].metadata["heq_scan"] == {"source": "its file"}
     for name in ("a stretch", "a equalize", "b equalize"):
         model.layers.remove(name)
     assert [layer.name for layer in model.layers if layer.visible][:3] == ["a", "b", "c equalize"]

@@ -19,7 +19,7 @@ from napari_heq._methods import find_method
 from napari_heq._napari.files.reader import reader_for
 from napari_heq._napari.layers.request import Request
 
-OWN_RANGE = ("auto_contrast", "apply_curve", "match_histogram")
+OWN_RANGE = ("auto_contrast", "apply_curve", "match_histogram", "standardize")
 
 
 def window_taken(viewer, layer, method="equalize", **options):
@@ -32,7 +32,7 @@ def test_a_named_method_works_within_the_window(model, method):
     (result,) = heq.enhance_layer(model, layer, method, plots=False, axes=None)
     window = None if method.__name__ in OWN_RANGE else [-100, 150]
     assert result.metadata["heq"]["recipe"]["parameters"]["in_range"] == window
-    assert_array_equal(result.data, method(layer.data, in_range=window))
+    assert_array_equal(result.data, method(layer.data, in_range=window, axes=None))
 
 
 @pytest.mark.parametrize("dtype", ["u1", "i2", "f4"])
@@ -100,7 +100,7 @@ def test_the_widget_shows_the_window_and_compares_with_it(viewer, qtbot):
     before = re.search(r"Contrast .*\((\S+)%", widget.status)[1]
     plane = np.where(layer.data[1] == -3024, np.nan, layer.data[1].clip(0, 80) / 80)
     assert float(before) == pytest.approx(100 * heq.measure(plane)["contrast"], abs=0.06)
-    click(qtbot, widget.copy)
+    click(qtbot, widget.save.copy)
     assert "in_range=None" in QApplication.clipboard().text()
 
 
@@ -139,7 +139,7 @@ def test_process_offers_each_slice_each_volume_and_everything(viewer, qtbot):
         apply(qtbot, widget)
         assert_array_equal(widget._last.made(None)[0].data, heq.auto_contrast(series, axes=axes))
     widget.shared["axes"].value = "slice"
-    click(qtbot, widget.copy)
+    click(qtbot, widget.save.copy)
     assert "axes=None" in QApplication.clipboard().text()
 
 

@@ -5,9 +5,9 @@ import os
 import numpy as np
 import pytest
 from images import add_ct, small_ct
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 from qtpy.QtWidgets import QWidget
-from widgets import click, listeners, workers
+from widgets import click, listeners, on_screen, point_at, workers
 
 import napari_heq as heq
 from napari_heq._napari import widgets as method_widgets
@@ -25,7 +25,7 @@ class Session:
         self._widgets = [EnhanceWidget(viewer), method_widgets.stretch(viewer)]
         for widget in self._widgets:
             widget.native.setParent(self._dock)
-        self._originals = []
+        self._originals, self.focused = [], 0
 
     def _one(self, items):
         items = list(items)
@@ -81,7 +81,34 @@ class Session:
 
     def press(self):
         widget = self._widget()
-        click(self._qtbot, self._one([widget.before, widget.reset, widget.copy, widget.cancel]))
+        click(
+            self._qtbot, self._one([widget.before, widget.reset, widget.save.copy, widget.cancel])
+        )
+
+    def focus(self):
+        widget = self._widget()
+        layer, tool = widget.layer.value, widget.focus
+        if not tool.is_on or layer is None or self._rng.random() < 0.2:
+            self._one([tool.button, tool.button, tool.back]).native.click()
+            return
+        for other in self._widgets:
+            if other is not widget:
+                other.focus.stop()
+        earlier, drag = tool.focus, self._one([None, None, (30, -20)])
+        index = np.array(layer.data.shape[: layer.ndim]) // 2
+        point_at(self._viewer, layer, index, drag)
+        if tool.focus not in (earlier, None):
+            self._assert_shows(layer, tool.focus.curve())
+
+    def _assert_shows(self, layer, curve):
+        """The layer has the curve's greys, and no result of it covers it."""
+        self.focused += 1
+        values = np.linspace(*curve.inputs[[0, -1]], 50)
+        assert_allclose(on_screen(layer, values)[:, 0], curve(values), atol=0.05)
+        assert layer.visible
+        above = self._viewer.layers[self._viewer.layers.index(layer) + 1 :]
+        own = [each for each in above if each.metadata.get("heq", {}).get("source") == layer.name]
+        assert not any(each.visible for each in own)
 
     def scroll(self):
         dims = self._viewer.dims
@@ -125,7 +152,7 @@ def test_random_actions_raise_nothing_and_leave_nothing_behind(model, qtbot, not
     mouse = list(model.mouse_drag_callbacks)
     session = Session(model, qtbot, rng)
     actions = [name for name in vars(Session) if not name.startswith("_")]
-    actions += ["apply", "tick", "wait", "wait", "wait"]
+    actions += ["apply", "tick", "focus", "focus", "wait", "wait", "wait"]
     for _ in range(300):
         action = rng.choice(actions) if session._widgets[0]._images() else "open"
         getattr(session, "delete" if len(model.layers) > 20 else action)()
@@ -137,6 +164,7 @@ def test_random_actions_raise_nothing_and_leave_nothing_behind(model, qtbot, not
         plots = [layer for layer in model.layers if "heq_plot" in layer.metadata]
         assert sum(plot.visible for plot in plots) <= 3
 
+    assert session.focused
     for widget in session._widgets:
         widget.native.setParent(None)
     qtbot.waitUntil(lambda: not workers(), timeout=60_000)

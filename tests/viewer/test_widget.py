@@ -31,7 +31,7 @@ def click_and_check(viewer, qtbot, method, source):
     ct, widget = source.data, dock(viewer, method.__name__)
     apply(qtbot, widget)
     _, result, *plots = viewer.layers
-    recipe = heq.Recipe(method, axes="all" if method is heq.auto_contrast else None)
+    recipe = heq.Recipe(method, **{"axes": "all"} if method is heq.auto_contrast else {})
     if "clahe" in method.__name__:  # on CT with no window
         recipe = heq.Recipe("auto_contrast", axes="all").then(method)
     assert_array_equal(result.data, recipe.apply(ct), strict=True)

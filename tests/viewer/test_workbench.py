@@ -101,11 +101,11 @@ def test_the_copied_python_repeats_it_in_another_viewer(model, qtbot, widget, no
     elif case == "subject":
         widget.method.value, widget.shared.mask.value = "equalize", "subject"
     else:
-        click(qtbot, widget.freeze)
+        click(qtbot, widget.save.freeze)
         qtbot.waitUntil(lambda: not widget.running, timeout=60_000)
     widget.plots.value = case == "display only"
     apply(qtbot, widget)
-    click(qtbot, widget.copy)
+    click(qtbot, widget.save.copy)
     exec(QApplication.clipboard().text(), {"viewer": other})
     assert len(model.layers) > 4
     for ours, copied in zip(model.layers, other.layers, strict=True):
@@ -119,7 +119,7 @@ def test_a_frozen_curve_serves_another_layer_and_saves(model, qtbot, widget, mon
     ct = add_ct(model).data
     other = add_ct(model, ct[::-1], name="other")
     widget.method.value = "equalize"
-    click(qtbot, widget.freeze)
+    click(qtbot, widget.save.freeze)
     qtbot.waitUntil(lambda: not widget.running, timeout=60_000)
     widget.layer.value = other
     apply(qtbot, widget)
@@ -160,7 +160,7 @@ def test_the_status_and_the_counts_are_the_shown_slices(
     assert widget.status.startswith("Slice 3. ")
     assert f"Entropy {heq.measure(ct[3])['entropy']:.2f} " in widget.status
     answer_dialogs(monkeypatch, tmp_path / "counts.csv")
-    click(qtbot, widget.save_counts)
+    click(qtbot, widget.save.counts)
     rows = pandas.read_csv(tmp_path / "counts.csv").query("histogram == 'before' and slice == 3")
     edges = [*rows.bin_low, rows.bin_high.iloc[-1]]
     assert rows["count"].tolist() == np.histogram(ct[3][ct[3] != -3024], edges)[0].tolist()
@@ -236,7 +236,7 @@ def test_a_pyramid_is_previewed_on_the_level_that_it_is_fitted_on(model, qtbot, 
 def test_a_figure_has_its_text_as_text(model, qtbot, widget, monkeypatch, tmp_path, notices):
     def save(name):
         answer_dialogs(monkeypatch, tmp_path / name)
-        click(qtbot, widget.save_figure)
+        click(qtbot, widget.save.figure)
         return tmp_path / name
 
     add_ct(model, name=r"$\oops$ <&> $5" + "\x07")
@@ -363,16 +363,16 @@ def test_the_line_can_be_dragged_and_elsewhere_a_drag_pans(model, qtbot, widget)
     assert model.layers["Before"].data[0, :, 3].tolist() == [255] * 12 + [0] * 36
 
 
-def test_save_result_takes_the_last_result(model, qtbot, widget, monkeypatch, tmp_path, notices):
+def test_save_result_takes_the_last_composite(model, qtbot, widget, monkeypatch, tmp_path, notices):
     answer_dialogs(monkeypatch, tmp_path / "result.npy")
     layers = add_channels(model)
-    click(qtbot, widget.save_result)
+    click(qtbot, widget.save.result)
     assert notices.pop().startswith("There is no result to save")
     for name in ("stretch", "equalize"):
         widget.method.value = name
         apply(qtbot, widget)
     widget.layer.value = layers[1]
     model.layers.selection.active = model.layers[-1]
-    click(qtbot, widget.save_result)
+    click(qtbot, widget.save.result)
     qtbot.waitUntil(lambda: bool(notices), timeout=60_000)
-    assert_array_equal(np.load(tmp_path / "result.npy"), heq.equalize(layers[1].data))
+    assert_array_equal(np.load(tmp_path / "result.npy"), [heq.equalize(x.data) for x in layers])

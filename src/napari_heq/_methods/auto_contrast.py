@@ -55,6 +55,10 @@ def auto_contrast(
         "anatomy" gives the range to the tissues, for CT, MR and radiographs. "emission" keeps
         the field black and dim signal visible, for fluorescence and PET. "auto" goes by the
         modality if a file or layer names it, and otherwise blends the two by the histogram.
+
+    Examples
+    --------
+    >>> clear = heq.auto_contrast(ct, axes="all")  # one curve for the volume
     """
     values, grain, bend = Values(region), grain / 100, strength / _USUAL_STRENGTH
     power = max(bend, 1)

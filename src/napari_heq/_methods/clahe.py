@@ -54,5 +54,9 @@ def clahe(
     References
     ----------
     S. M. Pizer et al., "Adaptive histogram equalization and its variations", 1987.
+
+    Examples
+    --------
+    >>> detail = heq.clahe(ct, in_range="soft_tissue", clip_limit=2)
     """
     return Tiles(region, tiles, tile_size, bins, clip_limit)

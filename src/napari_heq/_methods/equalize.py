@@ -22,6 +22,10 @@ def equalize(region: Region, *, full_range: bool = True, **shared: Unpack[Shared
     ----------
     M. A. Yousuf and M. R. H. Rakib, "An Effective Image Contrast Enhancement Method Using
     Global Histogram Equalization", 2011.
+
+    Examples
+    --------
+    >>> body = heq.equalize(ct, mask="subject", axes="all")
     """
     histogram = region.histogram
     left_out = histogram.first(histogram.counts) if full_range else 0

@@ -19,35 +19,32 @@ from ..layers.family import cover_of
 from ..layers.frames import Frame, SliceEnhancer, frozen_curves
 from ..layers.rehearsal import Rehearsal
 from ..layers.request import Request
-from . import exports, memory
 from .axes import first_time_point, plane_of
-from .base import LayerWidget
 from .before import BeforeAndAfter
 from .channels import Channels
 from .connections import later
 from .controls import align_labels, describe
+from .exports import Run, SaveMenu
 from .focus import CT_HINT, HINT, FocusTool
 from .last_run import LastRun
 from .live import Inputs, LivePreview
+from .memory import Memory
+from .named import OWN, NamedControls
 from .options import planned
-from .saving import save_result
 from .steps import Steps
 from .views import Views
 
 TITLE = "Enhance contrast"
-_DOTS = "\N{HORIZONTAL ELLIPSIS}"
 NEW, REPLACE, DISPLAY = "new", "replace", "display"
 _OUTPUTS = [("A new layer", NEW), ("Replace my last result", REPLACE), ("Display only", DISPLAY)]
 _PAUSE_MS = 60  # in scrolling, before the status follows
-_OWN = ("layer", "method", "plots", "output")  # the settings that are neither a step's nor shared
 
 
-class EnhanceWidget(LayerWidget):
-    """Runs its steps on the chosen layers. The steps' controls are attributes, by their names."""
+class EnhanceWidget(NamedControls):
+    """Runs its steps on the chosen layers."""
 
     starts_with: ClassVar[str] = ""  # a method; or else the last that was used, or Auto contrast
     remembers: ClassVar[bool] = True
-    steps: Steps = ()  # type: ignore[assignment]  # until it has been built
     #: Emits the new layers of each run.
     called = Signal(object)
 
@@ -89,11 +86,14 @@ class EnhanceWidget(LayerWidget):
         first = self.starts_with or "auto_contrast"
         self.steps = Steps(first, self._settings, self._images, self._on_steps)
         self._add_row(self.before, self.wipe, self.wipe_position)
-        self._add_row(self.preview, self.apply, self._save_menu().button)
+        self.save = SaveMenu(viewer, self.native, self)
+        self._add_row(self.preview, self.apply, self.save.button)
         self._add_run_rows()
         self._add_row(self._status.fold)
 
-        self._recall()
+        self._memory = Memory(self.starts_with or TITLE, self.steps, self.shared)
+        if self.remembers:
+            self._memory.recall(self.starts_with)
         self.preview.changed.connect(self._on_preview)
         self.wipe.changed.connect(self._on_wipe)
         self.focus.button.native.toggled.connect(self._on_focus_tool)
@@ -105,14 +105,6 @@ class EnhanceWidget(LayerWidget):
         self._on_steps()
 
     # For scripts
-
-    def __getitem__(self, key: Any) -> Any:
-        control = self._control(key) if isinstance(key, str) and self.steps else None
-        return super().__getitem__(key) if control is None else control
-
-    def __getattr__(self, name: str) -> Any:
-        control = self._control(name) if self.steps else None
-        return super().__getattr__(name) if control is None else control
 
     def __call__(self, *, update_widget: bool = False, **settings: Any) -> list[Image]:
         """Run, wait, and return the new layers. `settings` override the controls of their names.
@@ -126,34 +118,6 @@ class EnhanceWidget(LayerWidget):
         jobs = self._jobs(settings)
         _compute(jobs, Progress())
         return self._finish(jobs, settings.get("output", self.output.value))
-
-    def asdict(self) -> dict[str, Any]:
-        """The settings by name: the layer, the method and its parameters, and the options."""
-        own = {name: self[name].value for name in _OWN}
-        parameters = [step.parameters.values() for step in self.steps.own]
-        return (
-            own
-            | {k: v for each in parameters[::-1] for k, v in each.items()}
-            | self.shared.values()
-        )
-
-    def update(self, mapping: Any = None, **settings: Any) -> None:
-        """Set controls by the names of `asdict`."""
-        settings = dict(mapping or {}) | settings
-        for name in filter(settings.__contains__, _OWN):
-            value = settings.pop(name)
-            self[name].value = self._viewer.layers[value] if _names_layer(name, value) else value
-        options = {name: settings.pop(name) for name in self.shared.names() if name in settings}
-        for name, value in settings.items():
-            if self._control(name) is None:
-                raise TypeError(f"There is no setting {name!r}. Choose from {list(self.asdict())}.")
-            self[name].value = value
-        self.shared.update_values(options)
-
-    @property
-    def method(self) -> Any:
-        """The first step's list of methods."""
-        return self.steps.own[0].method
 
     @property
     def status(self) -> str:
@@ -181,13 +145,6 @@ class EnhanceWidget(LayerWidget):
         """Show `status`, until the slice or the result changes."""
         self._scrolled.stop()
         super().say(status, details)
-
-    def _control(self, name: str) -> Any:
-        """A step's control of this name, or a shared one."""
-        if name == "method":
-            return self.method
-        holders = (*(step.parameters for step in self.steps.own), self.shared)
-        return next((c for each in holders if (c := each.get_widget(name)) is not None), None)
 
     # For the Focus tool
 
@@ -244,8 +201,8 @@ class EnhanceWidget(LayerWidget):
     def _jobs(self, settings: Mapping[str, Any]) -> list[LayerJob]:
         """A job for each source, with `settings` in place of the controls'."""
         given = dict(settings)
-        layer, method, plots, output = (given.pop(name, self[name].value) for name in _OWN)
-        layer = self._viewer.layers[layer] if _names_layer("layer", layer) else layer
+        layer, method, plots, output = (given.pop(name, self[name].value) for name in OWN)
+        layer = self._layer_named(layer)
         jobs, sources = [], self._sources() if layer is self["layer"].value else [layer]
         for source in sources:
             plan, others = self._arguments(source)
@@ -325,56 +282,33 @@ class EnhanceWidget(LayerWidget):
             for source in sources
         ]
 
-    # Saving
+    # For the Save menu
 
-    def _save_menu(self) -> exports.SaveMenu:
-        self.save = menu = exports.SaveMenu(self.guarded)
-        native = self.native
-        self.save_result = menu.add(f"Result{_DOTS}", "With its geometry.", self._save_result)
-        self.save_figure = menu.add(
-            f"Figure{_DOTS}",
-            "Before, after and the plots, for a paper.",
-            lambda: exports.save_figure(native, self._require_shown("result")),
-        )
-        self.save_counts = menu.add(
-            f"Histograms{_DOTS}",
-            "This slice's counts, as CSV.",
-            lambda: exports.save_counts(native, self._require_shown("histogram", True)[0][0]),
-        )
-        self.save_recipe = menu.add(
-            f"Recipe{_DOTS}",
-            "These settings, for scripts and for napari-heq run.",
-            lambda: exports.save_recipe(native, self._arguments(self["layer"].value)[0]),
-        )
-        menu.menu.addSeparator()
-        self.copy = menu.add("Copy as Python", "The call that repeats this.", self._copy)
-        self.freeze = menu.add("Freeze this curve", "To use it on other images.", self._freeze)
-        self.load_recipe = menu.add(f"Load a recipe{_DOTS}", "Saved settings.", self._load_recipe)
-        return menu
+    def runs(self) -> list[Run]:
+        """What Apply would do to each source."""
+        chosen, runs = self["layer"].value, []
+        for source in self._sources():
+            plan, others = self._arguments(source)
+            has_plots = self.plots.value and source is chosen
+            runs.append((source, plan, others | ({} if has_plots else {"plots": False})))
+        return runs
 
-    def _require_shown(self, what: str, only_chosen: bool = False) -> list[tuple[Frame, Image]]:
+    def plan(self) -> Plan:
+        """The settings, as they are for the chosen layer."""
+        return self._arguments(self["layer"].value)[0]
+
+    def results(self) -> list[Image]:
+        """The layers that the last run made."""
+        return self._last.made(self["layer"].value)
+
+    def require_shown(self, what: str, *, only_chosen: bool = False) -> list[tuple[Frame, Image]]:
+        """The frames on the screen. `what` is wanted of them, for the error if there are none."""
         if not (shown := self._shown(only_chosen=only_chosen)):
             raise ValueError(f"There is no {what} yet. Turn on Preview, or press Apply.")
         return shown
 
-    def _copy(self) -> None:
-        runs = []
-        for source in self._sources():
-            plan, others = self._arguments(source)
-            has_plots = self.plots.value and source is self["layer"].value
-            runs.append((source, plan, others | ({} if has_plots else {"plots": False})))
-        exports.copy_as_python(self._viewer, runs)
-
-    def _save_result(self) -> None:
-        if not (made := self._last.made(self["layer"].value)):
-            raise ValueError("There is no result to save. Press Apply, with a new layer as Output.")
-        save_result(self.native, made)
-
-    def _load_recipe(self) -> None:
-        if recipe := exports.ask_for_recipe(self.native):
-            self.show_recipe(recipe)
-
-    def _freeze(self) -> None:
+    def freeze_curve(self) -> None:
+        """Put the current slice's or volume's curve in place of the steps."""
         if self.running:
             return
         requests = [self._request(source) for source in self._sources()]
@@ -390,21 +324,6 @@ class EnhanceWidget(LayerWidget):
 
         options, sources = self.shared.values(), self._sources()
         self._start(lambda progress: frozen_curves(requests, progress), finish, sources)
-
-    def _recall(self) -> None:
-        """Show the settings that it had last. They hold no window, mask or reference."""
-        kept = memory.recall(self.starts_with or TITLE) if self.remembers else None
-        with suppress(KeyError, TypeError, ValueError):  # there are none, or of another release
-            if self.starts_with in ("", kept["steps"][0][0]):  # type: ignore[index]
-                self.steps.show_values(kept["steps"])  # type: ignore[index]
-                self.shared.show_portable(kept["options"])  # type: ignore[index]
-
-    def _remember(self) -> None:
-        with suppress(ValueError):  # mistyped: the preview or Apply says so
-            steps = [(name, _portable(own)) for name, own in self.steps.values()]
-            if self.remembers and not self._setting and steps[0][0] != "apply_curve":
-                settings = {"steps": steps, "options": self.shared.portable()}
-                memory.remember(self.starts_with or TITLE, settings)
 
     # Events
 
@@ -488,7 +407,8 @@ class EnhanceWidget(LayerWidget):
         self._take_keys()
         self._before.refresh()
         self._compiler.update()
-        self._remember()
+        if self.remembers and not self._setting:
+            self._memory.remember()
         if self._live is not None:
             self._live.update()
             self._live.bring_forward()
@@ -598,12 +518,3 @@ def _settings_for(focus: Focus) -> dict[str, Any]:
     if focus.rest:
         return {"curve": focus.curve(), "in_range": None}
     return {"curve": None, "in_range": focus.ends}
-
-
-def _names_layer(name: str, value: Any) -> bool:
-    return name == "layer" and isinstance(value, str)
-
-
-def _portable(parameters: dict[str, Any]) -> dict[str, Any]:
-    """Those that suit any image."""
-    return {k: v for k, v in parameters.items() if k != "reference" or isinstance(v, str)}

@@ -1,0 +1,95 @@
+"""The standard scale: learning it, and what it does to a cohort."""
+
+import tracemalloc
+
+import numpy as np
+import pytest
+from commands import command
+from images import real_path
+from numpy.testing import assert_allclose, assert_array_equal
+
+import napari_heq as heq
+
+LANDMARKS = [1, *range(10, 100, 10), 99]
+
+
+def head(rng, gain=1.0, gamma=1.0):
+    """Three tissues in shells, in noisy air; and the tissue of each voxel."""
+    radius = np.hypot(*np.ogrid[-1:1:64j, -1:1:64j]) * np.ones((3, 1, 1))
+    tissues = np.select([radius < 0.4, radius < 0.65, radius < 0.8], [3, 2, 1], 0)
+    signal = abs(np.array([0, 0.4, 0.65, 0.9])[tissues] + rng.normal(0, 0.02, tissues.shape))
+    return (1000 * gain * signal**gamma).astype("i2"), tissues
+
+
+def test_the_scale_and_the_result_equal_the_plain_formula(rng):
+    scans = [head(rng, gain, gamma)[0] for gain, gamma in [(1, 1), (3, 0.7), (0.5, 1.4)]]
+    mask = head(rng)[1] > 0
+    landmarks = np.array([np.percentile(scan[mask], LANDMARKS) for scan in scans])
+    greys = ((landmarks - landmarks[:, :1]) / np.ptp(landmarks, axis=1, keepdims=True)).mean(axis=0)
+    scale = heq.fit(scans, "standardize", mask=mask)
+    assert_allclose([scale.inputs, scale.outputs], [LANDMARKS, greys], atol=1e-9)
+    for scan, own in zip(scans, landmarks, strict=True):
+        result = heq.standardize(scan, scale=scale, mask=mask, outside="apply", dtype=float)
+        assert_allclose(result, np.interp(scan, own, greys), atol=1e-9)
+
+
+def test_by_default_it_takes_the_subject_of_the_whole_volume(rng):
+    scan = head(rng)[0] * np.array([1, 2, 3], "i2")[:, None, None]
+    expected = heq.standardize(scan, mask="subject", axes=(0, 1, 2))
+    assert_array_equal(heq.standardize(scan), expected)
+    assert_array_equal(heq.Recipe("standardize")(scan), expected)
+    assert_array_equal(heq.standardize(np.stack([scan, scan // 2]))[0], expected)
+
+
+def test_it_brings_the_tissues_of_real_scans_together():
+    scan = np.load(real_path("../lesions/mr_brain_1.npz"))["volume"].astype("f4").clip(0)
+    scan /= scan.max()
+    cohort = [gain * scan**gamma for gain, gamma in [(900, 1), (3000, 0.7), (200, 1.4)]]
+    tissues = np.digitize(scan, np.percentile(scan[heq.find_subject(scan)], (25, 45, 70, 95)))
+
+    def spread(scale):
+        results = [heq.standardize(each, scale=scale) for each in cohort]
+        return np.ptp([[np.median(x[tissues == t]) for t in (1, 2, 3)] for x in results], 0).max()
+
+    assert spread(heq.fit(cohort, "standardize")) < 0.04 < 0.1 < spread(None)
+
+
+def test_landmarks_that_coincide_give_a_finite_rising_curve(rng):
+    scale = heq.fit(head(rng)[0], "standardize")
+    image = rng.choice(np.array([5, 9, 10, 200], "i2"), (40, 40), p=[0.05, 0.7, 0.05, 0.2])
+    result = heq.standardize(image, scale=scale, dtype=float)
+    greys = [result[image == value][0] for value in (5, 9, 10, 200)]
+    assert (np.diff(greys) > 0).all()
+    assert (greys[0], greys[-1]) == (0, 1)
+
+
+def test_a_scale_is_no_curve_and_a_curve_no_scale(rng):
+    scan = head(rng)[0]
+    with pytest.raises(ValueError, match="Give it to standardize"):
+        heq.apply_curve(scan, curve=heq.fit(scan, "standardize"))
+    with pytest.raises(ValueError, match="give this curve to apply_curve"):
+        heq.standardize(scan, scale=heq.fit(scan, "equalize"))
+
+
+def test_learning_holds_one_scan_at_a_time(rng):
+    def peak(count):
+        tracemalloc.start()
+        heq.fit((head(rng)[0] for _ in range(count)), "standardize")
+        size = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return size
+
+    peak(1)  # compiles
+    assert peak(100) - peak(10) < 0.1 * 90 * head(rng)[0].nbytes
+
+
+def test_a_cohort_on_the_command_line(rng, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    scans = {"a.nii": head(rng)[0], "b.nii": head(rng, 4, 0.8)[0]}
+    for name, scan in scans.items():
+        heq.write(name, scan)
+    assert command("fit", *scans, "--output", "scale.json", "--method", "standardize") == 0
+    assert command("run", *scans, "--output", "out", "--recipe", "scale.json") == 0
+    scale = heq.fit(list(scans.values()), "standardize")
+    for name, scan in scans.items():
+        assert_array_equal(heq.read(f"out/{name}")[0], heq.standardize(scan, scale=scale))

@@ -1,0 +1,56 @@
+"""Widgets as scripts call them, and as a user finds them on coming back."""
+
+import numpy as np
+import pytest
+from images import NOT_CT, add_ct, small_ct
+from numpy.testing import assert_array_equal
+
+import napari_heq as heq
+from napari_heq._napari import widgets
+from napari_heq._napari.widgets.widget import EnhanceWidget
+
+pytestmark = pytest.mark.usefixtures("qapp")
+
+
+def test_a_call_runs_waits_and_returns_the_layers(model):
+    add_ct(model, metadata=NOT_CT)
+    widget, emitted = widgets.clahe(model), []
+    widget.called.connect(emitted.append)
+    result, *plots = widget(clip_limit=2)
+    assert_array_equal(result.data, heq.clahe(small_ct(), clip_limit=2))
+    assert emitted == [[result, *plots]]
+    assert len(plots) == 3
+    assert widget.clip_limit.value == 3
+    assert widget.call_button.text == "Apply"
+
+
+def test_update_and_asdict(model):
+    add_ct(model, metadata=NOT_CT)
+    widget = widgets.clahe(model)
+    widget.update(tiles=2, in_range=(-160, 240), plots=False)
+    settings = widget.asdict()
+    assert (settings["tiles"], settings["in_range"]) == (2, (-160, 240))
+    widget.update(settings)
+    assert widget.asdict() == settings
+    (result,) = widget()
+    assert_array_equal(result.data, heq.clahe(small_ct(), tiles=2, in_range=(-160, 240)))
+    with pytest.raises(TypeError, match="no setting 'tile'"):
+        widget.update(tile=3)
+    with pytest.raises(ValueError, match="clip_limit"):
+        widget(clip_limit=-1)
+
+
+def test_the_next_start_has_the_last_settings_but_no_window_or_mask(model):
+    add_ct(model, metadata=NOT_CT)
+    mask = model.add_labels(small_ct() > 0)
+    EnhanceWidget(model).update(method="clahe", clip_limit=1.5, in_range=(0, 80), mask=mask)
+    settings = EnhanceWidget(model).asdict()
+    assert (settings["method"], settings["clip_limit"]) == ("clahe", 1.5)
+    assert (settings["in_range"], settings.get("mask")) == (None, None)
+
+
+def test_bleaching_is_evened_out_with_no_setting(model, rng):
+    movie = rng.gamma(2, 300, (5, 2, 32, 32)) * np.linspace(1, 0.3, 5)[:, None, None, None]
+    model.add_image(movie.astype("u2"), axis_labels=tuple("tzyx"))
+    result, *_ = widgets.match_histogram(model)()
+    assert np.allclose(result.data.mean(axis=(1, 2, 3)), movie[0].mean(), rtol=0.01)

@@ -1,0 +1,144 @@
+"""The Focus tool and the three planes, with the mouse and the keys of a real viewer."""
+
+import dask.array as da
+import imageio.v3 as iio
+import numpy as np
+import pytest
+from images import add_ct, small_ct
+from numpy.testing import assert_allclose, assert_array_equal
+from qtpy.QtCore import Qt
+from qtpy.QtGui import QShortcut
+from volumes import POSES, write_volume
+from widgets import answer_dialogs, apply, click, dock, listeners, on_screen, point_at
+
+import napari_heq as heq
+from napari_heq._napari.widgets.widget import EnhanceWidget
+
+CT = small_ct(slices=40)
+POINT = (20, 24, 20)
+VALUES = np.arange(-900, 300, 5)
+
+
+@pytest.fixture
+def widget(model, qtbot):
+    made = EnhanceWidget(model)
+    qtbot.addWidget(made.native)
+    made.focus.button.native.click()
+    return made
+
+
+def greys(layer):
+    return on_screen(layer, VALUES)[:, 0]
+
+
+@pytest.mark.parametrize("order", [(0, 1, 2), (1, 0, 2), (2, 1, 0)])
+@pytest.mark.parametrize("form", ["array", "lazy", "pyramid"])
+def test_a_click_shows_the_curve_at_that_voxel(model, widget, form, order):
+    data = {"array": CT, "lazy": da.from_array(CT, (1, 48, 48)), "pyramid": [CT, CT[:, ::2, ::2]]}
+    layer = widget.layer.value = add_ct(model, data[form])
+    model.dims.order = order
+    point_at(model, layer, POINT)
+    step = 2 if layer.data_level else 1
+    level, point = CT[:, ::step, ::step], (20, 24 // step, 20 // step)
+    assert_allclose(greys(layer), heq.curve_at(level, point, axes=order[1:])(VALUES), atol=0.02)
+    assert list(model.layers) == [layer]
+
+
+def test_a_drag_sets_level_and_width_and_back_undoes_each_step(model, widget):
+    layer = widget.layer.value = add_ct(model, CT, contrast_limits=(-160, 240))
+    point_at(model, layer, POINT, drag=(200, 30))
+    assert model.canvas.overlays["text"].text == "Level 80, width 800"
+    dragged = greys(layer)
+    assert_allclose(dragged, np.interp(VALUES, (-320, 480), (0, 1)), atol=0.01)
+    point_at(model, layer, POINT)
+    assert abs(greys(layer) - dragged).max() > 0.1
+    widget.focus.back.native.click()
+    assert_array_equal(greys(layer), dragged)
+    widget.focus.back.native.click()
+    assert (layer.colormap.name, layer.contrast_limits) == ("gray", [-160, 240])
+    assert widget.method.value == "auto_contrast"
+    assert not model.canvas.overlays["text"].visible
+
+
+@pytest.mark.parametrize("drag", [None, (40, -20)])
+def test_apply_takes_what_is_shown(model, widget, qtbot, drag):
+    layer = widget.layer.value = add_ct(model, CT)
+    point_at(model, layer, POINT, drag)
+    measured = CT[20] != -3024
+    shown = on_screen(layer, CT[20][measured])
+    apply(qtbot, widget)
+    result = model.layers[1]
+    assert_allclose(on_screen(result, result.data[20][measured]), shown, atol=0.02)
+
+
+def test_a_click_in_the_padding_changes_nothing_and_says_why(model, widget, notices):
+    layer = widget.layer.value = add_ct(model, CT)
+    point_at(model, layer, (20, 0, 0))
+    assert "padding" in widget.status
+    assert layer.colormap.name == "gray"
+
+
+def test_a_focus_is_not_carried_to_another_image(model, widget):
+    layer = widget.layer.value = add_ct(model, CT)
+    point_at(model, layer, POINT)
+    widget.layer.value = add_ct(model, CT // 2)
+    assert widget.method.value == "auto_contrast"
+
+
+def test_the_keys_and_that_closing_leaves_nothing_behind(viewer, qtbot):
+    layer, mouse = add_ct(viewer, CT), list(viewer.mouse_drag_callbacks)
+    widget = dock(viewer, "auto_contrast")
+    window = widget.native.window()
+    window.activateWindow()
+    qtbot.waitUntil(window.isActiveWindow)
+    assert viewer.mouse_drag_callbacks == mouse
+    qtbot.keyClick(window, Qt.Key.Key_W)
+    qtbot.keyClick(window, Qt.Key.Key_1)
+    assert_allclose(greys(layer), np.interp(VALUES, (0, 80), (0, 1)), atol=0.01)
+
+    viewer.window.remove_dock_widget(widget.native)
+    assert viewer.mouse_drag_callbacks == mouse
+    assert listeners(viewer, layer) == 0
+    ours = [key for key in window.findChildren(QShortcut) if "napari-heq" in key.objectName()]
+    assert not any(key.isEnabled() for key in ours)
+    assert not viewer.canvas.overlays["text"].visible
+
+
+@pytest.mark.parametrize("pose", ["axial", "flipped", "sagittal"])
+def test_the_head_is_up_on_the_screen_and_in_the_figure(viewer, qtbot, tmp_path, monkeypatch, pose):
+    # Brightest toward the head, and a little toward the patient's left.
+    index = np.indices((20, 20, 20))[::-1].reshape(3, -1)
+    left, _, head = (POSES[pose][:3, :3] @ index).reshape(3, 20, 20, 20)
+    ramp = 1000 * (head - head.min()) / np.ptp(head) + 300 * (left - left.min()) / np.ptp(left)
+    path = write_volume(tmp_path / "ramp.nii", ramp.astype("i2"), POSES[pose])
+    viewer.open(path, plugin="napari-heq")
+    widget = dock(viewer, "stretch")
+    for name, letters in {"Axial": "APRL", "Sagittal": "SIAP", "Coronal": "SIRL"}.items():
+        click(qtbot, widget.views.buttons[name])
+        assert widget.views.letters == letters
+
+    screen = viewer.screenshot(flash=False)[..., 0].astype(int)
+    row, column = np.array(screen.shape) // 2
+    assert screen[row - 30, column] > screen[row + 30, column] + 5
+    assert screen[row, column + 30] > screen[row, column - 30]
+
+    widget.plots.value = False
+    apply(qtbot, widget)
+    drawn = []
+    monkeypatch.setattr(
+        "matplotlib.image.AxesImage.draw", lambda image, _: drawn.append(_as_drawn(image))
+    )
+    answer_dialogs(monkeypatch, tmp_path / "figure.png")
+    click(qtbot, widget.save.figure)
+    assert iio.imread(tmp_path / "figure.png").size
+    assert drawn
+    for picture in drawn:
+        assert picture[0].mean() > picture[-1].mean()
+        assert picture[:, -1].mean() > picture[:, 0].mean()
+
+
+def _as_drawn(image):
+    """Its pixels, with the top left corner first."""
+    left, right, bottom, top = image.get_extent()
+    (x0, y0), (x1, y1) = image.axes.transData.transform([(left, top), (right, bottom)])
+    return np.asarray(image.get_array())[:: 1 if y0 > y1 else -1, :: 1 if x0 < x1 else -1]
