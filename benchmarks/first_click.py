@@ -114,7 +114,7 @@ def row_33() -> Iterator[Line]:
 
 def row_34() -> Iterator[Line]:
     """The standard scale, against `equalize` on the same pixels."""
-    for words, mask in (("a mask", ct() > -500), ("the subject", "subject")):
+    for words, mask in (("a mask", ct() > -500), ("no mask", None)):
         options = {"mask": mask, "axes": "all"}
         ours, plain = (partial(each, ct(), **options) for each in (heq.standardize, heq.equalize))
         yield at_most(f"`standardize`, CT, with {words}", ours, "`equalize`", plain, 2)

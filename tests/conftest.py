@@ -66,18 +66,6 @@ def on_planes(method):
 
 
 @pytest.fixture
-def on_all_pixels(method):
-    """Every method, on a whole plane. `standardize` alone takes the subject if it has no mask."""
-
-    def enhance(image, **options):
-        if method is heq.standardize:
-            options = {"mask": np.ones(image.shape[:2], bool), "outside": "apply"} | options
-        return method(image, **options)
-
-    return enhance
-
-
-@pytest.fixture
 def model():
     """A viewer with no display."""
     from napari.components import ViewerModel

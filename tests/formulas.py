@@ -199,9 +199,30 @@ def stretch(o, low=1.0, high=99.0, tail_slope=0.0):
     return tail_slope * u + (1 - tail_slope) * np.clip((u - ub) / (uw - ub), 0, 1)
 
 
+def _without_air(o):
+    """The levels of the region's pixels, without the blanked and a share of Otsu's dark class."""
+    k = np.sort(o.k[o.region])
+    if o.levels.size < 32:
+        return k
+    k = k[max(o.h[0] - o.h[1], 0) :]
+    zero, darkest = (k[math.ceil(k.size / part) - 1] for part in (1000, 20))
+    logs = np.log(np.maximum(k, max(darkest, zero + 1)) - zero)
+    if not (counts := np.flatnonzero(np.diff(logs)) + 1).size:
+        return k
+    sums = np.cumsum(logs)
+    apart = (sums[-1] - sums[counts - 1]) / (logs.size - counts) - sums[counts - 1] / counts
+    explained = counts * (logs.size - counts) * apart**2 / (logs.size**2 * logs.var())
+    best = explained.argmax()
+    shares = np.interp(explained[best], (0.72, 0.8), (0, 1))
+    shares = np.array([shares, np.interp(apart[best], np.log([5, 9]), (0, 1))])
+    is_air = np.prod(3 * shares**2 - 2 * shares**3)
+    weights = np.where(np.arange(logs.size) < counts[best], 1 - is_air, 1)
+    return np.repeat(k, np.diff(np.round(np.cumsum(weights)), prepend=0).astype(int))
+
+
 def standardize(o, scale=((1, 0), (99, 1))):
     percents, greys = np.transpose(scale)
-    landmarks = np.percentile(o.k[o.region], percents)
+    landmarks = np.percentile(o.k[o.region] if o.masked else _without_air(o), percents)
     if landmarks[0] == landmarks[-1]:
         return np.interp(o.t, o.levels[[0, -1]], (0, 1))
     return np.interp(o.t, landmarks, greys)

@@ -80,7 +80,8 @@ def test_one_picture_at_three_depths_agrees(method, name):
 
 def test_deep_data_keeps_its_levels(method):
     plane = real("ct/abdomen_hu.tif")[20]
-    assert np.unique(method(plane)).size > 1200
+    least = 1100 if method is heq.standardize else 1200  # which makes the air black
+    assert np.unique(method(plane)).size > least
 
 
 def test_a_plane_mask_serves_every_slice(method, rng):

@@ -33,8 +33,6 @@ def by_hand(image, first, second, **shared):
 @pytest.mark.parametrize("shared", [{}, {"in_range": (-800, 100), "mask": np.tri(32, k=9) > 0}])
 def test_a_second_step_is_its_formula_on_the_firsts_y(method, other, shared):
     ct = small_ct(slices=1, size=32)[0]
-    if method is heq.standardize:  # or it would take the subject for both steps
-        shared = {"mask": np.ones(ct.shape, bool)} | shared
     for first, second in ((method.__name__, other), (other, method.__name__)):
         recipe = heq.Recipe(first, **SMALL.get(first, {}), dtype="f8", outside="apply")
         recipe = recipe.then(second, **SMALL.get(second, {}), **shared)

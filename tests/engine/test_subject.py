@@ -107,7 +107,7 @@ def test_every_method_takes_the_subject(method, axes, rng, monkeypatch):
     if method is not heq.auto_contrast and "clahe" not in method.__name__:
         mask = heq.find_subject(ct, axes=axes)
         assert_array_equal(result, method(ct, mask=mask, outside="apply", axes=axes))
-    assert (result != method(ct, axes=axes)).any() == (method is not heq.standardize)
+    assert (result != method(ct, axes=axes)).any()
 
 
 @pytest.mark.parametrize(("name", "settings"), [("clahe", {}), ("sliding_clahe", {"radius": 12})])

@@ -66,8 +66,6 @@ def test_method_equals_its_formula(method, seed):
         rng = np.random.default_rng([seed, case])
         image, options = random_case(rng)
         options |= VARIANTS[name][case % len(VARIANTS[name])]
-        if method is heq.standardize:  # or it would take the subject, which has its own oracle
-            options.setdefault("mask", np.ones(image.shape, bool))
         result = method(image, axes=tuple(range(image.ndim)), **options)
         expected = oracle.enhance(getattr(formulas, name), image, **options)
         assert result.dtype == np.dtype(options.get("dtype", image.dtype))
@@ -84,7 +82,7 @@ def test_an_image_of_many_bands_equals_its_formula(method, dtype, rng, monkeypat
     monkeypatch.setattr("napari_heq._engine.pixels.stack.BLOCK_PIXELS", 300)
     image = (rng.beta(2, 5, (61, 47)) * np.linspace(100, 250, 61)[:, None]).astype(dtype)
     mask = rng.random(image.shape) < 0.97
-    for options in ({}, {"mask": mask})[method is heq.standardize :]:
+    for options in ({}, {"mask": mask}):
         expected = oracle.enhance(getattr(formulas, method.__name__), image, **options)
         oracle.assert_close(method(image, **options), expected)
 

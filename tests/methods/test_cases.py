@@ -51,7 +51,7 @@ def test_missing_values(method, rng):
     np.testing.assert_array_equal(np.isnan(result), np.eye(64))
     known = ~np.isnan(image)
     masked_out = method(np.nan_to_num(image), mask=known, out_range=(0, 1))
-    if method is not heq.auto_contrast:  # which takes a mask as a sign of tissue
+    if method not in (heq.auto_contrast, heq.standardize):  # which take a mask as a sign of tissue
         np.testing.assert_array_equal(result[known], masked_out[known])
     assert np.isfinite(result[known]).all()
     assert (result[known] != image[known]).any()

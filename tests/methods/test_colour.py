@@ -20,12 +20,12 @@ def photo():
     return data.astronaut()[40:168:2, 150:310:2]
 
 
-def test_luma_is_enhanced_and_colours_keep_their_direction(method, on_all_pixels, photo, rng):
+def test_luma_is_enhanced_and_colours_keep_their_direction(method, photo, rng):
     if method is heq.gamma_clahe:
         pytest.skip("it has its paper's rule, tested below")
     rgb = (photo + rng.random(photo.shape)) / 256
     luma = rgb @ WEIGHTS
-    result = on_all_pixels(rgb, color="luma")
+    result = method(rgb, color="luma")
     new = oracle.enhance(getattr(formulas, method.__name__), luma)
     assert_allclose(result @ WEIGHTS, new, atol=1e-4)
     assert 0 <= result.min() <= result.max() <= 1
@@ -59,12 +59,11 @@ def test_channels_are_enhanced_alone(method, photo):
     assert_array_equal(method(photo, color="channels"), expected)
 
 
-def test_the_value_is_enhanced_and_all_three_channels_follow(method, on_all_pixels, photo, rng):
+def test_the_value_is_enhanced_and_all_three_channels_follow(method, photo, rng):
     rgb = (photo + rng.random(photo.shape)) / 256
     value = rgb.max(axis=-1)
     new = oracle.enhance(getattr(formulas, method.__name__), value)
-    result = on_all_pixels(rgb, color="value")
-    assert_allclose(result, rgb * (new / value)[..., None], atol=2e-4)
+    assert_allclose(method(rgb, color="value"), rgb * (new / value)[..., None], atol=2e-4)
     brightest = method(photo, color="value").max(axis=-1)
     assert_allclose(brightest, method(photo.max(axis=-1), background=None), atol=1)
 

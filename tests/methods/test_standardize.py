@@ -33,16 +33,19 @@ def test_the_scale_and_the_result_equal_the_plain_formula(rng):
         assert_allclose(result, np.interp(scan, own, greys), atol=1e-9)
 
 
-def test_by_default_it_takes_the_subject_of_the_whole_volume(rng):
-    scan = head(rng)[0] * np.array([1, 2, 3], "i2")[:, None, None]
-    expected = heq.standardize(scan, mask="subject", axes=(0, 1, 2))
-    assert_array_equal(heq.standardize(scan), expected)
-    assert_array_equal(heq.Recipe("standardize")(scan), expected)
-    assert_array_equal(heq.standardize(np.stack([scan, scan // 2]))[0], expected)
+def test_by_default_it_takes_the_whole_volume_without_its_air(rng):
+    scan, tissues = head(rng)
+    scan *= np.array([4, 5, 6], "i2")[:, None, None]
+    result = heq.standardize(scan)
+    assert_allclose(result, heq.standardize(scan, mask=tissues > 0, outside="apply"), atol=100)
+    assert_array_equal(heq.Recipe("standardize")(scan), result)
+    assert_array_equal(heq.standardize(np.stack([scan, scan // 2]))[0], result)
 
 
-def test_it_brings_the_tissues_of_real_scans_together():
-    scan = np.load(real_path("../lesions/mr_brain_1.npz"))["volume"].astype("f4").clip(0)
+@pytest.mark.parametrize("name", ["mr_brain_1", "mr_stroke", "mr_sarcoma_1"])
+@pytest.mark.parametrize("part", [np.s_[:], np.s_[8:18, 50:130, 50:120]], ids=["whole", "crop"])
+def test_it_brings_the_tissues_of_real_scans_together(name, part):
+    scan = np.load(real_path(f"../lesions/{name}.npz"))["volume"][part].astype("f4").clip(0)
     scan /= scan.max()
     cohort = [gain * scan**gamma for gain, gamma in [(900, 1), (3000, 0.7), (200, 1.4)]]
     tissues = np.digitize(scan, np.percentile(scan[heq.find_subject(scan)], (25, 45, 70, 95)))
@@ -51,7 +54,12 @@ def test_it_brings_the_tissues_of_real_scans_together():
         results = [heq.standardize(each, scale=scale) for each in cohort]
         return np.ptp([[np.median(x[tissues == t]) for t in (1, 2, 3)] for x in results], 0).max()
 
-    assert spread(heq.fit(cohort, "standardize")) < 0.04 < 0.1 < spread(None)
+    assert spread(heq.fit(cohort, "standardize")) < min(0.06, spread(None) / 3)
+
+
+def test_a_crop_with_no_air_keeps_its_darker_tissue(rng):
+    muscle_and_fat = rng.normal(np.where(np.tri(40), 400, 1100), 70)
+    assert np.mean(heq.standardize(muscle_and_fat) == 0) < 0.02
 
 
 def test_landmarks_that_coincide_give_a_finite_rising_curve(rng):

@@ -22,7 +22,8 @@ EXAMPLES = {
 
 
 WITH_EXAMPLES = """
-    auto_contrast equalize clahe apply_curve standardize curve_at fit Recipe read write enhance_layer
+    auto_contrast equalize clahe apply_curve standardize
+    curve_at fit Recipe read write enhance_layer
     """.split()  # noqa: SIM905
 
 
@@ -66,7 +67,7 @@ def test_links_lead_somewhere():
 def test_the_manual_lists_the_windows():
     for name, (low, high) in CT_WINDOWS.items():
         word = name.lower().replace(" ", "_")
-        assert f'| `"{word}"` | {low} to {high} |' in PAGES[ROOT / "docs/options.md"]
+        assert f'| `"{word}"` | {low} to {high} |' in PAGES[ROOT / "docs/reference.md"]
 
 
 @pytest.mark.parametrize("image", [data.camera(), data.moon()], ids=["camera", "moon"])

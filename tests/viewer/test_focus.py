@@ -120,7 +120,8 @@ def test_the_head_is_up_on_the_screen_and_in_the_figure(viewer, qtbot, tmp_path,
     screen = viewer.screenshot(flash=False)[..., 0].astype(int)
     row, column = np.array(screen.shape) // 2
     assert screen[row - 30, column] > screen[row + 30, column] + 5
-    assert screen[row, column + 30] > screen[row, column - 30]
+    shown = np.flatnonzero(screen[row])
+    assert screen[row, shown[-5]] > screen[row, shown[5]] + 5
 
     widget.plots.value = False
     apply(qtbot, widget)

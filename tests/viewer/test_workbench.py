@@ -269,7 +269,7 @@ def test_widgets_are_tabs_and_any_takes_a_recipe_of_steps(viewer, qtbot, monkeyp
     recipe = heq.Recipe("stretch", low=3, mask="subject").then("clahe", tiles=2)
     recipe.save(tmp_path / "recipe.json")
     answer_dialogs(monkeypatch, tmp_path / "recipe.json")
-    click(qtbot, widgets[-1].load_recipe)
+    click(qtbot, widgets[-1].save.load)
     widget = widgets[-1]
     apply(qtbot, widget)
     assert_array_equal(viewer.layers[1].data, recipe.apply(small_ct()))

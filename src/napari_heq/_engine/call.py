@@ -59,8 +59,6 @@ class Call:
                 raise TypeError(f"mask cannot be {mask!r}. Give an array, or 'subject'.")
         elif mask is not None:
             plan = replace(plan, subject=False)
-        elif plan.steps[0].method.on_subject:
-            plan = replace(plan, subject=True)
         mask = None if plan.subject else mask
         self.plan, self.array = plan, as_array(image, "image")
         self.fitted_on, self.in_slabs = fitted_on, in_slabs

@@ -6,12 +6,15 @@ from typing import Annotated, Any, Unpack
 import numpy as np
 from numpy.typing import NDArray
 
+from .._auto.values import smoothstep
 from .._curve.curve import Curve
 from .._engine import Histogram, Region, Table
 from .._spec.options import VOLUME, Shared
 from .._spec.parameters import Limits
 from .common import LANDMARKS, each_curve
 from .declare import method
+
+_FEWEST_LEVELS = 32  # of a scan. With fewer it is a drawing, and has no air.
 
 
 def _is_in_percent(own: dict[str, Any]) -> None:
@@ -26,7 +29,6 @@ def _is_in_percent(own: dict[str, Any]) -> None:
     "Standardize (Nyul)",
     rank=155,
     axes=VOLUME,
-    on_subject=True,
     takes_window=False,
     check=_is_in_percent,
 )
@@ -40,7 +42,7 @@ def standardize(
 ) -> Table:
     """Move each scan's percentiles to those of a standard scale, so that MR scans are comparable.
 
-    The percentiles are those of the mask, or else of the subject, in each whole volume.
+    The percentiles are those of each whole volume: within the mask, or else without the air.
 
     Parameters
     ----------
@@ -59,7 +61,9 @@ def standardize(
     >>> standard = heq.standardize(ct, scale=scale)
     """
     histogram, known = region.histogram, scale if isinstance(scale, Curve) else None
-    landmarks = _percentiles(histogram, known.inputs if known else LANDMARKS)
+    is_chosen = region.survey.masked or region.survey.on_subject
+    running = histogram.running if is_chosen else _running_without_air(histogram)
+    landmarks = _percentiles(histogram.levels, running, known.inputs if known else LANDMARKS)
     levels, place = np.unique(landmarks, return_inverse=True)
     if levels.size == 1:  # nearly all pixels have one value
         levels, greys = histogram.levels[[0, -1]].astype(float), np.array([0.0, 1.0])
@@ -78,11 +82,36 @@ def learnt_scale(landmarks: Iterable[Sequence[float]]) -> Curve:
     return Curve(LANDMARKS, np.maximum.accumulate(np.mean(shares, axis=0).clip(0, 1)))
 
 
-def _percentiles(histogram: Histogram, percents: Any) -> NDArray[np.float64]:
+def _running_without_air(histogram: Histogram) -> NDArray[Any]:
+    """The running count of the pixels, in which neither the air nor a blanked surround counts.
+
+    The air is the lower class of Otsu's split of the logarithms, which no gain or gamma moves.
+    `find_subject` follows a gamma, and so would give each scan other landmarks.
+    """
+    if histogram.levels.size < _FEWEST_LEVELS:
+        return histogram.running
+    counts = histogram.counts.copy()
+    counts[0] = counts[:2].min()  # any more at the lowest level have been blanked
+    running = counts.cumsum()
+    # From the 0.1 percentile. Those below the 5th lie far apart, and would draw the split down.
+    zero, darkest = histogram.levels[running.searchsorted(running[-1] / np.array([1000, 20]))]
+    logs = np.log(np.maximum(histogram.levels, max(darkest, zero + 1)) - zero)
+    logs -= np.average(logs, weights=counts)
+    if not (splits := np.flatnonzero(np.diff(logs))).size:
+        return running
+    lower, sums = (each[splits] / running[-1] for each in (running, (logs * counts).cumsum()))
+    log_ratios = -sums / (lower * (1 - lower))
+    explained = -sums * log_ratios / np.average(logs**2, weights=counts)  # of the variance
+    best = explained.argmax()
+    # A crop has no air. Its classes are tissues, which overlap or are less than five times apart.
+    is_air = smoothstep(explained[best], 0.72, 0.8) * smoothstep(log_ratios[best], *np.log([5, 9]))
+    return np.round(running - is_air * np.minimum(running, running[splits[best]]))
+
+
+def _percentiles(levels: NDArray[Any], running: NDArray[Any], percents: Any) -> NDArray[np.float64]:
     """As levels, linear between neighbouring pixels."""
-    rank = np.asarray(percents) / 100 * (histogram.total - 1)
+    rank = np.asarray(percents) / 100 * (running[-1] - 1)
     below, above = (
-        histogram.levels[histogram.running.searchsorted(each, "right")]
-        for each in (np.floor(rank), np.ceil(rank))
+        levels[running.searchsorted(each, "right")] for each in (np.floor(rank), np.ceil(rank))
     )
     return below + (above - below) * (rank % 1)

@@ -45,8 +45,6 @@ class Method:
     #: Its defaults for `color` and `axes`.
     color: str = "luma"
     axes: str | None = None
-    #: Whether its statistics are those of the subject, if there is no mask.
-    on_subject: bool = False
     #: Whether `axes` is "all" by default, where it is named for a layer or a file.
     pools: bool = False
     #: Whether it works within the window on the screen, where it is named for a layer.

@@ -6,7 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 from skimage.filters import gaussian
 
-from ..._io.settings import OUR_LIMITS
+from ..._io.axes import SPACE, measured
+from ..._io.scan import Scan
+from ..._io.settings import OUR_LIMITS, as_layer
 
 PADDING = -3024
 _SPACING = (2.5, 0.7, 0.7)  # mm
@@ -66,15 +68,20 @@ def ct_phantom(slices: int = 40) -> NDArray[np.int16]:
 
 def ct_phantom_layers() -> list[tuple[Any, dict[str, Any], str]]:
     """The phantom as napari's sample data."""
+    stack = ct_phantom()
+    axes = tuple(measured(name, step, "mm") for name, step in zip(SPACE, _SPACING, strict=True))
+    # Columns run to the patient's left, rows to the back, and slices to the feet.
+    affine = np.diag([-step for step in _SPACING[::-1]] + [1])
+    metadata = as_layer(Scan(stack, axes, affine=affine), "")[1]["metadata"]
     settings = {
         "name": "CT phantom",
         "scale": _SPACING,
         "units": ("mm",) * 3,
         "axis_labels": ("z", "y", "x"),
         "contrast_limits": (-1024, 1200),
-        "metadata": {"modality": "CT", OUR_LIMITS: (-1024, 1200)},
+        "metadata": metadata | {"modality": "CT", OUR_LIMITS: (-1024, 1200)},
     }
-    return [(ct_phantom(), settings, "image")]
+    return [(stack, settings, "image")]
 
 
 def _anatomy(z: float, y: NDArray[Any], x: NDArray[Any]) -> NDArray[np.float32]:

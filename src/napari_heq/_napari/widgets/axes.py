@@ -31,16 +31,17 @@ def sliders_of(viewer: ViewerModel, layer: Image) -> dict[int, str]:
 
 def first_time_point(viewer: ViewerModel, layer: Image | None) -> dict[Any, int] | None:
     """Its place, if the layer is a movie: one with an axis of time, or a stack that names none."""
-    sliders = {} if layer is None else sliders_of(viewer, layer)
+    if layer is None:
+        return None
+    sliders = sliders_of(viewer, layer)
     for label in sliders.values():
         if label.lower() in ("t", "time"):
             return {label: 0}
-    is_unknown = all(map(is_numbered, sliders.values())) and len(sliders) == 1
-    return (
-        dict.fromkeys(sliders, 0)
-        if layer and is_unknown and "modality" not in layer.metadata
-        else None
-    )
+    if len(sliders) != 1 or "modality" in layer.metadata:
+        return None
+    ((axis, label),) = sliders.items()
+    in_space = "[length]" in layer.units[axis].dimensionality
+    return {axis: 0} if is_numbered(label) and not in_space else None
 
 
 def evident_depth(sliders: dict[int, str]) -> int | None:
