@@ -1,4 +1,4 @@
-"""`auto_contrast` in plain, slow SciPy, step by step as docs/methods.md tells it."""
+"""`auto_contrast` in plain, slow SciPy."""
 
 import math
 

@@ -9,6 +9,7 @@ from images import real_path
 from numpy.testing import assert_allclose, assert_array_equal
 
 import napari_heq as heq
+from benchmarks.standard_scale import spreads
 
 LANDMARKS = [1, *range(10, 100, 10), 99]
 
@@ -45,16 +46,9 @@ def test_by_default_it_takes_the_whole_volume_without_its_air(rng):
 @pytest.mark.parametrize("name", ["mr_brain_1", "mr_stroke", "mr_sarcoma_1"])
 @pytest.mark.parametrize("part", [np.s_[:], np.s_[8:18, 50:130, 50:120]], ids=["whole", "crop"])
 def test_it_brings_the_tissues_of_real_scans_together(name, part):
-    scan = np.load(real_path(f"../lesions/{name}.npz"))["volume"][part].astype("f4").clip(0)
-    scan /= scan.max()
-    cohort = [gain * scan**gamma for gain, gamma in [(900, 1), (3000, 0.7), (200, 1.4)]]
-    tissues = np.digitize(scan, np.percentile(scan[heq.find_subject(scan)], (25, 45, 70, 95)))
-
-    def spread(scale):
-        results = [heq.standardize(each, scale=scale) for each in cohort]
-        return np.ptp([[np.median(x[tissues == t]) for t in (1, 2, 3)] for x in results], 0).max()
-
-    assert spread(heq.fit(cohort, "standardize")) < min(0.06, spread(None) / 3)
+    line, scale, in_mask = spreads(np.load(real_path(f"../lesions/{name}.npz"))["volume"][part])
+    assert scale < min(0.06, line / 3)
+    assert in_mask < 0.02
 
 
 def test_a_crop_with_no_air_keeps_its_darker_tissue(rng):
