@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from images import NOT_CT, add_ct, small_ct
 from numpy.testing import assert_array_equal
+from qtpy.QtWidgets import QApplication
+from widgets import click
 
 import napari_heq as heq
 from napari_heq._napari import widgets
@@ -54,3 +56,17 @@ def test_bleaching_is_evened_out_with_no_setting(model, rng):
     model.add_image(movie.astype("u2"), axis_labels=tuple("tzyx"))
     result, *_ = widgets.match_histogram(model)()
     assert np.allclose(result.data.mean(axis=(1, 2, 3)), movie[0].mean(), rtol=0.01)
+
+
+def test_frozen_channels_keep_their_own_curves_in_a_run_and_in_its_script(model, qtbot, rng):
+    cells = rng.poisson([[[30]], [[300]], [[3000]]], (3, 32, 32)).astype("u2")
+    model.layers.selection = model.add_image(cells, channel_axis=0)
+    widget = widgets.equalize(model)
+    click(qtbot, widget.save.freeze)
+    qtbot.waitUntil(lambda: not widget.running, timeout=60_000)
+    assert_array_equal([layer.data for layer in widget()[:3]], heq.equalize(cells))
+    click(qtbot, widget.save.copy)
+    earlier = list(model.layers)
+    exec(QApplication.clipboard().text(), {"viewer": model})
+    added = [x.data for x in model.layers if x not in earlier and "heq" in x.metadata]
+    assert_array_equal(added, heq.equalize(cells))

@@ -2,6 +2,8 @@
 
 import json
 import math
+import os
+import re
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +21,7 @@ from .raw import RawArray, store
 CLASSIC_BYTES = 2**32 - 2**27
 _WHITE = "FFFFFF"
 _STRAIGHT_LINE = 0
+_NAME = re.compile(r"(?!C\d-)(?:[^\W_]|[ +()-]){1,24}")  # Split Channels puts "C1-" before a title
 _RESOLUTION_UNITS = {"inch": 2, "cm": 3}
 
 
@@ -50,6 +53,9 @@ def described(file: Any, page: Any, labels: str) -> Scan:
     if len(ranges) == len(channels) > 1 and "cf" not in stated and page.dtype.kind != "i":
         pairs = zip(channels, ranges, strict=True)
         channels = tuple(each._replace(limits=(a, b) if a < b else None) for each, (a, b) in pairs)
+    if names := _channel_names(stated):
+        own = channels if len(channels) == len(names) else (Channel(),) * len(names)
+        channels = tuple(each._replace(name=name) for each, name in zip(own, names, strict=True))
     composite = stated.get("mode") == "composite"
     return Scan(None, in_one_unit(axes), channels=channels, composite=composite)
 
@@ -116,6 +122,20 @@ def write(scan: Scan, path: Path, record: dict[str, Any]) -> None:
         **settings,
     )
     store(data, RawArray(path, offset, data.shape, data.dtype))
+
+
+def _channel_names(stated: dict[str, Any]) -> list[str]:
+    """The planes' labels, if they name the channels.
+
+    They often hold a file's name instead, which differs among wells and may be a patient's.
+    """
+    labels, count = stated.get("Labels"), stated.get("channels")
+    if not (isinstance(labels, list) and isinstance(count, int) and count > 1):
+        return []
+    names = labels[:count]
+    repeat = len(set(names)) == count and labels == names * (len(labels) // count)
+    of_one_file = len(os.path.commonprefix(names)) > 2
+    return names if repeat and all(map(_NAME.fullmatch, names)) and not of_one_file else []
 
 
 def _labels_and_ranges(scan: Scan) -> dict[str, Any]:

@@ -289,7 +289,8 @@ class EnhanceWidget(NamedControls):
         chosen, runs = self["layer"].value, []
         for source in self._sources():
             plan, others = self._arguments(source)
-            has_plots = self.plots.value and source is chosen
+            # Curves that go by the layers' order need them all in one call.
+            has_plots = self.plots.value and (source is chosen or plan.channel_curves)
             runs.append((source, plan, others | ({} if has_plots else {"plots": False})))
         return runs
 
