@@ -33,9 +33,9 @@ def outside_kernels(work: Callable[[], object], rounds: int = 15) -> tuple[float
     with ExitStack() as stack:
         stack.enter_context(mock.patch.dict(os.environ, NAPARI_HEQ_THREADS="1"))
         for name, module in list(sys.modules.items()):
-            if name.startswith("napari_heq._") and not name.startswith("napari_heq._kernels"):
+            if name.startswith("napari_heq._"):
                 for key, value in list(vars(module).items()):
-                    if isinstance(value, Dispatcher) and value.targetoptions["nogil"]:
+                    if isinstance(value, Dispatcher) and value.targetoptions.get("nogil"):
                         stack.enter_context(mock.patch.object(module, key, partial(timed, value)))
         for _ in range(rounds):
             inside, start = 0.0, time.perf_counter()

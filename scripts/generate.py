@@ -93,7 +93,7 @@ def draw_gallery(name: str, image: np.ndarray, **options: object) -> None:
     results["auto_contrast"] = METHODS["auto_contrast"](image, **options | {"in_range": None})
     results = {"original": results.pop("apply_curve")} | results
     tiles = {key: Image.fromarray(result).convert("RGB") for key, result in results.items()}
-    sheet = Image.fromarray(draw_contact_sheet(tiles, 6, Palette.of("dark"))).convert("RGB")
+    sheet = Image.fromarray(draw_contact_sheet(tiles, 5, Palette.of("dark"))).convert("RGB")
     sheet.thumbnail((1800, 1800), Image.Resampling.LANCZOS)
     sheet.save(DOCS / "images" / f"gallery-{name}.jpg", quality=80)
 

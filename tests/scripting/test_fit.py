@@ -7,14 +7,13 @@ import numpy as np
 import pandas
 import pytest
 import tifffile
-from commands import in_new_process
+from commands import command, in_new_process
 from formulas import VARIANTS
 from images import small_ct
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import rankdata
 
 import napari_heq as heq
-from napari_heq._cli import main
 from napari_heq._io import formats
 from napari_heq._methods import find_method
 
@@ -163,14 +162,6 @@ def test_a_saved_curve_gives_one_value_the_same_grey_in_every_file(tmp_path, rng
     for path, image in zip(paths, images, strict=True):
         expected = np.floor(65535 * np.interp(image, curve.inputs, curve.outputs) + 0.5 + 1e-9)
         assert_array_equal(tifffile.imread(tmp_path / "out" / path.name), expected)
-
-
-def command(*arguments):
-    try:
-        main(list(map(str, arguments)))
-    except SystemExit as end:
-        return end.code
-    return 0
 
 
 def test_the_fit_command(tmp_path, rng, capsys):

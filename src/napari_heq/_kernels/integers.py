@@ -23,11 +23,9 @@ def count_integers(
     All values must be among those. `inside` marks the pixels that count, or is empty if all do.
     """
     if images == 1 and not inside.size and _worth_pairing(values):
-        flat, tally = values.reshape(-1), np.zeros((256, 256), np.uint32)
-        paired = flat.size // 4 * 4
-        _count_pairs(flat[:paired].view(np.uint16), tally.reshape(-1))
+        flat, paired = values.reshape(-1), values.size // 4 * 4
         counts = np.bincount(flat[paired:], minlength=256)
-        counts += tally.sum(axis=0, dtype=np.uint32) + tally.sum(axis=1, dtype=np.uint32)
+        _count_pairs(flat[:paired].view(np.uint16), np.empty(1 << 16, np.uint32), counts)
         return counts[None, first : first + size]
     counts, tallies = np.empty((images, size), np.int64), np.empty((4, size), np.uint32)
     marks = inside.reshape(images, -1) if inside.size else None
@@ -39,11 +37,11 @@ def look_up(values: NDArray[Any], first: int, tables: NDArray[Any], out: NDArray
     """Replace each integer by its entry in its image's row of `tables`, which start at `first`."""
     images = len(tables)
     if images == 1 and _worth_pairing(values) and out.dtype == np.uint8:
-        flat, result, table = values.reshape(-1), out.reshape(-1), tables[0].astype(np.uint16)
+        flat, result, table = values.reshape(-1), out.reshape(-1), tables[0]
         paired = flat.size // 2 * 2
-        result[paired:] = table[flat[paired:]]
+        result[-1] = table[flat[-1]]
         values, out = flat[:paired].view(np.uint16), result[:paired].view(np.uint16)
-        tables = table[:, None] << 8 | table
+        _pair_up(table, tables := np.empty((256, 256), np.uint16))
     _look_up(values.reshape(images, -1), first, _bits(tables, images), _bits(out, images))
 
 
@@ -83,12 +81,30 @@ def _count(
 
 
 @kernel
-def _count_pairs(pairs: NDArray[np.uint16], tally: NDArray[np.uint32]) -> None:
-    """Far pixels go in turn, because near ones wait for the same count."""
+def _count_pairs(pairs: NDArray[np.uint16], tally: NDArray[np.uint32], counts: Any) -> None:
+    """Add to the `counts`. Far pixels go in turn, because near ones wait for the same count."""
     half = np.uint64(pairs.size // 2)
+    for pair in range(tally.size):
+        tally[pair] = 0
     for i in range(half):
         tally[pairs[i]] += 1
         tally[pairs[i + half]] += 1
+    for first in range(256):
+        total = 0
+        for second in range(256):
+            count = tally[np.uint64(256 * first + second)]
+            total += count
+            counts[second] += count
+        counts[first] += total
+
+
+@kernel(brief=True)
+def _pair_up(table: NDArray[np.uint8], pairs: NDArray[np.uint16]) -> None:
+    """Write the entries for every two values."""
+    for first in range(256):
+        high = table[first] << 8
+        for second in range(256):
+            pairs[first, second] = high | table[second]
 
 
 @kernel

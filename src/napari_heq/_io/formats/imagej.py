@@ -2,7 +2,6 @@
 
 import json
 import math
-import os
 import re
 from pathlib import Path
 from typing import Any
@@ -134,7 +133,7 @@ def _channel_names(stated: dict[str, Any]) -> list[str]:
         return []
     names = labels[:count]
     repeat = len(set(names)) == count and labels == names * (len(labels) // count)
-    of_one_file = len(os.path.commonprefix(names)) > 2
+    of_one_file = len({name[:3] for name in names}) == 1
     return names if repeat and all(map(_NAME.fullmatch, names)) and not of_one_file else []
 
 
