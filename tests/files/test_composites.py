@@ -57,6 +57,14 @@ def test_fit_gives_each_channel_the_curve_that_it_would_have_alone():
     assert_array_equal(heq.apply_curve(well(2), curve=alone[0], **CHANNELS)[0], expected[0])
 
 
+def test_a_bare_array_takes_the_curves_if_only_one_axis_can_be_its_channels(plate):
+    recipe, expected = heq.Recipe.load("plate.json"), tifffile.imread("out/c.ome.tif")
+    assert_array_equal(recipe(well(2)), expected)
+    assert_array_equal(recipe(np.stack([well(2)] * 2))[1], expected)
+    with pytest.raises(ValueError, match="give channel_axis"):
+        recipe(np.stack([well(2)] * 3))
+
+
 def test_rgb_and_one_channel_give_one_curve():
     assert isinstance(heq.fit(np.moveaxis(well(0), 0, -1), "stretch"), heq.Curve)
     assert isinstance(heq.fit(xr.DataArray(well(0)[:1], dims=list("CYX")), "stretch"), heq.Curve)

@@ -66,6 +66,8 @@ class Call:
             # Within the input's units they would not be standard. A type asks for the usual range.
             plan = self.plan = plan.changed({"dtype": np.dtype(self.array.dtype).name})
         names = names or axis_names(image)
+        if channel is None and not names:
+            names = _names_by_curves(plan, self.array.shape)
         self.channel, self._channel_names = channel, channel_names or channel_coordinates(image)
         layout = Layout.of(self.array, plan.options, "image", names, padding_tag, rgb)
         if plan.options.pools_all and not any(step.method.is_global for step in plan.steps):
@@ -231,6 +233,16 @@ class Call:
 
     def __dask_tokenize__(self) -> str:
         return self.memo.name
+
+
+def _names_by_curves(plan: Plan, shape: tuple[int, ...]) -> tuple[str, ...]:
+    """Names for a bare array's axes, if only one before its plane has as many places as curves."""
+    if not plan.channel_curves or isinstance(plan.options.channel_axis, int):
+        return ()
+    fitting = [size == len(plan.channel_curves[0]) for size in shape[:-2]]
+    if sum(fitting) != 1:
+        return ()
+    return tuple("C" if fits else str(axis) for axis, fits in enumerate([*fitting, False, False]))
 
 
 def _gives_standard_greys(plan: Plan) -> bool:
