@@ -61,8 +61,9 @@ def read(
     paths, label = existing(path), checked_label(mask_label)
     beneath = None if like is None else scan_beneath(_settings_of(like))
     try:
-        if beneath or formats.segmentation_in(paths[0]):
-            return as_labels(read_mask(paths[0]), beneath, input_name(paths[0]), label)
+        mask = read_mask(paths[0]) if beneath else formats.segmentation_in(paths[0])
+        if mask is not None:
+            return as_labels(mask, beneath, input_name(paths[0]), label)
         if label is not None:
             raise ValueError(
                 "mask_label needs the scan that is labelled. Pass its settings as like."
