@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._curve.channels import ChannelCurves, Names, are_alike, in_words
+from ._curve.channels import ChannelCurves, Names, are_alike, in_words, together
 from ._curve.curve import Curve
 from ._engine import Call, Stack, Workers, findings_of, pooled_curve
 from ._io import formats
@@ -121,7 +121,7 @@ def _pool(plan: Plan, images: list[Any], mask: Any, reference: Any, workers: Wor
                 raise
             if not call.layout.may_be_alpha((channel,)):
                 raise ValueError(f"Channel {name or channel} has no curve. {error}") from error
-    return _together(curves, opener.names)
+    return together(curves, opener.names[: len(curves)])  # without that of an alpha channel
 
 
 def _learn(plan: Plan, images: Any, mask: Any, progress: Progress) -> Fitted:
@@ -147,17 +147,13 @@ def _learn(plan: Plan, images: Any, mask: Any, progress: Progress) -> Fitted:
             "No image has different values that count, in every channel, so no scale can be "
             "learnt. Check the images, the mask and the window."
         )
-    return _together([learnt_scale(landmarks[key]) for key in sorted(landmarks)], opener.names)
+    return together([learnt_scale(landmarks[key]) for key in sorted(landmarks)], opener.names)
 
 
 def _for_curves(plan: Plan, masks: list[Any]) -> Plan:
     """A curve's 0..1 is not tied to any type, or to the pixels around a mask."""
     options = replace(plan.options, outside="keep", dtype="float64", out_range=(0, 1), fill=None)
     return replace(plan, options=options, masked=plan.masked and all(m is None for m in masks))
-
-
-def _together(curves: list[Curve], names: Names) -> Fitted:
-    return ChannelCurves(curves, names[: len(curves)]) if len(curves) > 1 else curves[0]
 
 
 def _in_channel(call: Call, channel: int) -> Stack:

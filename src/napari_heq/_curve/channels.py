@@ -21,6 +21,11 @@ class ChannelCurves(tuple[Curve, ...]):
         return self
 
 
+def together(curves: Sequence[Curve], names: Sequence[str | None]) -> Curve | ChannelCurves:
+    """The curves of an image's channels. That of a single channel is a bare `Curve`."""
+    return ChannelCurves(curves, names) if len(curves) > 1 else curves[0]
+
+
 def curves_in(value: Any) -> Curve | ChannelCurves | None:
     """One curve or several, as themselves or as `as_plain` gives them; or else `None`."""
     if isinstance(value, Curve | ChannelCurves):
@@ -32,7 +37,7 @@ def curves_in(value: Any) -> Curve | ChannelCurves | None:
     curves = [each if isinstance(each, Curve) else from_points(each) for each in points]
     if None in curves or not all(isinstance(name, str | None) for name in names):
         return None
-    return ChannelCurves(filter(None, curves), names) if len(curves) > 1 else curves[0]
+    return together(list(filter(None, curves)), names)
 
 
 def as_plain(curves: Curve | ChannelCurves) -> list[Any]:

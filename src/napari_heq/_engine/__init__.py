@@ -16,6 +16,7 @@ from .pixels.masks import require_selection, selection
 from .pixels.stack import SLAB_PIXELS, Stack
 from .pixels.workers import Workers
 from .pyramid import call_for_level
+from .selection.planes import VARIED
 from .statistics.histogram import MOST_LEVELS, Histogram, level_ramp
 from .statistics.region import Region
 from .steps import Fit, apply, curve_of, findings_of, fit, fit_ahead, pooled_curve, survey
@@ -24,6 +25,7 @@ __all__ = [
     "ENOUGH_SUBJECT",
     "MOST_LEVELS",
     "SLAB_PIXELS",
+    "VARIED",
     "Bins",
     "Block",
     "Call",

@@ -10,14 +10,13 @@ from .._system.arrays import is_lazy
 from .axes import SPACE, Axis, Level
 from .formats.imagej import channel_of
 from .scan import Channel, Scan
-from .settings import as_layer, channel_names, scan_of
+from .settings import TRANSFORMS, as_layer, channel_names, scan_of
 
 #: With more, they are likelier to be slices that ImageJ has called channels.
 _MOST_CHANNELS = 12
 _DISTINCT = """
     FF00FF 00FF00 00FFFF FFFF00 FF0000 0000FF FF8000 8000FF 00FF80 FF0080 80FF00 0080FF
     """.split()  # noqa: SIM905
-_PLACE = ("scale", "translate", "rotate", "shear", "affine")
 LayerData = tuple[Any, dict[str, Any]]
 
 
@@ -81,7 +80,7 @@ def _coloured(channels: Sequence[Channel]) -> list[Channel]:
 
 def _lie_alike(settings: Mapping[str, Any], other: Mapping[str, Any]) -> bool:
     return settings["units"] == other["units"] and all(
-        np.allclose(settings[key], other[key], 1e-6, 1e-6) for key in _PLACE
+        np.allclose(settings[key], other[key], 1e-6, 1e-6) for key in TRANSFORMS
     )
 
 

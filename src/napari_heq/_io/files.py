@@ -59,7 +59,7 @@ def read(
     >>> layer = viewer.add_image(scan, **settings)
     """
     paths, label = existing(path), checked_label(mask_label)
-    beneath = None if like is None else scan_beneath(_settings_of(like))
+    beneath = None if like is None else scan_beneath(_settings_of(like).get("metadata") or {})
     try:
         mask = read_mask(paths[0]) if beneath else formats.segmentation_in(paths[0])
         if mask is not None:

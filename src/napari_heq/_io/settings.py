@@ -20,6 +20,8 @@ from .scan import Channel, Scan, Source
 GEOMETRY = "heq_scan"
 #: The key that holds the contrast limits that we chose. They are no window.
 OUR_LIMITS = "heq_limits"
+#: The settings that place a layer in the world.
+TRANSFORMS = ("scale", "translate", "rotate", "shear", "affine")
 #: How the names of colormaps start that hold a header's tone curve: a rising one, and a falling.
 TONES = ("VOI gray", "VOI gray_r")
 _COLOURS = {
@@ -119,9 +121,9 @@ def channel_names(metadata: Mapping[str, Any]) -> list[str | None]:
     return [each[0] for each in (metadata.get(GEOMETRY) or {}).get("channels", ())]
 
 
-def scan_beneath(settings: Mapping[str, Any]) -> Scan:
-    """The scan that `as_layer` gave these settings for, with no pixels."""
-    if not (known := (settings.get("metadata") or {}).get(GEOMETRY)):
+def scan_beneath(metadata: Mapping[str, Any]) -> Scan:
+    """The scan that `as_layer` gave this metadata for, with no pixels."""
+    if not (known := metadata.get(GEOMETRY)):
         raise ValueError(
             "like has no geometry. Give the settings or the layer of a scan from read."
         )

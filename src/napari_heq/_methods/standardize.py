@@ -8,13 +8,11 @@ from numpy.typing import NDArray
 
 from .._auto.values import smoothstep
 from .._curve.curve import Curve
-from .._engine import Histogram, Region, Table
+from .._engine import VARIED, Histogram, Region, Table
 from .._spec.options import VOLUME, Shared
 from .._spec.parameters import Limits
 from .common import LANDMARKS, each_curve
 from .declare import method
-
-_FEWEST_LEVELS = 32  # of a scan. With fewer it is a drawing, and has no air.
 
 
 def _is_in_percent(own: dict[str, Any]) -> None:
@@ -88,7 +86,7 @@ def _running_without_air(histogram: Histogram) -> NDArray[Any]:
     The air is the lower class of Otsu's split of the logarithms, which no gain or gamma moves.
     `find_subject` follows a gamma, and so would give each scan other landmarks.
     """
-    if histogram.levels.size < _FEWEST_LEVELS:
+    if histogram.levels.size < VARIED:  # a drawing has no air
         return histogram.running
     counts = histogram.counts.copy()
     counts[0] = counts[:2].min()  # any more at the lowest level have been blanked

@@ -10,6 +10,8 @@ from .cluster import in_task, lives_on_cluster
 
 #: What an axis of channels may be called, in any case.
 CHANNEL_AXES = ("c", "ch", "channel", "channels")
+#: And one of time.
+TIME_AXES = ("t", "time")
 
 
 def as_array(data: Any, name: str) -> Any:

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from ..._spec.options import VOLUME, Options
-from ..._system.arrays import CHANNEL_AXES
+from ..._system.arrays import CHANNEL_AXES, TIME_AXES
 
 _REMEDY_BY_KIND = {
     "b": "it has only two values to spread. If it marks a region, pass it as mask",
     "c": "it has no order. Enhance its magnitude, numpy.abs(image)",
 }
-_NO_SPACE = (*CHANNEL_AXES, "t", "time")
+_NO_SPACE = CHANNEL_AXES + TIME_AXES
 
 
 @dataclass(frozen=True)

@@ -67,7 +67,7 @@ class Plane:
 
     def above(self, below: "Plane") -> "Plane":
         """What is known of these rows and the next together."""
-        bounds = min(self.bounds[0], below.bounds[0]), max(self.bounds[1], below.bounds[1])
+        bounds = enclosing([self.bounds, below.bounds])
         both = Plane(bounds, self.extent and bounds, self.corners[:2] + below.corners[2:])
         both.finite, both.grey = self.finite and below.finite, self.grey and below.grey
         if self.first and below.first and self.corners[0] == below.corners[0]:

@@ -88,9 +88,8 @@ def _subjects(
         for each in found:
             add(*each)
 
-    if (
-        workers.cluster
-    ):  # which is used only for planes so large that their sums are few beside them
+    # A cluster is used only for planes so large that their sums are few beside them.
+    if workers.cluster:
         for found in survey.each([stack], sums_of_each, workers):
             add_each(found)
     else:

@@ -51,9 +51,7 @@ def layer_data(scan: Scan, path: Path, viewer: Any) -> list[tuple[Any, dict[str,
 def segment_data(found: Segmentation, path: Path, viewer: Any) -> tuple[Any, dict[str, Any], str]:
     """A segmentation as labels on the scan in `viewer` that it belongs to."""
     images = [each for each in (viewer.layers if viewer else ()) if isinstance(each, Image)]
-    scans = [
-        scan_beneath({"metadata": each.metadata}) for each in images if GEOMETRY in each.metadata
-    ]
+    scans = [scan_beneath(each.metadata) for each in images if GEOMETRY in each.metadata]
     # Of scans that may be its own, such as a NIfTI copy, the latest. Of others, any: it says why.
     scans.sort(key=lambda s: (found.is_drawn_on(s), found.belongs_to(s), not s.source.space))
     try:
@@ -76,7 +74,7 @@ def _first_volume(viewer: Any) -> Scan | None:
     for layer in viewer.layers if viewer else ():
         known = layer.metadata.get(GEOMETRY)
         if known and known["affine"] and "Z" in known["labels"]:
-            return scan_beneath({"metadata": layer.metadata})
+            return scan_beneath(layer.metadata)
     return None
 
 

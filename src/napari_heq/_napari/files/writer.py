@@ -9,9 +9,7 @@ import numpy as np
 
 from ..._io.files import save, scan_of_layers, without_source
 from ..._io.scan import Scan
-from ..._io.settings import GEOMETRY, scan_of
-
-_PLACE = ("scale", "translate", "rotate", "shear", "affine")
+from ..._io.settings import GEOMETRY, TRANSFORMS, scan_of
 
 
 def write_image(path: str, data: Any, settings: dict[str, Any]) -> list[str]:
@@ -53,6 +51,6 @@ def _scan_beneath(data: Any, settings: dict[str, Any]) -> dict[str, Any] | None:
         known = layer.metadata.get(GEOMETRY)
         if known and tuple(known["shape"]) == data.shape:
             own = layer.as_layer_data_tuple()[1]
-            if all(np.allclose(own[key], settings[key]) for key in _PLACE):
+            if all(np.allclose(own[key], settings[key]) for key in TRANSFORMS):
                 return known | {"colour": False, "inverted": False, "channels": []}
     return None

@@ -41,7 +41,7 @@ def directions_of(layer: Layer) -> dict[int, Direction]:
     known = layer.metadata.get(GEOMETRY)
     if not (known and known["affine"] and len(known["labels"]) == layer.ndim):
         return {}
-    scan = scan_beneath({"metadata": layer.metadata})
+    scan = scan_beneath(layer.metadata)
     assert scan.affine is not None
     along = world.along(scan)
     return {

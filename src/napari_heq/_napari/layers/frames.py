@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._curve.channels import ChannelCurves
+from ..._curve.channels import ChannelCurves, together
 from ..._curve.curve import Curve
 from ..._engine import (
     Call,
@@ -145,7 +145,7 @@ def frozen_curves(requests: Sequence[Request], progress: Progress) -> Curve | Ch
         call, own = SliceEnhancer().curves(request, progress)
         curves += own
         names += call.channels if len(own) > 1 else (*request.channel_names, None)[:1]
-    return ChannelCurves(curves, names) if len(curves) > 1 else curves[0]
+    return together(curves, names)
 
 
 def _check_plane(request: Request, layout: Layout) -> None:

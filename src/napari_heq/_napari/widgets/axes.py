@@ -5,7 +5,7 @@ from typing import Any
 from napari.components import ViewerModel
 from napari.layers import Image
 
-from ..._system.arrays import CHANNEL_AXES
+from ..._system.arrays import CHANNEL_AXES, TIME_AXES
 from ..layers.geometry import axis_labels, displayed_plane, is_numbered, levels_of
 
 _SPACE = ("z", "y", "x", "depth", "slice", "slices", "plane")
@@ -35,7 +35,7 @@ def first_time_point(viewer: ViewerModel, layer: Image | None) -> dict[Any, int]
         return None
     sliders = sliders_of(viewer, layer)
     for label in sliders.values():
-        if label.lower() in ("t", "time"):
+        if label.lower() in TIME_AXES:
             return {label: 0}
     if len(sliders) != 1 or "modality" in layer.metadata:
         return None
