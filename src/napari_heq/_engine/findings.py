@@ -27,7 +27,7 @@ _WHOLE_IMAGE_SHARE = 0.995
 _VALUE_DIGITS = 6
 
 
-@dataclass
+@dataclass(slots=True)
 class Findings:
     """The padding, strays and crowded levels of one image, or their sum over several images."""
 
@@ -38,7 +38,7 @@ class Findings:
     #: The number of stray pixels.
     strays: int = 0
     #: For each image that has strays, the range of its other values.
-    spans: list[tuple[Any, ...]] = field(default_factory=list)
+    spans: Sequence[tuple[Any, ...]] = ()
     #: Whether over a tenth of an image's pixels differ within one level of its histogram.
     crowded: bool = False
     #: This encloses the output ranges of all the images that were mapped.
@@ -46,7 +46,7 @@ class Findings:
     #: The number of pixels in the subject, if that was looked for.
     subject: int | None = None
     #: The noise of each image, if the method has measured it.
-    noise: list[float] = field(default_factory=list)
+    noise: Sequence[float] = ()
     #: Warnings about the settings, and those that a formula has given.
     cautions: Sequence[str] = ()
 
@@ -54,63 +54,63 @@ class Findings:
     #: The settings that the formulas chose by themselves, by name.
     chosen: dict[str, float] = field(default_factory=dict)
     #: The values at which the first step cut the histogram.
-    cuts: list[float] = field(default_factory=list)
+    cuts: Sequence[float] = ()
     #: The numbers that the formulas found for each frame of a movie, by name.
     per_frame: dict[str, Floats] = field(default_factory=dict, compare=False)
 
     @staticmethod
     def of(region: Region) -> "Findings":
         """Return what the survey of a region has found."""
-        findings = Findings(region.survey.pixels, region.survey.padding, region.strays)
+        survey = region.survey
+        findings = Findings(survey.pixels, survey.padding, region.strays)
         if region.strays and region.window:
-            findings.spans.append(tuple(map(region.to_user, region.window)))
-        if region.has_subject and region.is_first_step:
+            findings.spans = [tuple(map(region.to_user, region.window))]
+        if survey.subjects and region.is_first_step:
             findings.subject = region.histogram.total
         return findings
 
-    def with_mappings(
-        self, mappings: Sequence[Mapping], origin: Any, out_range: tuple[Any, Any] | None
-    ) -> "Findings":
-        """Add what the mapping of each step reports, and the image's output range.
+    def add_mappings(self, mappings: Sequence[Mapping], origin: Any) -> None:
+        """Add what the mapping of each step reports.
 
-        The result is a copy. `origin` is what was subtracted from the values before they were
-        mapped, which is 0 for all but huge 64-bit numbers.
+        `origin` is what was subtracted from the values before they were mapped, which is 0 for all
+        but huge 64-bit numbers.
         """
-        findings = Findings(self.pixels, self.padding, self.strays, self.spans, self.crowded)
-        findings.subject = self.subject
-        findings.out_range = out_range
-        findings.cautions = [caution for mapping in mappings for caution in mapping.cautions]
         for number, mapping in enumerate(mappings, 1):
             suffix = f" of step {number}" if len(mappings) > 1 else ""
-            findings.chosen |= {name + suffix: value for name, value in mapping.chosen.items()}
-            findings.per_frame |= mapping.per_frame
+            for name, value in mapping.chosen.items():
+                self.chosen[name + suffix] = value
+            self.per_frame |= mapping.per_frame
+            self.cautions = [*self.cautions, *mapping.cautions]
         # Only the first step's cuts and noise are in the input's units.
-        if mappings:
-            findings.cuts = [float(origin) + cut for cut in mappings[0].cuts]
-            if "noise" in mappings[0].chosen:
-                findings.noise = [mappings[0].chosen["noise"]]
-        return findings
+        if mappings and mappings[0].cuts:
+            self.cuts = [float(origin) + cut for cut in mappings[0].cuts]
+        if mappings and "noise" in mappings[0].chosen:
+            self.noise = [mappings[0].chosen["noise"]]
 
     @staticmethod
     def total(parts: Iterable["Findings"]) -> "Findings":
         """Return the sum of several images' findings."""
         total = Findings()
-        cautions: dict[str, None] = {}
+        spans: list[tuple[Any, ...]] = []
+        noise: list[float] = []
+        cautions: list[str] = []
         for part in parts:
             total.pixels += part.pixels
             for value, pixels in part.padding.items():
                 total.padding[value] = total.padding.get(value, 0) + pixels
             total.strays += part.strays
-            total.spans += part.spans
+            spans += part.spans
             total.crowded |= part.crowded
-            total.noise += part.noise
-            cautions |= dict.fromkeys(part.cautions)
+            noise += part.noise
+            cautions += part.cautions
             if part.subject is not None:
                 total.subject = (total.subject or 0) + part.subject
             if part.out_range and part.out_range != total.out_range:
                 ends = (*(total.out_range or ()), *part.out_range)
                 total.out_range = min(ends), max(ends)
-        total.cautions = list(cautions)
+        total.spans = spans
+        total.noise = noise
+        total.cautions = list(dict.fromkeys(cautions))
         return total
 
     def describe(self) -> str:

@@ -12,6 +12,7 @@ Arrays in memory, lazy arrays, the viewer's preview and `heq.fit` all use these 
 That is why they agree bit for bit.
 """
 
+import operator
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -85,12 +86,13 @@ def enhance_stack(
 ) -> dict[Index, Findings]:
     """Enhance each image of `stack` into `result`, and return what was found in each."""
     stack_pixels = stack.entire().pixels
+    corner = stack.corner
 
     def enhance_image(index: Index) -> Findings:
         image = stack.at(index)
         region = Region.of(image, progress)
         fitted = fit(region, steps_for(region))
-        apply(fitted, image, result, progress, stack.corner, image.pixels / stack_pixels)
+        apply(fitted, image, result, progress, corner, image.pixels / stack_pixels)
         return fitted.findings
 
     indices = stack.image_indices()
@@ -110,8 +112,9 @@ def fit(region: Region, steps: Sequence[BoundStep]) -> Fit:
         mapping = mapping or _line_for_constant(region)
 
     mappings = [step.mapping for step in fitted_steps if step.mapping]
-    out_range = output.range if mapping else None
-    findings = fitted_steps[0].findings.with_mappings(mappings, region.origin, out_range)
+    findings = fitted_steps[0].findings
+    findings.add_mappings(mappings, survey.scale.origin)
+    findings.out_range = output.range if mapping else None
     return Fit(survey, mappings, mapping, output, findings)
 
 
@@ -184,11 +187,10 @@ def apply(
     """
     *first_plane, first_row = corner or part.corner
 
-    def write(block: Block, _: int) -> None:
-        plane = [i - first for i, first in zip(block.plane, first_plane, strict=True)]
+    def write(block: Block) -> None:
+        plane = map(operator.sub, block.plane, first_plane)
         rows = slice(block.rows.start - first_row, block.rows.stop - first_row)
-        target = result[tuple(plane)][rows]
-        fitted.output.write(fitted.mapping, fitted.survey, block, target)
+        fitted.output.write(fitted.mapping, fitted.survey, block, result[(*plane, rows)])
         progress.advance(share * block.size / part.pixels)
 
     fitted.survey.fold([part], write, lambda *_: None, progress)

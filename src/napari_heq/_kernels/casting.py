@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from .._system.arrays import read_only
 
-KERNEL_TYPES = frozenset(map(np.dtype, ("uint8", "int16", "uint16", "float32", "float64")))
+SMALL_INTEGERS = frozenset(map(np.dtype, ("uint8", "int16", "uint16")))
+KERNEL_TYPES = SMALL_INTEGERS | frozenset(map(np.dtype, ("float32", "float64")))
 FLOAT_MAX = float(np.finfo(np.float64).max)
 
 # These two fit a small kernel type. All other types go to float64.

@@ -1,20 +1,74 @@
-"""Mapping 8- and 16-bit integers, which can index a table, and counting many bytes at once.
+"""Counting and mapping 8- and 16-bit integers, which can index a table.
 
 The kernels read and write raw bits, so that all types of one size share their compiled code. A
 value's index in a table is its distance from the table's first value. Computed in 16 bits, that
 distance is the same for signed and for unsigned bits.
 """
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import NDArray
 
+from .._system.arrays import flat_input
 from .jit import kernel
-from .pixel import Values
+from .pixel import RAW_TYPES, Booleans, Values
 
 RawIntegers = NDArray[np.uint8 | np.uint16]
 
 #: From this many bytes on, it pays to take them two at a time, with a table of all 65,536 pairs.
 FEWEST_TO_PAIR = 1 << 19
+#: Eight booleans that are all true, read as one number.
+_ALL_EIGHT = np.uint64(0x0101010101010101)
+
+
+def count_integers(values: Values, inside: Booleans, first: int, last: int) -> NDArray[np.int64]:
+    """Return how often each integer from `first` to `last` occurs among the values `inside`.
+
+    All `values` must lie in that range, those that are not inside too.
+    """
+    raw_values = flat_input(values).view(RAW_TYPES[values.itemsize])
+    inside = flat_input(inside)
+    eights = np.frombuffer(inside, np.uint64, inside.size // 8)
+    counts = np.empty(last - first + 1, np.int64)
+    _count(raw_values, inside, eights, first, np.empty((4, counts.size), np.uint32), counts)
+    return counts
+
+
+@kernel
+def _count(
+    values: RawIntegers,
+    inside: Booleans,
+    eights: NDArray[np.uint64],
+    first: int,
+    tallies: NDArray[np.uint32],
+    counts: NDArray[np.int64],
+) -> None:
+    """Write the counts. `eights` is `inside` again, with eight of its booleans in each number.
+
+    Neighbours are counted in different rows of `tallies`. With a single row, each increment in a
+    flat area of the image would have to wait for the one before.
+    """
+    for row in range(4):
+        for column in range(counts.size):
+            tallies[row, column] = 0
+
+    # Nearly every eight neighbours lie all inside or all outside, and need no test of their own.
+    for number in range(eights.size):
+        start = 8 * number
+        if eights[number] == _ALL_EIGHT:
+            for k in range(8):
+                tallies[k & 3, np.uint16(values[np.uint64(start + k)] - first)] += 1
+        elif eights[number]:
+            for k in range(8):
+                i = np.uint64(start + k)
+                tallies[k & 3, np.uint16(values[i] - first)] += inside[i]
+    for rest in range(8 * eights.size, values.size):
+        tallies[0, np.uint16(values[rest] - first)] += inside[rest]
+
+    for column in range(counts.size):
+        first_half = tallies[0, column] + tallies[1, column]
+        counts[column] = first_half + tallies[2, column] + tallies[3, column]
 
 
 @kernel
@@ -49,10 +103,16 @@ def look_up_bytes_in_pairs(
 ) -> None:
     """Do `out[:] = table[values]` for flat arrays, with a table of all 256 bytes."""
     paired = values.size // 2 * 2
-    entries = table.astype(np.uint16)
-    table_of_pairs = (entries[:, None] << 8 | entries).reshape(-1)
+    table_of_pairs = _table_of_pairs(table.tobytes())
     look_up(values[:paired].view(np.uint16), 0, table_of_pairs, out[:paired].view(np.uint16))
     out[-1] = table[values[-1]]
+
+
+@lru_cache(maxsize=4)
+def _table_of_pairs(table: bytes) -> NDArray[np.uint16]:
+    """Return the two entries for every pair of bytes. All the blocks of an image share them."""
+    entries = np.frombuffer(table, np.uint8).astype(np.uint16)
+    return np.ravel(entries[:, None] << np.uint16(8) | entries)
 
 
 @kernel

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._system.arrays import read_only
-from .jit import helper, kernel
-from .pixel import Booleans, Floats, LinearMap, OutputScale, Values, output_value, position
+from .jit import kernel
+from .pixel import Booleans, Floats, OutputScale, Values, output_value
 
 
 @kernel
@@ -27,23 +27,23 @@ def interpolate(positions: Floats, table: Floats, out: Floats) -> None:
     The table has an entry for each level, and one more after the last.
     """
     for i in range(positions.size):
-        out[i] = _table_at(table, positions[i])
+        level = np.int32(positions[i])
+        below = table[np.uint32(level)]
+        out[i] = below + (positions[i] - level) * (table[np.uint32(level + 1)] - below)
 
 
 @kernel(brief=True)
-def tabulate(
-    table: Floats, linear_map: LinearMap, first: int, scale: OutputScale, out: Values
-) -> None:
-    """Write the output value that `table` gives to each integer from `first` on."""
+def tabulate(table: Floats, first_level: int, scale: OutputScale, out: Values) -> None:
+    """Write the output value of each level of `table` from `first_level` on.
+
+    The table is like that of `interpolate`. A level beyond either end takes the grey of that end.
+    """
+    last_level = table.size - 2
     for i in range(out.size):
-        out[i] = output_value(_table_at(table, position(linear_map, float(first + i))), scale)
-
-
-@helper
-def _table_at(table: Floats, place: float) -> float:
-    level = np.int32(place)
-    below = table[np.uint32(level)]
-    return below + (place - level) * (table[np.uint32(level + 1)] - below)
+        level = first_level + i
+        level = level if level > 0 else 0
+        level = level if level < last_level else last_level
+        out[i] = output_value(table[np.uint64(level)], scale)
 
 
 def fill_gaps(levels: NDArray[np.int64], greys: Floats) -> Floats:

@@ -45,6 +45,12 @@ class LinearMap(NamedTuple):
         width = high * scale - low * scale
         return LinearMap(scale, low * scale, width or 1.0, float(top))
 
+    def first_integer(self) -> int | None:
+        """Return the value at position 0 if the whole positions are consecutive 32-bit integers."""
+        low = self.start / self.scale
+        has_unit_steps = self.width == self.top * self.scale
+        return int(low) if has_unit_steps and low % 1 == 0 and abs(low) < 2**31 else None
+
     def offsets(self, values: ArrayLike) -> Floats:
         """Return how far each value lies past the start, where the end lies at `width`."""
         with np.errstate(over="ignore"):
@@ -103,11 +109,20 @@ def _beyond_all_values(dtype: np.dtype[Any]) -> tuple[float, float]:
     return np.iinfo(dtype).max, np.iinfo(dtype).min
 
 
-def fill_where(target: Values, where: Booleans, value: Any) -> None:
-    """Do `target[where] = value`, several times as fast. `target` must be contiguous."""
+def fill_except(target: Values, spared: Booleans, value: NDArray[Any]) -> None:
+    """Do `target[~spared] = value`, several times as fast.
+
+    `target` must be contiguous, and `value` is an array of one element of its type.
+    """
     raw_type = RAW_TYPES[target.itemsize]
-    raw_value = np.array(value, target.dtype).view(raw_type)[()]
-    _fill_where(target.reshape(-1).view(raw_type), flat_input(where), raw_value)
+    _fill_except(target.ravel().view(raw_type), flat_input(spared), value.view(raw_type))
+
+
+def copy_except(target: Values, spared: Booleans, source: Values) -> None:
+    """Do `target[~spared] = source[~spared]` likewise. Both arrays must have the same type."""
+    raw_type = RAW_TYPES[target.itemsize]
+    raw_source = flat_input(source).view(raw_type)
+    _copy_except(target.ravel().view(raw_type), flat_input(spared), raw_source)
 
 
 @helper
@@ -171,7 +186,44 @@ def _widen_extents(values: Values, inside: Booleans, lowest: Values, highest: Va
 
 
 @kernel
-def _fill_where(target: Values, where: Booleans, value: Any) -> None:
+def integer_extent(values: Values) -> tuple[int, int]:
+    """Return the lowest and highest of the flat integers, in one pass where NumPy takes two."""
+    lowest = highest = values[0]
+    for i in range(values.size):
+        value = values[i]
+        lowest = value if value < lowest else lowest
+        highest = value if value > highest else highest
+    return lowest, highest
+
+
+@kernel
+def compare_integers(values: Values, wanted: Any, differs: Booleans) -> tuple[int, int, int]:
+    """Mark which of the flat integers differ from `wanted`, which must have their type.
+
+    Returns how many do, and then what `integer_extent` would, which costs nothing more.
+    """
+    lowest = highest = values[0]
+    count = np.uint32(0)
+    for i in range(values.size):
+        value = values[i]
+        lowest = value if value < lowest else lowest
+        highest = value if value > highest else highest
+        differs[i] = value != wanted
+        count = np.uint32(count + np.uint32(value != wanted))
+    return int(count), lowest, highest
+
+
+@kernel
+def _fill_except(target: Values, spared: Booleans, value: Values) -> None:
+    filler = value[0]
     for i in range(target.size):
         present = target[i]
-        target[i] = value if where[i] else present
+        target[i] = present if spared[i] else filler
+
+
+@kernel
+def _copy_except(target: Values, spared: Booleans, source: Values) -> None:
+    for i in range(target.size):
+        present = target[i]
+        other = source[i]
+        target[i] = present if spared[i] else other

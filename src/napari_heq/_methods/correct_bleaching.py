@@ -196,12 +196,10 @@ class _Summary(NamedTuple):
 def _summarize(block: Block, maps_only_mask: bool) -> _Summary:
     counted = block.counted()
     mapped = block.values
-    left_out = [block.padded, block.invalid]
-    if maps_only_mask and block.mask is not None:
-        left_out.append(~block.mask)
-    places = [where for where in left_out if where is not None]
-    if places:
-        mapped = mapped[~np.logical_or.reduce(places)]
+    rules = [block.unpadded, block.finite, block.mask if maps_only_mask else None]
+    passed = [where for where in rules if where is not None]
+    if passed:
+        mapped = mapped[np.logical_and.reduce(passed)]
     if not mapped.size:
         return _Summary(0.0, 0, math.inf, -math.inf)
     total = float(counted.sum(dtype=np.float64))

@@ -140,9 +140,11 @@ def with_hidden_pixels(array: AnyArray, hidden: AnyArray) -> AnyArray:
 
 def read_only(array: NDArray[Any]) -> NDArray[Any]:
     """Return `array` contiguous and protected from writing, which is how kernels take input."""
-    view = np.ascontiguousarray(array).view()
-    view.setflags(write=False)
-    return view
+    array = np.ascontiguousarray(array)
+    if array.flags.writeable:
+        array = array.view()
+        array.setflags(write=False)
+    return array
 
 
 def flat_input(array: NDArray[Any]) -> NDArray[Any]:

@@ -29,6 +29,7 @@ class EarlierSteps:
         """Return the block with its greys as values. The same pixels count as before."""
         wide = block.widened(self.reach)
         greys = Block(wide.plane, wide.rows, wide.columns, read_only(self.mapping.greys(wide)))
+        greys.stack_number = block.stack_number
         if not wide.all_inside:
             inside = wide.inside
             greys = greys.with_inside(lambda _: inside)

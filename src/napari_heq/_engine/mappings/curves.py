@@ -89,7 +89,7 @@ class Global(Mapping):
 class Table(Global):
     """A transfer curve that is given by its greys at the whole positions of `linear_map`.
 
-    It is linear between them, and constant beyond. The last grey stands in `table` twice.
+    It is linear between them, and constant beyond. `table` has one entry more, of no weight.
     """
 
     linear_map: LinearMap
@@ -113,7 +113,11 @@ class Table(Global):
         return self._at_positions(block.positions(self.linear_map))
 
     def _tabulate(self, first: int, scale: OutputScale, out: Values) -> None:
-        tabulate(flat_input(self.table), self.linear_map, first, scale, out)
+        lowest = self.linear_map.first_integer()
+        if lowest is None:
+            super()._tabulate(first, scale, out)
+        else:
+            tabulate(flat_input(self.table), first - lowest, scale, out)
 
     def _at_positions(self, positions: Floats) -> Floats:
         greys = np.empty(positions.shape)

@@ -21,12 +21,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._kernels.casting import FLOAT_MAX, KERNEL_TYPES, dtype_limits, is_wide, saturate
-from ..._kernels.pixel import RAW_TYPES, Booleans, LinearMap, OutputScale, fill_where
+from ..._kernels.pixel import RAW_TYPES, Booleans, LinearMap, OutputScale, copy_except, fill_except
 from ..._spec.options import Options
+from ..._system.arrays import read_only
 from ..pixels.layout import Layout
 from ..pixels.stack import Block
 from ..selection.padding import Padding, range_of_probes
-from ..selection.survey import Survey, beyond
+from ..selection.survey import Survey, within
 from ..statistics.region import Region
 from .mapping import Mapping
 
@@ -36,7 +37,7 @@ Range = tuple[Any, Any]
 Target = NDArray[Any]
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Output:
     """How the blocks of one image are written to the result."""
 
@@ -60,19 +61,17 @@ class Output:
             canvas[...] = self._unmapped(block, dtype)
 
         # Some pixels are not mapped: NaN and infinities, those around a mask, and padding.
-        padding = survey.paddings[0][block.plane]
-        shade = self._shade(padding) if padding else None
-        kept = [block.invalid]
+        if block.finite is not None:
+            self._restore(block, block.finite, canvas)
         if survey.has_mask and block.mask is not None and self.options.outside == "keep":
-            kept.append(~block.mask)
-        if shade is None:
-            kept.append(block.padded)
-        for where in kept:
-            if where is not None:
-                per_channel = where[..., None] if canvas.ndim == 3 else where
-                np.copyto(canvas, self._unmapped(block, dtype), where=per_channel)
-        if shade is not None and block.padded is not None:
-            _fill(canvas, block.padded, _as_pixel(shade, dtype))
+            self._restore(block, block.mask, canvas)
+        padding = survey.paddings[0][block.plane]
+        if padding and block.unpadded is not None:
+            shade = self._shade(padding)
+            if shade is None:
+                self._restore(block, block.unpadded, canvas)
+            else:
+                _fill(canvas, block.unpadded, _as_pixel(shade, dtype))
 
         if canvas is not target:
             target[...] = canvas
@@ -95,9 +94,9 @@ class Output:
         else:
             mapping.paint(block, scale, canvas)
         if survey.window:
-            below, above = beyond(survey.window, block.values)
-            _fill(canvas, below, _rounded(scale.low, scale))
-            _fill(canvas, above, _rounded(scale.high, scale))
+            from_low, up_to_high = within(survey.window, block.values)
+            _fill(canvas, from_low, _as_pixel(_rounded(scale.low, scale), canvas.dtype))
+            _fill(canvas, up_to_high, _as_pixel(_rounded(scale.high, scale), canvas.dtype))
         if canvas is not target:
             target[...] = _converted(canvas, base, high, dtype)
 
@@ -107,6 +106,14 @@ class Output:
             return self.options.fill
         low, high = self.range
         return high if padding.shade == "high" else low
+
+    def _restore(self, block: Block, mapped: Booleans, canvas: Target) -> None:
+        """Write the block's own pixels over the `canvas`, except where they are `mapped`."""
+        unmapped = self._unmapped(block, canvas.dtype)
+        if _suits_kernels(canvas):
+            copy_except(canvas, mapped, unmapped)
+        else:
+            canvas[~mapped] = unmapped[~mapped]
 
     def _unmapped(self, block: Block, dtype: np.dtype[Any]) -> Target:
         """Return the block's pixels as they are written where they are not mapped."""
@@ -195,12 +202,17 @@ def _rounded(value: float, scale: OutputScale) -> float:
     return math.floor(value + scale.rounding) if scale.rounding else value
 
 
-def _fill(canvas: Target, where: Booleans, value: Any) -> None:
-    """Give `value` to the pixels `where` of a contiguous array, in all their channels."""
-    if canvas.ndim == 2 and canvas.itemsize in RAW_TYPES:
-        fill_where(canvas, where, value)
+def _fill(canvas: Target, spared: Booleans, value: Target) -> None:
+    """Give `value` to all the pixels of a contiguous array, in all channels, but those `spared`."""
+    if _suits_kernels(canvas):
+        fill_except(canvas, spared, value)
     else:
-        canvas[where] = value
+        canvas[~spared] = value
+
+
+def _suits_kernels(canvas: Target) -> bool:
+    """Tell whether each pixel is one number that a kernel can copy."""
+    return canvas.ndim == 2 and canvas.itemsize in RAW_TYPES
 
 
 def _converted(canvas: Target, base: Any, high: Any, dtype: np.dtype[Any]) -> Target:
@@ -215,5 +227,6 @@ def _converted(canvas: Target, base: Any, high: Any, dtype: np.dtype[Any]) -> Ta
 
 
 @lru_cache(maxsize=16, typed=True)
-def _as_pixel(value: Any, dtype: np.dtype[Any]) -> Any:
-    return saturate(np.array([value]), dtype)[0]
+def _as_pixel(value: Any, dtype: np.dtype[Any]) -> Target:
+    """Return an array of one element, which is the nearest to `value` that `dtype` holds."""
+    return read_only(saturate(np.array([value]), dtype))

@@ -63,18 +63,40 @@ def fold_parts(
     as from a file. Then only one is open at a time. With `whole_planes` no plane is cut, so a part
     is still lazy if a single plane is too large to load.
     """
+    if len(stacks) == 1:
+        return _fold_stack(stacks[0], 0, work, merge, progress, whole_planes)
+    return _fold_stacks(stacks, work, merge, progress, whole_planes)
+
+
+def _fold_stack(
+    stack: Stack,
+    number: int,
+    work: Work[_Result],
+    merge: Merge[_Result],
+    progress: Progress,
+    whole_planes: bool,
+) -> _Result:
+    """Do what `fold_parts` does, for the stack that has this `number` in its image."""
+    if stack.is_streamed:
+        return reduce(merge, _streamed(stack, number, work, progress, whole_planes))
+    stack.load()
+    result = work(stack, number, progress)
+    progress.read(stack.pixels)
+    return result
+
+
+def _fold_stacks(
+    stacks: Sequence[Stack],
+    work: Work[_Result],
+    merge: Merge[_Result],
+    progress: Progress,
+    whole_planes: bool,
+) -> _Result:
+    """Share several stacks among the threads if they are open, or else among any cluster."""
 
     def fold_stack(number: int) -> _Result:
-        stack = stacks[number]
-        if stack.is_streamed:
-            return reduce(merge, _streamed(stack, number, work, progress, whole_planes))
-        stack.prepare_for_passes()
-        result = work(stack, number, progress)
-        progress.read(stack.pixels)
-        return result
+        return _fold_stack(stacks[number], number, work, merge, progress, whole_planes)
 
-    if len(stacks) == 1:
-        return fold_stack(0)
     numbers = range(len(stacks))
     are_open = isinstance(stacks, list)
     if are_open:
@@ -108,7 +130,7 @@ def _work_unless_streamed(
         stack = stacks[number]
     if stack.is_streamed:
         return None
-    stack.prepare_for_passes()
+    stack.load()
     return work(stack, number, Progress()), stack.pixels, warnings
 
 

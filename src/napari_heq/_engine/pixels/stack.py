@@ -9,14 +9,15 @@ import itertools
 import math
 import operator
 from collections.abc import Callable, Hashable, Iterator
+from functools import lru_cache, partial
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._kernels.casting import for_kernels
+from ..._kernels.casting import SMALL_INTEGERS, dtype_limits, for_kernels
 from ..._kernels.colour import to_brightness
-from ..._kernels.pixel import Booleans, Floats, LinearMap, Values
+from ..._kernels.pixel import Booleans, Floats, LinearMap, Values, compare_integers, integer_extent
 from ..._system.arrays import AnyArray, is_lazy, load, read_only, unmasked
 from ..._system.threads import Memo, Progress, parallel_fold
 from .layout import Layout
@@ -70,15 +71,19 @@ class Block:
         self.mask = mask
         #: The same rows of a second image that is read alongside, if there is one.
         self.other = other
-        #: True where a pixel is padding. It is `None` if the plane has no padding.
-        self.padded: Booleans | None = None
-        #: True where a pixel is NaN or infinite. It is `None` if no pixel is.
-        self.invalid: Booleans | None = None
+        #: Which of its image's stacks it is from.
+        self.stack_number = 0
+        #: False where a pixel is padding. It is `None` if the plane has no padding.
+        self.unpadded: Booleans | None = None
+        #: False where a pixel is NaN or infinite. It is `None` if no pixel is.
+        self.finite: Booleans | None = None
         #: The same block with the rows around it, if a method needs each pixel's neighbours.
         self.wide: Block | None = None
         self._values: Values | None = pixels if pixels.ndim == 2 else None
         #: Computes `inside` when that is first asked for. It is `None` if every pixel counts.
         self._find_inside: Callable[[Block], Booleans] | None = None
+        self._inside: Booleans | None = None
+        self._bounds: tuple[Any, Any] | None = None
         self._is_grey = True
         self._remembered: dict[Hashable, Any] = {}
 
@@ -92,7 +97,10 @@ class Block:
     @property
     def inside(self) -> Booleans:
         """True where a pixel counts toward the statistics."""
-        return self.remember(self._find_inside or _everywhere)
+        if self._inside is None:
+            find_inside = self._find_inside
+            self._inside = find_inside(self) if find_inside else _all_true(self.shape)
+        return self._inside
 
     @property
     def all_inside(self) -> bool:
@@ -132,7 +140,13 @@ class Block:
 
         They are Python numbers. If no value is finite, they are (inf, -inf).
         """
-        return self.remember(_finite_bounds)
+        if self._bounds is None:
+            self._bounds = _finite_bounds(self.values)
+        return self._bounds
+
+    def other_than(self, value: Any) -> tuple[Booleans, int]:
+        """Return where its values differ from `value`, and how many do."""
+        return self.remember(_other_than, value)
 
     def is_grey(self) -> bool:
         """Tell whether no pixel has any colour."""
@@ -168,9 +182,10 @@ class Block:
             return self
         within = slice(rows.start - self.rows.start, rows.stop - self.rows.start)
         block = Block(self.plane, rows, self.columns, self.pixels[within], self.color)
-        for name in ("mask", "other", "padded", "invalid", "_values"):
+        for name in ("mask", "other", "unpadded", "finite", "_values"):
             array = getattr(self, name)
             setattr(block, name, None if array is None else array[within])
+        block.stack_number = self.stack_number
         block._is_grey = self._is_grey
         block.wide = self
         if self._find_inside:
@@ -181,16 +196,15 @@ class Block:
         """Return a copy in which `find_inside(copy)` says what counts. With `None`, all does."""
         block = _shallow_copy(self)
         block._find_inside = find_inside
+        block._inside = None
         block._remembered = {}
-        bounds_key = (_finite_bounds,)
-        if bounds_key in self._remembered:  # The bounds do not depend on what counts.
-            block._remembered[bounds_key] = self._remembered[bounds_key]
         return block
 
     def with_values(self, values: Values) -> "Block":
         """Return a copy that has other values, at the same places."""
         block = _shallow_copy(self)
         block._values = read_only(values)
+        block._bounds = None
         block._remembered = {}
         return block
 
@@ -209,16 +223,32 @@ def _positions(block: Block, linear_map: LinearMap) -> Floats:
     return linear_map.positions(block.values)
 
 
-def _everywhere(block: Block) -> Booleans:
-    return read_only(np.ones(block.shape, bool))
+@lru_cache(maxsize=4)
+def _all_true(shape: tuple[int, int]) -> Booleans:
+    return read_only(np.ones(shape, bool))
 
 
 def _as_floats(block: Block) -> Floats:
     return read_only(np.asarray(block.values, np.float64))
 
 
-def _finite_bounds(block: Block) -> tuple[Any, Any]:
+def _other_than(block: Block, value: Any) -> tuple[Booleans, int]:
     values = block.values
+    lowest, highest = dtype_limits(values.dtype)
+    is_of_type = isinstance(value, int) and lowest <= value <= highest
+    if not (is_of_type and values.dtype in SMALL_INTEGERS):
+        differs = read_only(values != value)
+        return differs, int(np.count_nonzero(differs))
+    differs = np.empty(values.shape, bool)
+    count, *bounds = compare_integers(values.ravel(), values.dtype.type(value), differs.ravel())
+    block._bounds = bounds[0], bounds[1]
+    differs.setflags(write=False)
+    return differs, count
+
+
+def _finite_bounds(values: Values) -> tuple[Any, Any]:
+    if values.dtype in SMALL_INTEGERS:
+        return integer_extent(values.ravel())
     low = values.min().item()
     high = values.max().item()
     if values.dtype.kind != "f" or -math.inf < low <= high < math.inf:
@@ -294,6 +324,8 @@ class Stack:
         self.columns = slice(0, self.shape[-1])
         #: The number of its pixels.
         self.pixels = math.prod(self.shape)
+        #: The number of its planes.
+        self.plane_count = math.prod(self.shape[:-2])
         self._source = _Source(
             layout.images(unmasked(array)),
             None if mask is None else layout.mask_of_images(mask),
@@ -301,8 +333,9 @@ class Stack:
             (0,) * len(self.shape),
         )
         self._entire: Stack | None = None
-        self._places: list[tuple[Index, slice]] = []
-        self._blocks: dict[tuple[int, ...], Block] | None = None
+        #: The rows of each block in a plane.
+        self._bands = cut_at_multiples(self.where[-1], self.block_height)
+        self._blocks: list[Block] | None = None
 
     @property
     def arrays(self) -> tuple[AnyArray, ...]:
@@ -318,11 +351,6 @@ class Stack:
     def index(self) -> Index:
         """The index of its first image."""
         return self.corner[: len(self.layout.loops)]
-
-    @property
-    def plane_count(self) -> int:
-        """The number of its planes."""
-        return math.prod([part.stop - part.start for part in self.where[:-1]])
 
     @property
     def is_unread(self) -> bool:
@@ -366,17 +394,23 @@ class Stack:
         """Return a part of it. A part with only some `columns` can be mapped, but not surveyed."""
         part = _shallow_copy(self)
         part.where = where
-        part.columns = columns or self.columns
-        part.pixels = math.prod([side.stop - side.start for side in (*where, part.columns)])
+        part.columns = columns = columns or self.columns
+        part.plane_count = math.prod([side.stop - side.start for side in where[:-1]])
+        rows = where[-1]
+        part.pixels = part.plane_count * (rows.stop - rows.start) * (columns.stop - columns.start)
         part._entire = self._entire or self
-        part._places = []
-        if columns is not None:
-            part._blocks = None
+        part._blocks = None
+        if rows != self.where[-1] or columns != self.columns:
+            part._bands = cut_at_multiples(rows, part.block_height)
         return part
 
     def at(self, index: Index) -> "Stack":
         """Return the image, or the plane, whose index starts with `index`."""
         return self.part((*[slice(i, i + 1) for i in index], *self.where[len(index) :]))
+
+    def plane(self, index: Index) -> "Stack":
+        """Return one of its planes. If it has no other that is itself, with what it remembers."""
+        return self if self.plane_count == 1 else self.at(index)
 
     def entire(self) -> "Stack":
         """Return the stack of the whole array, of which this is a part."""
@@ -413,12 +447,10 @@ class Stack:
         """Return the same part in memory."""
         return self.holding(*load(*self.unread_arrays()))
 
-    def prepare_for_passes(self) -> None:
-        """Load it if it is lazy. If it is small, let it remember its blocks from now on."""
+    def load(self) -> None:
+        """Read it into memory for good, if it is lazy."""
         if self.lazy and any(map(is_lazy, self.arrays)):
             self._source = self.loaded()._source
-        if self._blocks is None and self.pixels <= _REMEMBERED_PIXELS:
-            self._blocks = {}
 
     def forget_blocks(self) -> None:
         """Drop the blocks that it has remembered, with all that they remember."""
@@ -431,46 +463,42 @@ class Stack:
         progress: Progress,
     ) -> _Result:
         """Take a pass, as `passes.py` describes it, over a stack that is not streamed."""
-
-        def on_block(place: tuple[Index, slice]) -> _Result:
-            progress.check()
-            return function(self.block(*place))
-
-        self.prepare_for_passes()
-        return parallel_fold(on_block, self.block_places(), merge)
-
-    def block_places(self) -> list[tuple[Index, slice]]:
-        """Return the plane and the rows of each of its blocks."""
-        if not self._places:
-            bands = cut_at_multiples(self.where[-1], self.block_height)
-            self._places = list(itertools.product(self.plane_indices(), bands))
-        return self._places
+        progress.check()
+        if self._blocks is None:
+            self.load()
+            places = list(itertools.product(self.plane_indices(), self._bands))
+            if self.pixels > _REMEMBERED_PIXELS:
+                return parallel_fold(partial(self._on_new_block, function, progress), places, merge)
+            self._blocks = list(itertools.starmap(self.block, places))
+        return parallel_fold(function, self._blocks, merge)
 
     def block(self, plane: Index, rows: slice) -> Block:
-        """Return the block of these `rows` of a plane."""
-        if self._blocks is None:
-            return self._read(plane, rows)
-        key = (*plane, rows.start, rows.stop)
-        if key not in self._blocks:
-            self._blocks[key] = self._read(plane, rows)
-        return self._blocks[key]
-
-    def _read(self, plane: Index, rows: slice) -> Block:
-        wide_rows, columns = self._box((rows,))
-        pixels, mask, other = self._source.in_plane(plane, wide_rows, columns)
+        """Read the block of these `rows` of a plane."""
+        wide_rows = self._reached(rows)
+        pixels, mask, other = self._source.in_plane(plane, wide_rows, self.columns)
         if self.lazy or other is not None:
             pixels, mask, other = load(pixels, mask, other)
         pixels = read_only(np.asarray(pixels, self.layout.in_dtype))
         if mask is not None:
             mask = read_only(mask.astype(bool, copy=False))
         color = self.layout.options.color
-        return Block(plane, wide_rows, columns, pixels, color, mask, other).cut(rows)
+        return Block(plane, wide_rows, self.columns, pixels, color, mask, other).cut(rows)
+
+    def _on_new_block(
+        self, function: Callable[[Block], _Result], progress: Progress, place: tuple[Index, slice]
+    ) -> _Result:
+        progress.check()
+        return function(self.block(*place))
+
+    def _reached(self, rows: slice) -> slice:
+        """Return `rows` with those above and below that are read with them."""
+        if not self.reach:
+            return rows
+        return slice(max(0, rows.start - self.reach), min(rows.stop + self.reach, self.shape[-2]))
 
     def _box(self, where: Where) -> tuple[slice, ...]:
         """Return `where` with the rows that it reaches, and with a slice for the columns."""
-        start = max(0, where[-1].start - self.reach)
-        stop = min(where[-1].stop + self.reach, self.shape[-2])
-        return (*where[:-1], slice(start, stop), self.columns)
+        return (*where[:-1], self._reached(where[-1]), self.columns)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_blocks": None}

@@ -12,7 +12,9 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from ..._kernels.jit import kernel
 from ..._kernels.pixel import Booleans, Values
+from ..._system.arrays import read_only
 from ..._system.threads import Progress
 from ..pixels.layout import Layout
 from ..pixels.passes import fold_blocks
@@ -21,6 +23,7 @@ from ..pixels.stack import Block, Index, Stack
 #: With fewer different values than this, besides its padding, a plane looks like a drawing.
 VARIED = 32
 _PROBES = 5
+#: The row and the column of each corner, where -1 stands for the last.
 _CORNERS = ((0, 0), (0, -1), (-1, 0), (-1, -1))
 #: So many single pixels of a value, or holes in it, do not yet make it noise.
 _FEW_SPECKS = 8
@@ -60,31 +63,33 @@ class Padding(NamedTuple):
             return Padding(value, last, rule, "high")
         return Padding(value, last, rule, "constant")
 
-    def matches(self, block: Block) -> Booleans:
-        """Return which pixels of a block, as it was read, have the padding's value."""
+    def covering(self, pixels: int) -> "Padding":
+        """Return the same padding, with the number of its pixels."""
+        return Padding(self.value, self.last, self.rule, self.shade, pixels)
+
+    def differing(self, block: Block) -> Booleans:
+        """Return which pixels of a block, as it was read, do not have the padding's value."""
         if self.rule == "in all channels":
-            return np.asarray((block.pixels == self.value).all(axis=2))
+            return read_only((block.pixels != self.value).any(axis=2))
         if self.value == self.last:
-            return block.remember(_equal_to, self.value)
-        return (block.values >= np.float64(self.value)) & (block.values <= np.float64(self.last))
+            return block.other_than(self.value)[0]
+        values = block.values
+        return read_only(~((values >= np.float64(self.value)) & (values <= np.float64(self.last))))
 
-    def where(self, block: Block) -> Booleans:
-        """Return which pixels of a block, as it was read, are padding."""
+    def unpadded(self, block: Block) -> Booleans:
+        """Return which pixels of a block, as it was read, are not padding."""
         if self.rule == "from row ends":
-            return _runs_from_row_ends(self.matches(block))
-        return self.matches(block)
-
-
-def _equal_to(block: Block, value: Any) -> Booleans:
-    return np.asarray(block.values == value)
+            return _between_outermost(self.differing(block))
+        return self.differing(block)
 
 
 class Glance(NamedTuple):
     """What a first pass shows of a plane, or of some of its rows."""
 
     bounds: Bounds
-    #: Its corners, as the values by (row, column), where -1 stands for the last.
-    corners: dict[tuple[int, int], Any]
+    #: The values at the ends of the plane's first row, and of its last, if it has that row.
+    top_corners: tuple[Any, ...]
+    bottom_corners: tuple[Any, ...]
     #: Its different finite values, or `None` if there are more than `VARIED`.
     few_values: frozenset[Any] | None
 
@@ -94,7 +99,8 @@ class Glance(NamedTuple):
         few_values = None
         if self.few_values is not None and other.few_values is not None:
             few_values = _if_few(self.few_values | other.few_values)
-        return Glance(bounds, self.corners | other.corners, few_values)
+        top_corners = self.top_corners or other.top_corners
+        return Glance(bounds, top_corners, self.bottom_corners or other.bottom_corners, few_values)
 
 
 def may_have_padding(layout: Layout) -> bool:
@@ -107,7 +113,7 @@ def may_have_padding(layout: Layout) -> bool:
 
 def find_padding(plane: Stack, progress: Progress) -> tuple[Padding | None, Glance]:
     """Return the padding of a stack's one plane, and the first glance at that plane."""
-    search = _Search(plane, progress, lambda: _padding_of_probes(plane, progress))
+    search = _Search(plane, progress, partial(_padding_of_probes, plane, progress))
     return search.padding(), search.glance
 
 
@@ -130,7 +136,7 @@ def range_of_probes(stack: Stack, progress: Progress) -> Bounds | None:
         def ends_in(block: Block) -> list[Any]:
             values = block.values
             if padding and not padding.is_doubtful:
-                values = values[~padding.where(block)]
+                values = values[padding.unpadded(block)]
             values = values[np.isfinite(values)]
             return [values.min().item(), values.max().item()] if values.size else []
 
@@ -164,12 +170,14 @@ class _Search:
         self._in_probes = in_probes
         self._leniency = leniency
         self.glance = fold_blocks(plane, partial(_glance, plane.shape[-2]), Glance.merged, progress)
+        #: The values at `_CORNERS`.
+        self._corners = self.glance.top_corners + self.glance.bottom_corners
 
     def padding(self) -> Padding | None:
         """Return the padding by the first rule that finds any."""
         layout = self._plane.layout
-        stated = self._counted(_stated(self.glance.bounds, layout))
-        if stated:
+        stated = _stated(self.glance.bounds, layout)
+        if stated and (stated := self._counted(stated)):
             return self._shaded_as_in_probes(stated)
         if layout.options.background != "auto" or layout.in_dtype.itemsize == 1:
             return None
@@ -195,18 +203,19 @@ class _Search:
         is_ragged = 8 * jumps > self._leniency * length and specks > self._leniency * _FEW_SPECKS
         if is_ragged or 100 * matching < self._plane.pixels:
             return None
-        return padding._replace(pixels=covered)
+        return padding.covering(covered)
 
     def _value_of_corners(self) -> Any:
         """Return the value that all four corners have, or `None`. One altered pixel is forgiven."""
-        corners = self.glance.corners
-        values = list(corners.values())
-        value = max(values[:2], key=values.count)
-        if values.count(value) == 4:
+        corners = self._corners
+        value = corners[0] if corners.count(corners[0]) > 1 else corners[1]
+        if corners.count(value) == 4:
             return value
-        if values.count(value) < 3 or min(self._plane.shape[-2:]) < 3:
+        if corners.count(value) < 3 or min(self._plane.shape[-2:]) < 3:
             return None
-        row, column = next(corner for corner in corners if corners[corner] != value)
+        row, column = next(
+            place for place, corner in zip(_CORNERS, corners, strict=True) if corner != value
+        )
         inner_row = 1 if row == 0 else -2
         inner_column = 1 if column == 0 else -2
         beside = self._pixel(row, inner_column), self._pixel(inner_row, column)
@@ -216,7 +225,7 @@ class _Search:
         """Find a lowest value that has a corner and lies far below the rest, as in a crop."""
         lowest, highest = self.glance.bounds
         least_span = VARIED if isinstance(lowest, int) else 0
-        if lowest not in self.glance.corners.values():
+        if lowest not in self._corners:
             return None
         if lowest == highest or highest - lowest < least_span:
             return None
@@ -231,11 +240,10 @@ class _Search:
     def _borrowed(self) -> Padding | None:
         """Take a probe's padding if it fits this plane, so that a movie does not flicker."""
         bounds = self.glance.bounds
-        corners = list(self.glance.corners.values())
         for probed in self._in_probes():
             if probed.value in bounds:
                 return self._counted(Padding.within(bounds, probed.value))
-            if probed.rule == "from row ends" and corners.count(probed.value) >= 3:
+            if probed.rule == "from row ends" and self._corners.count(probed.value) >= 3:
                 return self._counted(Padding.within(bounds, probed.value, probed.rule))
         return None
 
@@ -246,12 +254,11 @@ class _Search:
         shades = [probed.shade for probed in self._in_probes() if probed.value == padding.value]
         return padding._replace(shade=shades[0] if shades else "low")
 
-    def _counted(self, padding: Padding | None) -> Padding | None:
+    def _counted(self, padding: Padding) -> Padding | None:
         """Return `padding` with the number of its pixels, or `None` if it has none."""
-        if padding is None:
-            return None
-        (pixels,) = self._sum(lambda block: (int(np.count_nonzero(padding.where(block))),))
-        return padding._replace(pixels=pixels) if pixels else None
+        (unpadded,) = self._sum(lambda block: (int(np.count_nonzero(padding.unpadded(block))),))
+        pixels = self._plane.pixels - unpadded
+        return padding.covering(pixels) if pixels else None
 
     def _sum(self, measure: Callable[[Block], tuple[int, ...]]) -> tuple[int, ...]:
         """Add up the numbers that `measure` gives for each block of the plane."""
@@ -264,25 +271,34 @@ class _Search:
 
 def _glance(plane_height: int, block: Block) -> Glance:
     values = block.values
-    corners = {corner: values.item(corner) for corner in _CORNERS}
-    has_equal_ends = corners[0, 0] == corners[0, -1] or corners[-1, 0] == corners[-1, -1]
-    if block.rows.start > 0:
-        del corners[0, 0], corners[0, -1]
-    if block.rows.stop < plane_height:
-        del corners[-1, 0], corners[-1, -1]
+    top = values.item(0, 0), values.item(0, -1)
+    bottom = values.item(-1, 0), values.item(-1, -1)
+    has_top = block.rows.start == 0
+    if has_top and top[0] == top[1] and values.itemsize == 2:
+        # This value is about to be tried as padding. Comparing with it finds the bounds too.
+        block.other_than(top[0])
+    bounds = lowest, highest = block.bounds()
+    if lowest < highest:
+        # All values are looked at only if it matters, which is where the rows' ends may be padding.
+        few_values = _few_values(values, surely=top[0] == top[1] or bottom[0] == bottom[1])
+    else:
+        few_values = frozenset([lowest] if lowest == highest else [])
+    has_bottom = block.rows.stop == plane_height
+    return Glance(bounds, top if has_top else (), bottom if has_bottom else (), few_values)
 
-    # A few pixels mostly show that the values are many. All are looked at only if it matters,
-    # which is where the rows' ends may be padding.
-    lowest, highest = block.bounds()
-    if not lowest < highest:
-        return Glance((lowest, highest), corners, frozenset([lowest] if lowest == highest else []))
-    flat = values.reshape(-1)
-    sample_sizes = (128, 1024, flat.size) if has_equal_ends else (128, 64)
-    for size in sample_sizes:
-        few_values = _if_few(_some_values(flat[:: flat.size // size | 1]))
-        if few_values is None:
-            break
-    return Glance((lowest, highest), corners, few_values)
+
+def _few_values(values: Values, *, surely: bool) -> frozenset[Any] | None:
+    """Return the different finite values, or `None` if there are more than `VARIED`.
+
+    A few pixels mostly show that they are many. If not, all the pixels can tell it `surely`.
+    """
+    flat = values.ravel()
+    # The first size is a prime, or the sample would lie along one side of a 512 x 512 plane.
+    for sample_size in (71, 1024, flat.size) if surely else (128, 64):
+        few_values = _some_values(flat[:: flat.size // sample_size | 1])
+        if len(few_values) > VARIED:
+            return None
+    return few_values
 
 
 def _some_values(values: Values) -> frozenset[Any]:
@@ -318,28 +334,40 @@ def _outline(padding: Padding, block: Block) -> tuple[int, int, int, int, int]:
     of its runs from the rows' ends, and its specks. A speck has the value where neither neighbour
     in its row has, or the reverse. Runs and specks are counted in some of the rows only.
     """
-    matches = padding.matches(block)
-    matching = covered = int(np.count_nonzero(matches))
+    differing, others = block.other_than(padding.value)
+    specks = _count_specks(differing, 1 + len(differing) // 96)
+    matching = covered = differing.size - others
     if padding.rule == "from row ends":
-        covered = int(np.count_nonzero(_runs_from_row_ends(matches)))
-    some_rows = matches[:: 1 + len(matches) // 96]
-    changes = some_rows[:, 1:] != some_rows[:, :-1]
-    specks = int(np.count_nonzero(changes[:, 1:] & changes[:, :-1]))
+        covered = differing.size - int(np.count_nonzero(_between_outermost(differing)))
     if specks <= 2:  # A clean outline has a speck or two at its tips.
         return matching, covered, 0, 0, specks
-    return matching, covered, *_measure_runs(matches), specks
+    return matching, covered, *_measure_runs(differing), specks
 
 
-def _measure_runs(matches: Booleans) -> tuple[int, int]:
+@kernel(brief=True)
+def _count_specks(marks: Booleans, row_step: int) -> int:
+    """Count the marks that differ from both neighbours in their row, in every so many rows."""
+    rows, columns = marks.shape
+    specks = np.uint32(0)  # A narrow sum takes more marks at a time.
+    for row in range(0, rows, row_step):
+        for column in range(columns - 2):
+            left = marks[row, column]
+            middle = marks[row, np.uint64(column + 1)]
+            right = marks[row, np.uint64(column + 2)]
+            specks = np.uint32(specks + np.uint32((left ^ middle) & (middle ^ right)))
+    return int(specks)
+
+
+def _measure_runs(differing: Booleans) -> tuple[int, int]:
     """Return the total length of the runs from either end of some rows, and their total jumps.
 
     A run jumps by as much as it is longer, or shorter, than both the runs above and below it.
     """
-    rows = np.arange(1, len(matches) - 1, 1 + len(matches) // 24)
-    lines = matches[[rows - 1, rows, rows + 1]]
+    rows = np.arange(1, len(differing) - 1, 1 + len(differing) // 24)
+    lines = differing[[rows - 1, rows, rows + 1]]
     from_both_ends = np.concatenate([lines, lines[..., ::-1]], axis=1)
-    lengths = from_both_ends.argmin(axis=2)
-    lengths[from_both_ends.all(axis=2)] = matches.shape[1]
+    lengths = from_both_ends.argmax(axis=2)
+    lengths[~from_both_ends.any(axis=2)] = differing.shape[1]
     above, run, below = lengths
     jumps = abs(run - np.clip(run, np.minimum(above, below), np.maximum(above, below)))
     return int(run.sum()), int(jumps.sum())
@@ -349,14 +377,14 @@ def _add_entries(first: tuple[int, ...], second: tuple[int, ...]) -> tuple[int, 
     return tuple(map(operator.add, first, second))
 
 
-def _runs_from_row_ends(matches: Booleans) -> Booleans:
-    """Keep those of `matches` that reach either end of their row without a gap."""
-    columns = np.arange(matches.shape[1])
-    first_other = matches.argmin(axis=1, keepdims=True)
-    last_other = columns[-1] - matches[:, ::-1].argmin(axis=1, keepdims=True)
-    runs: Booleans = (columns < first_other) | (columns > last_other)
-    runs[matches.all(axis=1)] = True
-    return runs
+def _between_outermost(marks: Booleans) -> Booleans:
+    """Return the pixels from the first true mark in each row to the last."""
+    columns = np.arange(marks.shape[1])
+    first = marks.argmax(axis=1, keepdims=True)
+    last = columns[-1] - marks[:, ::-1].argmax(axis=1, keepdims=True)
+    between = (columns >= first) & (columns <= last)
+    between[~marks.any(axis=1)] = False
+    return read_only(between)
 
 
 def _stated(bounds: Bounds, layout: Layout) -> Padding | None:

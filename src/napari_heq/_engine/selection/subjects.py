@@ -26,7 +26,7 @@ def with_subjects(stacks: Sequence[Stack], survey: Survey, progress: Progress) -
 
     def in_part(part: Stack, number: int, progress: Progress) -> dict[tuple[int, Index], Subject]:
         def in_plane(index: Index) -> tuple[tuple[int, Index], Subject]:
-            return (number, index), _find_subject(part.at(index), number, plain, progress)
+            return (number, index), _find_subject(part.plane(index), number, plain, progress)
 
         return dict(parallel_map(in_plane, list(part.plane_indices())))
 

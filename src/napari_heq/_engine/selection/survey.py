@@ -10,7 +10,7 @@ import math
 import operator
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial, reduce
+from functools import reduce
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -86,24 +86,9 @@ class Survey:
     def of(stacks: Sequence[Stack], progress: Progress) -> "Survey":
         """Survey the stacks that form one image. This takes one pass."""
         parts = fold_parts(stacks, _survey_part, operator.iadd, progress, whole_planes=True)
-        parts.sort(key=lambda part: (part.stack_number, part.corner))
-        paddings: list[dict[Index, Padding | None]] = [{} for _ in range(len(stacks))]
-        for part in parts:
-            paddings[part.stack_number].update(part.paddings)
-        dtype = reduce(np.promote_types, [part.layout.in_dtype for part in parts])
-        survey = Survey(
-            paddings=paddings,
-            pixels=sum(part.pixels for part in parts),
-            bounds=enclosing([part.bounds for part in parts]),
-            scale=ValueScale(dtype, all(part.whole for part in parts)),
-            layout=parts[0].layout,
-            colour=any(part.layout.in_colour for part in parts),
-            has_mask=any(part.has_mask for part in parts),
-            window=parts[0].layout.options.in_range,
-            on_subject=parts[0].on_subject,
-        )
+        survey = parts[0].survey if len(parts) == 1 else _joined(parts, len(stacks))
         if _is_drawing(parts):
-            survey = survey._taking_for_data(lambda padding: padding.is_doubtful)
+            survey = survey._taking_for_data(shades=("low", "high", "constant"))
         return _with_origin(survey, stacks, progress)
 
     @property
@@ -117,9 +102,7 @@ class Survey:
 
     def without_constants(self) -> "Survey":
         """Take a plane of one value for data, unless other planes have that value as padding."""
-        return self._taking_for_data(
-            lambda padding: padding.is_doubtful and padding.shade == "constant"
-        )
+        return self._taking_for_data(shades=("constant",))
 
     def of_all_data(self) -> "Survey":
         """Return the survey in which every pixel counts that is finite and not padding."""
@@ -138,76 +121,74 @@ class Survey:
         """Return a block as it was read, with its values in a kernel type and its `inside` set."""
         padding = self.paddings[stack_number][read.plane]
         block = read.widened()
-        padded = padding.where(block) if padding else None
-        is_kernel_type = block.pixels.ndim == 3 or block.pixels.dtype in KERNEL_TYPES
-        if self.scale.origin or not is_kernel_type:
+        unpadded = padding.unpadded(block) if padding else None
+        pixels = block.pixels
+        if self.scale.origin or not (pixels.ndim == 3 or pixels.dtype in KERNEL_TYPES):
             block = block.with_values(for_kernels(block.values, self.scale.origin))
+        finite = _finite_unless_all(block.values) if pixels.dtype.kind == "f" else None
 
-        invalid = _invalid_pixels(block)
-
-        # Each rule gives the pixels that pass it. Mapping a block mostly needs none of them, so
-        # they are applied only when `inside` is asked for.
-        rules: list[Callable[[Block], Booleans]] = []
-        mask = block.mask
-        window = self.window
-        if invalid is not None:
-            rules.append(lambda _: ~invalid)
-        if padded is not None:
-            rules.append(lambda _: ~padded)
-        if self.has_mask and mask is not None:
-            rules.append(lambda _: mask)
-        if self.subjects:
-            subject = self.subjects[stack_number][block.plane]
-            rules.append(lambda block: subject.where(block.rows, block.columns))
-        if window:
-            rules.append(lambda block: ~np.logical_or(*beyond(window, block.values)))
-
-        def find_inside(block: Block) -> Booleans:
-            return read_only(reduce(operator.and_, [rule(block) for rule in rules]))
-
-        block = block.with_inside(find_inside if rules else None)
-        block.padded = padded
-        block.invalid = invalid
+        has_rule = padding or finite is not None or self.subjects or self.window
+        is_masked = self.has_mask and block.mask is not None
+        # Mapping a block mostly has no need of `inside`, so it is found only when it is asked for.
+        block = block.with_inside(self._inside if has_rule or is_masked else None)
+        block.stack_number = stack_number
+        block.unpadded = unpadded
+        block.finite = finite
         return block.cut(read.rows)
 
     def fold(
         self,
         stacks: Sequence[Stack],
-        function: Callable[[Block, int], _Result],
+        function: Callable[[Block], _Result],
         merge: Merge[_Result],
         progress: Progress,
     ) -> _Result:
-        """Call `function` on each marked block and its stack's number, and merge the results."""
+        """Call `function` on each marked block of `stacks`, and merge the results."""
 
         def fold_part(part: Stack, number: int, progress: Progress) -> _Result:
             def on_block(read: Block) -> _Result:
-                return function(read.remember(self.mark, number), number)
+                return function(read.remember(self.mark, number))
 
             return part.fold(on_block, merge, progress)
 
         return fold_parts(stacks, fold_part, merge, progress)
 
-    def _taking_for_data(self, is_data: Callable[[Padding], bool]) -> "Survey":
-        """Return the survey without the paddings for which `is_data` holds."""
-        if not any(is_data(p) for stack in self.paddings for p in stack.values() if p):
-            return self
-        paddings = [
-            {index: None if padding and is_data(padding) else padding for index, padding in planes}
-            for planes in map(dict.items, self.paddings)
+    def _inside(self, block: Block) -> Booleans:
+        """Return the pixels of a marked block that pass every rule. There must be one at least."""
+        rules = [block.finite, block.unpadded, block.mask if self.has_mask else None]
+        if self.subjects:
+            subject = self.subjects[block.stack_number][block.plane]
+            rules.append(subject.where(block.rows, block.columns))
+        if self.window:
+            rules += within(self.window, block.values)
+        return read_only(reduce(operator.and_, [rule for rule in rules if rule is not None]))
+
+    def _taking_for_data(self, shades: Sequence[str]) -> "Survey":
+        """Return the survey without those doubtful paddings that have one of these `shades`."""
+        dropped = [
+            (stack_number, index)
+            for stack_number, planes in enumerate(self.paddings)
+            for index, padding in planes.items()
+            if padding and padding.is_doubtful and padding.shade in shades
         ]
+        if not dropped:
+            return self
+        paddings = [dict(planes) for planes in self.paddings]
+        for stack_number, index in dropped:
+            paddings[stack_number][index] = None
         return replace(self, paddings=paddings)
 
 
-def beyond(window: Window, values: Values) -> tuple[Booleans, Booleans]:
-    """Return which of the values lie below the window, and which lie above it."""
+def within(window: Window, values: Values) -> tuple[Booleans, Booleans]:
+    """Return which of the values are at least the window's low end, and at most its high end."""
     low, high = window
     if values.dtype.kind == "f":
-        return values < np.float64(low), values > np.float64(high)
+        return values >= np.float64(low), values <= np.float64(high)
     # Comparing with a float would first convert all the values, which have at most 16 bits.
     limit = 1 << 17
     lowest = math.ceil(min(max(low, -limit), limit))
     highest = math.floor(min(max(high, -limit), limit))
-    return values < lowest, values > highest
+    return values >= lowest, values <= highest
 
 
 def enclosing(ranges: Sequence[Bounds]) -> Bounds:
@@ -216,62 +197,72 @@ def enclosing(ranges: Sequence[Bounds]) -> Bounds:
     return min(lows), max(highs)
 
 
-def _invalid_pixels(block: Block) -> Booleans | None:
-    """Return which pixels are NaN or infinite, or `None` if none is."""
-    if block.pixels.dtype.kind != "f":
-        return None
-    is_finite = np.isfinite(block.values)
-    return None if is_finite.all() else ~is_finite
+def _finite_unless_all(values: Values) -> Booleans | None:
+    """Return which values are finite, or `None` if all are."""
+    is_finite = np.isfinite(values)
+    return None if is_finite.all() else is_finite
 
 
 class _Part(NamedTuple):
-    """What the survey has found in some whole planes of one stack."""
+    """What has been found in some whole planes of one stack."""
 
     stack_number: int
-    corner: Index
-    paddings: dict[Index, Padding | None]
-    #: The different values of each plane. It is `None` if any plane has many.
-    few_values: dict[Index, frozenset[Any]] | None
-    pixels: int
-    bounds: Bounds
-    layout: Layout
-    whole: bool
-    has_mask: bool
-    on_subject: bool
+    #: The survey of these planes by themselves.
+    survey: Survey
+    #: The different values of each plane. It is empty unless all are known to have few.
+    few_values: list[frozenset[Any]]
 
 
 def _survey_part(part: Stack, stack_number: int, progress: Progress) -> list[_Part]:
     layout = part.layout
     indices = list(part.plane_indices())
     paddings: dict[Index, Padding | None] = dict.fromkeys(indices)
-    bounds = dtype_limits(layout.in_dtype)
-    few_values = None
+    few_values = []
     if may_have_padding(layout):
-        planes = [part] if len(indices) == 1 else [part.at(index) for index in indices]
-        searches = parallel_map(partial(find_padding, progress=progress), planes)
-        few_values = {}
+        # A plane is cut out only for its search, or all would keep their blocks until the end.
+        searches = parallel_map(lambda index: find_padding(part.plane(index), progress), indices)
+        bounds = searches[0][1].bounds
         for index, (padding, glance) in zip(indices, searches, strict=True):
             paddings[index] = padding
+            bounds = min(bounds[0], glance.bounds[0]), max(bounds[1], glance.bounds[1])
             if glance.few_values is not None:
-                few_values[index] = glance.few_values
-        bounds = enclosing([glance.bounds for _, glance in searches])
+                few_values.append(glance.few_values)
+    else:
+        bounds = dtype_limits(layout.in_dtype)
 
     whole = layout.in_dtype.kind != "f"
     if whole and part.colour and layout.options.color == "luma":
         whole = fold_blocks(part, Block.is_grey, operator.and_, progress)
-    surveyed = _Part(
-        stack_number=stack_number,
-        corner=part.corner,
-        paddings=paddings,
-        few_values=few_values if few_values and len(few_values) == len(indices) else None,
+    survey = Survey(
+        paddings=[paddings],
         pixels=part.pixels,
         bounds=bounds,
+        scale=ValueScale(layout.in_dtype, whole),
         layout=layout,
-        whole=whole,
+        colour=part.colour,
         has_mask=part.masked,
+        window=layout.options.in_range,
         on_subject=part.on_subject,
     )
-    return [surveyed]
+    return [_Part(stack_number, survey, few_values if len(few_values) == len(indices) else [])]
+
+
+def _joined(parts: list[_Part], stack_count: int) -> Survey:
+    """Return the survey of a whole image from those of its parts, which may come in any order."""
+    paddings: list[dict[Index, Padding | None]] = [{} for _ in range(stack_count)]
+    for part in parts:
+        paddings[part.stack_number] |= part.survey.paddings[0]
+    surveys = [part.survey for part in parts]
+    dtype = reduce(np.promote_types, [survey.scale.dtype for survey in surveys])
+    return replace(
+        next(part.survey for part in parts if part.stack_number == 0),
+        paddings=[dict(sorted(planes.items())) for planes in paddings],
+        pixels=sum(survey.pixels for survey in surveys),
+        bounds=enclosing([survey.bounds for survey in surveys]),
+        scale=ValueScale(dtype, all(survey.scale.whole for survey in surveys)),
+        colour=any(survey.colour for survey in surveys),
+        has_mask=any(survey.has_mask for survey in surveys),
+    )
 
 
 def _is_drawing(parts: list[_Part]) -> bool:
@@ -279,10 +270,9 @@ def _is_drawing(parts: list[_Part]) -> bool:
     all_values: set[Any] = set()
     besides_padding: set[Any] = set()
     for part in parts:
-        if part.few_values is None:
+        if not part.few_values:
             return False
-        for index, values in part.few_values.items():
-            padding = part.paddings[index]
+        for values, padding in zip(part.few_values, part.survey.paddings[0].values(), strict=True):
             all_values |= values
             besides_padding |= values - {padding.value} if padding else values
     return len(all_values) > 1 and len(besides_padding) < VARIED
@@ -304,7 +294,7 @@ def _find_origin(survey: Survey, stacks: Sequence[Stack], progress: Progress) ->
     """Return a pixel from the bulk of those that count, or 0 if float64 can do without."""
     window = survey.window
 
-    def median_of(block: Block, _: int) -> list[Any]:
+    def median_of(block: Block) -> list[Any]:
         pixels = block.pixels[block.inside]
         if window:  # It is applied here, since only the pixels themselves compare exactly.
             pixels = pixels[(pixels >= window[0]) & (pixels <= window[1])]

@@ -16,9 +16,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..._kernels.integers import FEWEST_TO_PAIR, RawIntegers, count_bytes_in_pairs
+from ..._kernels.integers import FEWEST_TO_PAIR, count_bytes_in_pairs, count_integers
 from ..._kernels.jit import kernel
-from ..._kernels.pixel import RAW_TYPES, Booleans, LinearMap, Values
+from ..._kernels.pixel import LinearMap, Values
 from ..._system.arrays import flat_input
 from ..pixels.stack import Block
 
@@ -42,6 +42,8 @@ class Histogram:
     counts: Counts
     #: The running sum of `counts`.
     running: Counts
+    #: The number of pixels.
+    total: int
     #: The lowest and the highest value.
     low: float
     high: float
@@ -51,22 +53,18 @@ class Histogram:
     @staticmethod
     def of_levels(counts: Counts, low: float, high: float, *, exact: bool) -> "Histogram":
         """Build it from the counts of every level of `level_map(low, high)`."""
-        _, levels, used, running = _used_levels(counts[None])
-        return Histogram(levels, used, running, low, high, exact)
+        _, levels, used, running = _used_levels(counts)
+        return Histogram(levels, used, running, running.item(-1), low, high, exact)
 
     @staticmethod
     def of_integers(integers: "IntegerCounts") -> "Histogram":
         """Build it from the counts of a range of integers, whose ends need not occur."""
-        lowest, levels, used, running = _used_levels(integers.tallies)
+        lowest, levels, used, running = _used_levels(integers.counts)
         if not levels.size:
             return EMPTY
         low = float(integers.first + lowest)
-        return Histogram(levels, used, running, low, low + levels.item(-1), exact=True)
-
-    @property
-    def total(self) -> int:
-        """The number of pixels."""
-        return int(self.running[-1]) if self.running.size else 0
+        high = low + levels.item(-1)
+        return Histogram(levels, used, running, running.item(-1), low, high, exact=True)
 
     @property
     def linear_map(self) -> LinearMap:
@@ -88,7 +86,7 @@ class Histogram:
     def level_of(self, rank: int) -> int:
         """Return the level of the pixel that is number `rank` from the lowest, counting from 1."""
         # NumPy's search would give up the GIL, and getting that back takes far longer.
-        return int(self.levels[bisect.bisect_left(self.running.data, int(rank))])
+        return self.levels.item(bisect.bisect_left(self.running.data, int(rank)))
 
     def may_have_strays(self) -> bool:
         """Tell whether the core of the histogram is so narrow that a stray could lie beyond it."""
@@ -96,11 +94,11 @@ class Histogram:
             return False
         tail = tail_size(self.total)
         core = self.level_of(self.total - tail + 1) - self.level_of(tail)
-        return _has_room_for_a_gap(core, int(self.levels[-1]))
+        return _has_room_for_a_gap(core, self.levels.item(-1))
 
 
 _NOTHING = np.empty(0, np.int64)
-EMPTY = Histogram(_NOTHING, _NOTHING, _NOTHING, math.inf, -math.inf, exact=True)
+EMPTY = Histogram(_NOTHING, _NOTHING, _NOTHING, 0, math.inf, -math.inf, exact=True)
 
 
 def level_map(low: float, high: float, *, exact: bool) -> LinearMap:
@@ -112,74 +110,56 @@ class IntegerCounts(NamedTuple):
     """How often each integer occurs, from the value `first` on."""
 
     first: int
-    #: An integer's count is the sum of its column.
-    tallies: Counts
+    counts: Counts
 
     @staticmethod
     def in_block(block: Block) -> "IntegerCounts":
         """Count those values of a block that count. They must be uint8, int16 or uint16."""
-        values = flat_input(block.values)
-        if values.itemsize == 1 and block.all_inside and values.size >= FEWEST_TO_PAIR:
-            return IntegerCounts(0, count_bytes_in_pairs(values)[None])
-        lowest, highest = (0, 255) if values.itemsize == 1 else block.bounds()
-        tallies = np.zeros((4, highest - lowest + 1), np.int64)
-        raw = values.view(RAW_TYPES[values.itemsize])
-        _count_integers(raw, flat_input(block.inside), lowest, tallies)
-        return IntegerCounts(lowest, tallies)
+        values = block.values
+        if values.itemsize > 1:
+            lowest, highest = block.bounds()
+        elif block.all_inside and values.size >= FEWEST_TO_PAIR:
+            return IntegerCounts(0, count_bytes_in_pairs(flat_input(values)))
+        else:
+            lowest, highest = 0, 255
+        return IntegerCounts(lowest, count_integers(values, block.inside, lowest, highest))
 
     def merged(self, other: "IntegerCounts") -> "IntegerCounts":
         """Return the sum of both counts, over a range that holds both."""
         first = min(self.first, other.first)
-        stop = max(part.first + part.tallies.shape[1] for part in (self, other))
-        total = np.zeros((1, stop - first), np.int64)
+        stop = max(self.first + self.counts.size, other.first + other.counts.size)
+        total = np.zeros(stop - first, np.int64)
         for part in (self, other):
             start = part.first - first
-            total[0, start : start + part.tallies.shape[1]] += part.tallies.sum(axis=0)
+            total[start : start + part.counts.size] += part.counts
         return IntegerCounts(first, total)
 
 
-def _used_levels(tallies: Counts) -> tuple[int, NDArray[np.int64], Counts, Counts]:
-    """Sum each column of `tallies`, and drop the columns that are empty.
+def _used_levels(counts: Counts) -> tuple[int, NDArray[np.int64], Counts, Counts]:
+    """Drop the entries of `counts` that are 0.
 
-    Returns the first used column, and three arrays: each used column counted from that one, its
-    count, and the running sum.
+    Returns the index of the first used entry, and three arrays: the index of each used entry
+    counted from that one, its count, and the running sum.
     """
-    levels, counts, running = np.empty((3, tallies.shape[1]), np.int64)
-    first, used = _gather_used(tallies, levels, counts, running)
-    return first, levels[:used], counts[:used], running[:used]
+    columns = np.empty((3, counts.size), np.int64)
+    first, used = _gather_used(counts, columns)
+    return first, columns[0, :used], columns[1, :used], columns[2, :used]
 
 
 @kernel(brief=True)
-def _gather_used(
-    tallies: Counts, levels: NDArray[np.int64], counts: Counts, running: Counts
-) -> tuple[int, int]:
-    """Fill the three arrays. Return the first used column, and the number of used ones."""
+def _gather_used(counts: Counts, out: NDArray[np.int64]) -> tuple[int, int]:
+    """Write the arrays of `_used_levels` to `out`. Return the first used index, and their size."""
     first = used = total = 0
-    for column in range(tallies.shape[1]):
-        count = 0
-        for row in range(tallies.shape[0]):
-            count += tallies[row, column]
+    for index in range(counts.size):
+        count = counts[index]
         total += count
-        first = first if used else column
-        # An empty column is overwritten by the next. Noisy counts would make a branch slow.
-        levels[used] = column - first
-        counts[used] = count
-        running[used] = total
+        first = first if used else index
+        # An empty entry is overwritten by the next. Noisy counts would make a branch slow.
+        out[0, np.uint64(used)] = index - first
+        out[1, np.uint64(used)] = count
+        out[2, np.uint64(used)] = total
         used += count > 0
     return first, used
-
-
-@kernel
-def _count_integers(values: RawIntegers, inside: Booleans, first: int, tallies: Counts) -> None:
-    """Count the flat `values` that are `inside`, into the four rows of `tallies`.
-
-    The caller adds the rows up. With a single row, each increment in a flat area of the image
-    would have to wait for the one before. `values` are raw bits, as `_kernels.integers` explains.
-    """
-    for i in range(values.size):
-        row = i & 3
-        column = np.uint16(values[i] - first)
-        tallies[row, column] += inside[i]
 
 
 def tail_size(pixels: int) -> int:

@@ -9,6 +9,7 @@ import math
 import operator
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -42,6 +43,7 @@ Derived = Callable[[Block], Floats]
 #: An index into a table of counts, such as `...` for all of it, and the counts to add there.
 PartialCounts = tuple[Any, NDArray[np.integer[Any]]]
 
+_BYTES = np.dtype(np.uint8)
 _GREYS = ValueScale(np.dtype(np.float64), whole=False)
 
 
@@ -54,9 +56,16 @@ class Region:
     """
 
     def __init__(
-        self, stacks: Sequence[Stack], progress: Progress, survey: Survey | None = None
+        self,
+        stacks: Sequence[Stack],
+        progress: Progress,
+        survey: Survey | None = None,
+        earlier_steps: Callable[[Block], Block] | None = None,
     ) -> None:
-        """Take all the planes of `stacks` as one image. It is surveyed unless a survey is given."""
+        """Take all the planes of `stacks` as one image. It is surveyed unless a survey is given.
+
+        In a recipe, the `earlier_steps` turn each block into one of their greys.
+        """
         self.stacks = stacks
         self.progress = progress
         #: The image's shape. It is empty for several stacks, which only a global method meets.
@@ -65,6 +74,9 @@ class Region:
         self.strays = 0
         #: Whether its planes are a sample, which stands for many more.
         self.is_sample = False
+        #: Whether its values are the image's own, and not the greys of an earlier step.
+        self.is_first_step = earlier_steps is None
+        self._earlier_steps = earlier_steps
         self._survey = survey
         #: The range that its own survey saw. A survey that it was given may be of other pixels.
         self._surveyed_range: Window = (-math.inf, math.inf)
@@ -72,7 +84,6 @@ class Region:
         self._histogram: Histogram | None = None
         self._range_without_strays: Window | None = None
         self._with_strays: Region | None = None
-        self._earlier_steps: Callable[[Block], Block] | None = None
         self._relatives: dict[str, Region | None] = {}
 
     @staticmethod
@@ -92,11 +103,6 @@ class Region:
             self._survey = survey
             self._surveyed_range = survey.bounds
         return self._survey
-
-    @property
-    def is_first_step(self) -> bool:
-        """Whether its values are the image's own, and not the greys of an earlier step."""
-        return self._earlier_steps is None
 
     @property
     def scale(self) -> ValueScale:
@@ -171,9 +177,10 @@ class Region:
     @property
     def nominal(self) -> Window:
         """The range that a linear map would show: the window, 0..255 for uint8, or min..max."""
-        if self.window:
-            return self.window
-        if self.dtype == np.uint8:
+        window = self.window
+        if window:
+            return window
+        if self.dtype == _BYTES:
             return 0.0, 255.0
         return self._range_without_strays or (self.histogram.low, self.histogram.high)
 
@@ -206,7 +213,8 @@ class Region:
 
     def is_crowded(self) -> bool:
         """Tell whether one level holds differing values, and over a tenth of the pixels."""
-        if (self.dtype.kind != "f" and self.dtype.itemsize <= 2) or self.histogram.exact:
+        dtype = self.dtype
+        if (dtype.kind != "f" and dtype.itemsize <= 2) or self.histogram.exact:
             return False
         is_full = self.histogram.counts > self.histogram.total // 10
         if not is_full.any():
@@ -217,7 +225,7 @@ class Region:
     def measure_range(self) -> None:
         """Try to find its range, and to rule out strays, in less time than a histogram takes."""
         is_one_stack_of_16_bits = len(self.stacks) == 1 and self._has_small_integers
-        if self._histogram or self.window or self.dtype == np.uint8 or not is_one_stack_of_16_bits:
+        if self._histogram or self.window or self.dtype == _BYTES or not is_one_stack_of_16_bits:
             return
         if self.stacks[0].is_streamed:  # If the attempt failed, it would have cost a whole read.
             return
@@ -235,7 +243,7 @@ class Region:
 
         None are sought in uint8, or if it has a window already.
         """
-        if self.window or self.dtype == np.uint8 or self._range_without_strays:
+        if self.window or self.dtype == _BYTES or self._range_without_strays:
             return self
         if not self.histogram.may_have_strays():
             return self
@@ -261,9 +269,8 @@ class Region:
         """Return the region of the same stacks under another survey."""
         if survey is self._survey:
             return self
-        region = Region(self.stacks, self.progress, survey)
+        region = Region(self.stacks, self.progress, survey, self._earlier_steps)
         region.is_sample = self.is_sample
-        region._earlier_steps = self._earlier_steps
         return region
 
     def in_planes(self, numbers: Sequence[int]) -> "Region":
@@ -285,9 +292,7 @@ class Region:
 
     def after(self, earlier_steps: Callable[[Block], Block]) -> "Region":
         """Return the same pixels, with the greys from `earlier_steps` as their values."""
-        region = Region(self.stacks, self.progress, self.survey)
-        region._earlier_steps = earlier_steps
-        return region
+        return Region(self.stacks, self.progress, self.survey, earlier_steps)
 
     def relative(self, name: str, make: Callable[[], "Region | None"]) -> "Region | None":
         """Return the region that `make` derives from this one. It is made once for each `name`."""
@@ -308,15 +313,17 @@ class Region:
 
     def fold(self, function: Callable[[Block], _Result], merge: Merge[_Result]) -> _Result:
         """Call `function` on every block, and join the results two at a time with `merge`."""
-        return self._fold_numbered(lambda block, _: function(block), merge)
+        if self._earlier_steps:
+            function = partial(_after_steps, self._earlier_steps, function)
+        return self.survey.fold(self.stacks, function, merge, self.progress)
 
     def each(self, function: Callable[[Block], _Result]) -> list[_Result]:
         """Call `function` on every block, and return the results in the order of the blocks."""
 
-        def by_place(block: Block, stack_number: int) -> dict[tuple[int, ...], _Result]:
-            return {(stack_number, *block.plane, block.rows.start): function(block)}
+        def by_place(block: Block) -> dict[tuple[int, ...], _Result]:
+            return {(block.stack_number, *block.plane, block.rows.start): function(block)}
 
-        results = self._fold_numbered(by_place, operator.ior)
+        results = self.fold(by_place, operator.ior)
         return [results[place] for place in sorted(results)]
 
     def tally(self, shape: tuple[int, ...], count: Callable[[Block], PartialCounts]) -> Counts:
@@ -377,23 +384,11 @@ class Region:
 
         return self.fold(ends_in, merge)[:, self.histogram.levels]
 
-    def _fold_numbered(
-        self, function: Callable[[Block, int], _Result], merge: Merge[_Result]
-    ) -> _Result:
-        """Do what `fold` does, and give `function` the number of the block's stack too."""
-        earlier_steps = self._earlier_steps
-
-        def on_block(block: Block, stack_number: int) -> _Result:
-            if earlier_steps:
-                block = block.remember(earlier_steps)
-            return function(block, stack_number)
-
-        return self.survey.fold(self.stacks, on_block, merge, self.progress)
-
     @property
     def _has_small_integers(self) -> bool:
         """Whether its values are 8- or 16-bit integers, which can index a table."""
-        return self.dtype.kind != "f" and self.dtype.itemsize <= 2 and not self.colour
+        dtype = self.dtype
+        return dtype.kind != "f" and dtype.itemsize <= 2 and not self.survey.colour
 
     def _count(self) -> Histogram:
         if self._has_small_integers:
@@ -436,10 +431,9 @@ class Region:
 
     def _in_planes(self, planes: list[tuple[int, Index]]) -> "Region":
         """Return the region of these planes. Each is given with the number of its stack."""
-        region = Region(chosen_planes(self.stacks, planes), self.progress)
+        stacks = chosen_planes(self.stacks, planes)
+        region = Region(stacks, self.progress, self.survey.of_planes(planes), self._earlier_steps)
         region.shape = region.shape[-2:]
-        region._survey = self.survey.of_planes(planes)
-        region._earlier_steps = self._earlier_steps
         return region
 
     def _is_middle_row_varied(self) -> bool:
@@ -447,7 +441,7 @@ class Region:
         if len(self.stacks) > 1 or self.stacks[0].is_streamed:
             return False
         stack = self.stacks[0]
-        stack.prepare_for_passes()
+        stack.load()
         middle = stack.shape[-2] // 2
         row = self.survey.mark(stack.block(stack.corner[:-1], slice(middle, middle + 1)))
         if self._earlier_steps:
@@ -461,6 +455,12 @@ class _Table(NamedTuple):
 
     where: Any
     counts: Counts
+
+
+def _after_steps(
+    earlier_steps: Callable[[Block], Block], function: Callable[[Block], _Result], block: Block
+) -> _Result:
+    return function(block.remember(earlier_steps))
 
 
 def _extent_of(block: Block) -> Window:

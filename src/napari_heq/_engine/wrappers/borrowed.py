@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ..._system.arrays import nearest
+from ..findings import Findings
 from ..mappings.mapping import Mapping
 from ..pipeline import BoundStep, Fit, FittedStep, Formula
 from ..pixels.stack import Stack
@@ -32,8 +33,9 @@ def borrowed_steps(
     else:
         survey = replace(region.survey, window=borrowed.survey.window, scale=borrowed.survey.scale)
     level_region = region.with_survey(survey)
-    # Any concern has been raised for the fitted level already.
-    findings = replace(borrowed.findings, strays=0, crowded=False)
+    # Any concern about the pixels has been raised for the fitted level already.
+    found = borrowed.findings
+    findings = Findings(found.pixels, found.padding, subject=found.subject)
 
     def taking_over(step: BoundStep, mapping: Mapping | None) -> BoundStep:
         def fit(region: Region, formula: Formula) -> FittedStep:

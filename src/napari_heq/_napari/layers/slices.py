@@ -190,7 +190,7 @@ def _compute_outputs(block: Block) -> _Floats:
 def _choices(findings: list[Findings]) -> tuple[dict[str, float], list[float]]:
     """Return what the method chose, and its cuts. Colour channels give only the first, by name."""
     if len(findings) == 1:
-        return findings[0].chosen, findings[0].cuts
+        return findings[0].chosen, list(findings[0].cuts)
     chosen: dict[str, float] = {}
     for channel, of_channel in zip("RGB", findings, strict=False):
         chosen |= {f"{name} {channel}": value for name, value in of_channel.chosen.items()}
