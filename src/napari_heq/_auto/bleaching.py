@@ -8,8 +8,8 @@ structure, as matching whole histograms does when the specimen changes.
 from typing import Literal, NamedTuple
 
 import numpy as np
+import scipy  # It loads `ndimage` at the first use, which spares the other methods that wait.
 from numpy.typing import NDArray
-from scipy.ndimage import uniform_filter
 
 from .._curve.slopes import Floats
 from .otsu import otsu_split
@@ -143,9 +143,9 @@ def _mean_deviation(values: Floats) -> float:
 
 def _local_mean(pixels: Floats, counted: NDArray[np.bool_], side: int) -> Floats:
     """The mean of the counted pixels in a square around each pixel. The others must be 0."""
-    means: Floats = uniform_filter(pixels, side)
+    means: Floats = scipy.ndimage.uniform_filter(pixels, side)
     if not counted.all():
-        means /= np.maximum(uniform_filter(counted.astype(np.float64), side), 1 / side**2)
+        means /= np.maximum(scipy.ndimage.uniform_filter(counted.astype(np.float64), side), 1 / side**2)
     return means
 
 

@@ -10,9 +10,9 @@ Levels, steps and noise are measured here on the stretch's scale, from 0 (black)
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
 
 from .._curve.slopes import Floats, bounded_rises, heights
+from .._system.arrays import read_only
 from .edges import Edges, Plane
 
 #: One bin for each grey of a screen.
@@ -25,6 +25,11 @@ _PLAIN_STEP = 0.03
 _NOISE_MARGIN = 2
 # The slope changes over about 3% of the range. A sharper bend would show as a false contour.
 _BLUR = 0.03 * BINS
+_BLUR_RADIUS = round(4 * _BLUR)
+_GAUSSIAN = np.exp(-0.5 * (np.arange(-_BLUR_RADIUS, _BLUR_RADIUS + 1) / _BLUR) ** 2)
+_GAUSSIAN /= _GAUSSIAN.sum()
+#: The greys of the plain stretch, at the ends of the bins.
+_STRAIGHT = read_only(np.linspace(0, 1, BINS + 1))
 
 
 class Bend(NamedTuple):
@@ -69,14 +74,13 @@ def bounded_greys(edge_histogram: Floats, bend: Bend, sigma: float, grain: float
     No slope is so steep that noise of `sigma` spans more than `grain`, unless the stretch's is.
     So noise can stop the bending, but never makes the picture flatter than the stretch.
     """
-    straight = np.linspace(0, 1, BINS + 1)
     steepest = bend.steepest_slope
     if sigma:
         steepest = min(steepest, grain / sigma)
     if steepest <= 1 or not edge_histogram.any():
-        return straight
+        return _STRAIGHT
 
-    density = gaussian_filter1d(edge_histogram / edge_histogram.mean(), _BLUR)
+    density = _blurred(edge_histogram * (BINS / edge_histogram.sum()))
     # Bins with no edge at all get a small, equal weight. They share what the others cannot take.
     wanted = (density + 1e-3) ** bend.power
     least_rises = np.full(BINS, bend.least_slope / BINS)
@@ -84,6 +88,13 @@ def bounded_greys(edge_histogram: Floats, bend: Bend, sigma: float, grain: float
     greys = heights(bounded_rises(wanted, least_rises, steepest_rises))
     if bend.lift:
         # This moves each slope toward the stretch's, so the bounds still hold.
-        lifted = straight + bend.lift * np.tanh((greys - straight) / bend.lift)
-        greys = np.where(greys > straight, lifted, greys)
+        lifted = _STRAIGHT + bend.lift * np.tanh((greys - _STRAIGHT) / bend.lift)
+        greys = np.where(greys > _STRAIGHT, lifted, greys)
     return greys
+
+
+def _blurred(bins: Floats) -> Floats:
+    """A Gaussian blur with mirrored ends. Importing SciPy's would delay the first click."""
+    before = bins[:_BLUR_RADIUS][::-1]
+    after = bins[-_BLUR_RADIUS:][::-1]
+    return np.convolve(np.concatenate([before, bins, after]), _GAUSSIAN, "valid")

@@ -30,8 +30,9 @@ def count_integers(values: Values, inside: Booleans, first: int, last: int) -> N
     raw_values = flat_input(values).view(RAW_TYPES[values.itemsize])
     inside = flat_input(inside)
     eights = np.frombuffer(inside, np.uint64, inside.size // 8)
-    counts = np.empty(last - first + 1, np.int64)
-    _count(raw_values, inside, eights, first, np.empty((4, counts.size), np.uint32), counts)
+    tallies = np.zeros((4, last - first + 1), np.uint32)
+    _count(raw_values, inside, eights, first, tallies)
+    counts: NDArray[np.int64] = np.add.reduce(tallies, dtype=np.uint32).astype(np.int64)
     return counts
 
 
@@ -42,18 +43,13 @@ def _count(
     eights: NDArray[np.uint64],
     first: int,
     tallies: NDArray[np.uint32],
-    counts: NDArray[np.int64],
 ) -> None:
-    """Write the counts. `eights` is `inside` again, with eight of its booleans in each number.
+    """Count the flat `values` that are `inside`, into the four rows of `tallies`.
 
-    Neighbours are counted in different rows of `tallies`. With a single row, each increment in a
-    flat area of the image would have to wait for the one before.
+    With a single row, each increment in a flat area would have to wait for the one before. `eights`
+    is `inside` again, with eight of its booleans in each number. Nearly every eight neighbours lie
+    all inside or all outside, and need no test of their own.
     """
-    for row in range(4):
-        for column in range(counts.size):
-            tallies[row, column] = 0
-
-    # Nearly every eight neighbours lie all inside or all outside, and need no test of their own.
     for number in range(eights.size):
         start = 8 * number
         if eights[number] == _ALL_EIGHT:
@@ -65,10 +61,6 @@ def _count(
                 tallies[k & 3, np.uint16(values[i] - first)] += inside[i]
     for rest in range(8 * eights.size, values.size):
         tallies[0, np.uint16(values[rest] - first)] += inside[rest]
-
-    for column in range(counts.size):
-        first_half = tallies[0, column] + tallies[1, column]
-        counts[column] = first_half + tallies[2, column] + tallies[3, column]
 
 
 @kernel

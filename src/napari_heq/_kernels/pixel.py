@@ -197,7 +197,7 @@ def integer_extent(values: Values) -> tuple[int, int]:
 
 
 @kernel
-def compare_integers(values: Values, wanted: Any, differs: Booleans) -> tuple[int, int, int]:
+def compare_integers(values: Values, wanted: Any, differs: Booleans) -> tuple[Any, int, int]:
     """Mark which of the flat integers differ from `wanted`, which must have their type.
 
     Returns how many do, and then what `integer_extent` would, which costs nothing more.
@@ -210,7 +210,7 @@ def compare_integers(values: Values, wanted: Any, differs: Booleans) -> tuple[in
         highest = value if value > highest else highest
         differs[i] = value != wanted
         count = np.uint32(count + np.uint32(value != wanted))
-    return int(count), lowest, highest
+    return count, lowest, highest
 
 
 @kernel

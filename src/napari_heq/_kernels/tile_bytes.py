@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from .jit import helper, kernel
 from .numba_internals import use_widest_vectors
 from .pixel import LinearMap, OutputScale, Values
-from .tiles import Singles, TileAxis, add_to_tally
+from .tiles import Singles, TileAxis, add_to_tally, gather
 
 Bytes = NDArray[np.uint8]
 EntryPairs = NDArray[np.uint32]
@@ -113,8 +113,7 @@ def map_tile_bytes(
 
         for column in range(columns):
             indices[column] = table_starts[column] + values[row, column]
-        for column in range(columns):
-            fetched[column] = quads[indices[column]]
+        gather(quads, indices, fetched)
 
         mix = down.share[row]
         for column in range(columns):

@@ -113,6 +113,25 @@ def add_to_tally(cells: NDArray[np.uint32], tally: NDArray[np.uint32]) -> None:
         tally[cells[i]] += 1
 
 
+@helper
+def gather(table: NDArray[np.uint64], indices: NDArray[np.uint32], out: NDArray[np.uint64]) -> None:
+    """Do `out[:] = table[indices]`."""
+    quarter = indices.size // 4
+    for step in range(quarter):
+        # Four entries are read before any is written, or each read would wait for the last write.
+        i = 4 * step
+        a = table[indices[np.uint64(i)]]
+        b = table[indices[np.uint64(i + 1)]]
+        c = table[indices[np.uint64(i + 2)]]
+        d = table[indices[np.uint64(i + 3)]]
+        out[np.uint64(i)] = a
+        out[np.uint64(i + 1)] = b
+        out[np.uint64(i + 2)] = c
+        out[np.uint64(i + 3)] = d
+    for rest in range(4 * quarter, indices.size):
+        out[rest] = table[indices[rest]]
+
+
 def clipped_curves(counts: Floats, shares: Floats, clip_limit: float, black: float) -> Singles:
     """Turn each row of `counts`, a histogram, into its equalizing curve. `counts` is overwritten.
 
@@ -214,8 +233,10 @@ class BlendScratch(NamedTuple):
         tiles = int(across.after[-1] - across.before[0]) + 2
         curves = np.zeros(tiles * edges, np.float32)
         edge_pairs = np.ndarray(curves.size - 1, np.uint64, curves, strides=4)
-        fetched_pairs = np.empty((2, across.tile.size), np.uint64)
-        lower_edges = np.empty(across.tile.size, np.uint32)
+        # The columns are fetched two at a time, so their number is made even.
+        columns = across.tile.size + across.tile.size % 2
+        fetched_pairs = np.empty((2, columns), np.uint64)
+        lower_edges = np.zeros(columns, np.uint32)
         fetched = fetched_pairs.view(np.float32)
         return BlendScratch(curves, edge_pairs, lower_edges, fetched_pairs, fetched)
 
@@ -238,6 +259,7 @@ def blend_tiles(
     use_widest_vectors()
     rows, columns = positions.shape
     row_curves, edge_pairs, lower_edges, fetched_pairs, fetched = scratch
+    pairs_of_next_tile = edge_pairs[edges:]
     first_tile = across.before[0]
     first_edge = first_tile * edges
     used_edges = (across.after[-1] + 1) * edges - first_edge
@@ -263,10 +285,18 @@ def blend_tiles(
             lower_edges[column] = (across.before[column] - first_tile) * edges + bin_number
             greys[row, column] = np.float32(np.int32(place - bin_number * fixed_width)) * per_bin
 
-        for column in range(columns):
-            lower_edge = lower_edges[column]
-            fetched_pairs[0, column] = edge_pairs[lower_edge]
-            fetched_pairs[1, column] = edge_pairs[lower_edge + np.uint64(edges)]
+        # Four pairs are read before any is written, or each read would wait for the last write.
+        for step in range(lower_edges.size // 2):
+            even = np.uint64(2 * step)
+            odd = np.uint64(2 * step + 1)
+            even_left = edge_pairs[lower_edges[even]]
+            even_right = pairs_of_next_tile[lower_edges[even]]
+            odd_left = edge_pairs[lower_edges[odd]]
+            odd_right = pairs_of_next_tile[lower_edges[odd]]
+            fetched_pairs[0, even] = even_left
+            fetched_pairs[0, odd] = odd_left
+            fetched_pairs[1, even] = even_right
+            fetched_pairs[1, odd] = odd_right
 
         for column in range(columns):
             through = greys[row, column]

@@ -12,7 +12,6 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from ..._kernels.jit import kernel
 from ..._kernels.pixel import Booleans, Values
 from ..._system.arrays import read_only
 from ..._system.threads import Progress
@@ -335,27 +334,15 @@ def _outline(padding: Padding, block: Block) -> tuple[int, int, int, int, int]:
     in its row has, or the reverse. Runs and specks are counted in some of the rows only.
     """
     differing, others = block.other_than(padding.value)
-    specks = _count_specks(differing, 1 + len(differing) // 96)
+    some_rows = differing[:: 1 + len(differing) // 96]
+    changes = some_rows[:, 1:] != some_rows[:, :-1]
+    specks = int(np.count_nonzero(changes[:, 1:] & changes[:, :-1]))
     matching = covered = differing.size - others
     if padding.rule == "from row ends":
         covered = differing.size - int(np.count_nonzero(_between_outermost(differing)))
     if specks <= 2:  # A clean outline has a speck or two at its tips.
         return matching, covered, 0, 0, specks
     return matching, covered, *_measure_runs(differing), specks
-
-
-@kernel(brief=True)
-def _count_specks(marks: Booleans, row_step: int) -> int:
-    """Count the marks that differ from both neighbours in their row, in every so many rows."""
-    rows, columns = marks.shape
-    specks = np.uint32(0)  # A narrow sum takes more marks at a time.
-    for row in range(0, rows, row_step):
-        for column in range(columns - 2):
-            left = marks[row, column]
-            middle = marks[row, np.uint64(column + 1)]
-            right = marks[row, np.uint64(column + 2)]
-            specks = np.uint32(specks + np.uint32((left ^ middle) & (middle ^ right)))
-    return int(specks)
 
 
 def _measure_runs(differing: Booleans) -> tuple[int, int]:

@@ -17,7 +17,6 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..._kernels.integers import FEWEST_TO_PAIR, count_bytes_in_pairs, count_integers
-from ..._kernels.jit import kernel
 from ..._kernels.pixel import LinearMap, Values
 from ..._system.arrays import flat_input
 from ..pixels.stack import Block
@@ -53,17 +52,18 @@ class Histogram:
     @staticmethod
     def of_levels(counts: Counts, low: float, high: float, *, exact: bool) -> "Histogram":
         """Build it from the counts of every level of `level_map(low, high)`."""
-        _, levels, used, running = _used_levels(counts)
+        levels, used, running = _used_levels(counts)
         return Histogram(levels, used, running, running.item(-1), low, high, exact)
 
     @staticmethod
     def of_integers(integers: "IntegerCounts") -> "Histogram":
         """Build it from the counts of a range of integers, whose ends need not occur."""
-        lowest, levels, used, running = _used_levels(integers.counts)
+        levels, used, running = _used_levels(integers.counts)
         if not levels.size:
             return EMPTY
-        low = float(integers.first + lowest)
-        high = low + levels.item(-1)
+        low = float(integers.first + levels.item(0))
+        high = float(integers.first + levels.item(-1))
+        levels -= levels.item(0)
         return Histogram(levels, used, running, running.item(-1), low, high, exact=True)
 
     @property
@@ -135,31 +135,11 @@ class IntegerCounts(NamedTuple):
         return IntegerCounts(first, total)
 
 
-def _used_levels(counts: Counts) -> tuple[int, NDArray[np.int64], Counts, Counts]:
-    """Drop the entries of `counts` that are 0.
-
-    Returns the index of the first used entry, and three arrays: the index of each used entry
-    counted from that one, its count, and the running sum.
-    """
-    columns = np.empty((3, counts.size), np.int64)
-    first, used = _gather_used(counts, columns)
-    return first, columns[0, :used], columns[1, :used], columns[2, :used]
-
-
-@kernel(brief=True)
-def _gather_used(counts: Counts, out: NDArray[np.int64]) -> tuple[int, int]:
-    """Write the arrays of `_used_levels` to `out`. Return the first used index, and their size."""
-    first = used = total = 0
-    for index in range(counts.size):
-        count = counts[index]
-        total += count
-        first = first if used else index
-        # An empty entry is overwritten by the next. Noisy counts would make a branch slow.
-        out[0, np.uint64(used)] = index - first
-        out[1, np.uint64(used)] = count
-        out[2, np.uint64(used)] = total
-        used += count > 0
-    return first, used
+def _used_levels(counts: Counts) -> tuple[NDArray[np.int64], Counts, Counts]:
+    """Return the indices of the `counts` that are not 0, those counts, and their running sum."""
+    (levels,) = (counts > 0).nonzero()
+    used = counts.take(levels)
+    return levels, used, used.cumsum()
 
 
 def tail_size(pixels: int) -> int:
@@ -183,7 +163,7 @@ def range_if_no_strays(extents: Values, most_pixels: int) -> tuple[float, float]
     tail = tail_size(most_pixels)
     if tail > extents.shape[1]:
         return None
-    lows, highs = np.sort(extents).astype(np.float64)
+    lows, highs = np.sort(extents.astype(np.float64))  # NumPy sorts floats the quickest.
     core = highs[-tail] - lows[tail - 1]
     if core <= 1 or _has_room_for_a_gap(core, highs[-1] - lows[0]):
         return None
