@@ -1,22 +1,25 @@
 """Against release 0.3.0: the waits of a fresh install, and what may take twice as long as it did.
 
-Each side runs in a process of its own. The release's source comes from the git history.
+Each side runs in a process of its own, and the two take turns. The release's source comes from the git history.
 """
 
 import compileall
 import io
+import os
 import subprocess
+import sys
 import tarfile
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from .inputs import ct, float_ct, small_images
 from .processes import measure
-from .timing import Line, ms
+from .timing import Line, medians, ms
 
 _ROOT = Path(__file__).resolve().parents[1]
 _RELEASE = "c0cb247"
@@ -27,25 +30,28 @@ warnings.simplefilter("ignore")
 ct = np.load({path!r})
 start = time.perf_counter()
 import napari_heq as heq
+{work}
+print(time.perf_counter() - start)
+"""
+_EVERY_METHOD = """
 heq.auto_contrast(ct)
-first = time.perf_counter() - start
 for image in (ct, (ct + 3024).astype("u2"), (ct // 8).clip(0, 255).astype("u1"), ct.astype("f4")):
     for method in heq.METHODS.values():
         method(image)
-print((first, time.perf_counter() - start))
 """
 
-_MEDIAN_TIMES = """
-import statistics, timeit, numpy as np, napari_heq as heq
+#: This program runs each line of code that it is sent, and answers when it has finished.
+_RUN_EACH_LINE = """
+import sys, numpy as np, napari_heq as heq
 ct, float_ct, small = np.load({path!r}).values()
 body = ct > -500
 disc = np.hypot(*np.ogrid[-32:32, -32:32]) < 28
 volume = np.resize(ct, (256, 512, 512))
 curve = heq.fit(ct, "equalize")
 detail = heq.Recipe("auto_contrast", axes="all").then("clahe", clip_limit=1.5)
-calls = {calls!r}
-times = [timeit.repeat(call, number=1, repeat=8, globals=globals()) for call in calls]
-print([statistics.median(rounds[1:]) for rounds in times])
+for line in sys.stdin:
+    exec(line)
+    print(flush=True)
 """
 _METHODS = """
     auto_contrast equalize root_equalize clahe gamma_clahe stretch power_law histogram_modification
@@ -75,11 +81,11 @@ def row_9() -> Iterator[Line]:
     with _released_source() as folder:
         path = f"{folder}/inputs.npz"
         np.savez(path, ct(), float_ct(), small_images())
-        code = _MEDIAN_TIMES.format(path=path, calls=list(_WORK.values()))
-        ours = measure(code)
-        released = measure(code, PYTHONPATH=f"{folder}/src")
-    for work, our_time, released_time in zip(_WORK, ours, released, strict=True):
-        yield _line(work, our_time, released_time, most=2)
+        program = _RUN_EACH_LINE.format(path=path)
+        with _running(program) as ours, _running(program, PYTHONPATH=f"{folder}/src") as released:
+            for work, code in _WORK.items():
+                our_time, released_time = medians(partial(ours, code), partial(released, code))
+                yield _line(work, our_time, released_time, most=2)
 
 
 def row_31() -> Iterator[Line]:
@@ -87,11 +93,39 @@ def row_31() -> Iterator[Line]:
     with _released_source() as folder:
         path = f"{folder}/ct.npy"
         np.save(path, ct()[18:22])
-        code = _FIRST_CALLS.format(path=path)
-        ours = measure(code, NUMBA_CACHE_DIR=f"{folder}/ours")
-        released = measure(code, NUMBA_CACHE_DIR=f"{folder}/released", PYTHONPATH=f"{folder}/src")
-    yield _line("The first `auto_contrast`", ours[0], released[0], most=0.5)
-    yield _line("Every method on four types", ours[1], released[1], most=0.5)
+
+        def waits(work: str, rounds: int) -> list[float]:
+            code = _FIRST_CALLS.format(path=path, work=work)
+            times = [
+                [
+                    measure(code, NUMBA_CACHE_DIR=tempfile.mkdtemp(dir=folder), PYTHONPATH=source)
+                    for source in (f"{_ROOT}/src", f"{folder}/src")
+                ]
+                for _ in range(rounds)
+            ]
+            return np.median(times, axis=0).tolist()
+
+        yield _line("The first `auto_contrast`", *waits("heq.auto_contrast(ct)", 5), most=0.5)
+        yield _line("Every method on four types", *waits(_EVERY_METHOD, 1), most=0.5)
+
+
+@contextmanager
+def _running(program: str, **environment: str) -> Iterator[Callable[[str], None]]:
+    """Start a program like `_RUN_EACH_LINE`, and give a function that has it run one line."""
+    with subprocess.Popen(
+        [sys.executable, "-c", program],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        text=True,
+        env=os.environ | environment,
+    ) as process:
+
+        def run(code: str) -> None:
+            print(code, file=process.stdin, flush=True)
+            if not process.stdout.readline():
+                raise RuntimeError(f"The process has ended while it ran {code}.")
+
+        yield run
 
 
 @contextmanager

@@ -8,8 +8,13 @@ from numpy.typing import NDArray
 
 from .._system.arrays import read_only
 
-SMALL_INTEGERS = frozenset(map(np.dtype, ("uint8", "int16", "uint16")))
-KERNEL_TYPES = SMALL_INTEGERS | frozenset(map(np.dtype, ("float32", "float64")))
+#: The integer types that can index a table, and the values that each holds.
+SMALL_INTEGERS: dict[np.dtype[Any], range] = {
+    np.dtype(np.uint8): range(2**8),
+    np.dtype(np.int16): range(-(2**15), 2**15),
+    np.dtype(np.uint16): range(2**16),
+}
+KERNEL_TYPES = frozenset([*SMALL_INTEGERS, np.dtype(np.float32), np.dtype(np.float64)])
 FLOAT_MAX = float(np.finfo(np.float64).max)
 
 # These two fit a small kernel type. All other types go to float64.

@@ -22,45 +22,43 @@ FEWEST_TO_PAIR = 1 << 19
 _ALL_EIGHT = np.uint64(0x0101010101010101)
 
 
-def count_integers(values: Values, inside: Booleans, first: int, last: int) -> NDArray[np.int64]:
-    """Return how often each integer from `first` to `last` occurs among the values `inside`.
+def count_integers(values: Values, inside: Booleans, first: int, last: int) -> NDArray[np.uint32]:
+    """Count the `values` that are `inside`. All values must lie from `first` to `last`.
 
-    All `values` must lie in that range, those that are not inside too.
+    The result has a column for each integer of that range, whose sum is the integer's count. With
+    a single row, each increment in a flat area would have to wait for the one before.
     """
+    tallies = np.zeros((4, last - first + 1), np.uint32)
     raw_values = flat_input(values).view(RAW_TYPES[values.itemsize])
     inside = flat_input(inside)
-    eights = np.frombuffer(inside, np.uint64, inside.size // 8)
-    tallies = np.zeros((4, last - first + 1), np.uint32)
-    _count(raw_values, inside, eights, first, tallies)
-    counts: NDArray[np.int64] = np.add.reduce(tallies, dtype=np.uint32).astype(np.int64)
-    return counts
+    spare = values.size % 8
+    if spare:
+        for value in values.ravel()[-spare:][inside[-spare:]].tolist():
+            tallies[0, value - first] += 1
+        raw_values = raw_values[:-spare]
+        inside = inside[:-spare]
+    words = inside.view(np.uint64)
+    _count_in_eights(raw_values.reshape(-1, 8), inside.reshape(-1, 8), words, first, tallies)
+    return tallies
 
 
 @kernel
-def _count(
+def _count_in_eights(
     values: RawIntegers,
     inside: Booleans,
-    eights: NDArray[np.uint64],
+    words: NDArray[np.uint64],
     first: int,
     tallies: NDArray[np.uint32],
 ) -> None:
-    """Count the flat `values` that are `inside`, into the four rows of `tallies`.
-
-    With a single row, each increment in a flat area would have to wait for the one before. `eights`
-    is `inside` again, with eight of its booleans in each number. Nearly every eight neighbours lie
-    all inside or all outside, and need no test of their own.
-    """
-    for number in range(eights.size):
-        start = 8 * number
-        if eights[number] == _ALL_EIGHT:
+    """Count rows of eight neighbours. `words` is `inside` again, with each row as one number."""
+    # Nearly every row lies all inside or all outside, and its pixels need no test of their own.
+    for row in range(words.size):
+        if words[row] == _ALL_EIGHT:
             for k in range(8):
-                tallies[k & 3, np.uint16(values[np.uint64(start + k)] - first)] += 1
-        elif eights[number]:
+                tallies[k & 3, np.uint16(values[row, k] - first)] += 1
+        elif words[row]:
             for k in range(8):
-                i = np.uint64(start + k)
-                tallies[k & 3, np.uint16(values[i] - first)] += inside[i]
-    for rest in range(8 * eights.size, values.size):
-        tallies[0, np.uint16(values[rest] - first)] += inside[rest]
+                tallies[k & 3, np.uint16(values[row, k] - first)] += inside[row, k]
 
 
 @kernel

@@ -197,12 +197,14 @@ def integer_extent(values: Values) -> tuple[int, int]:
 
 
 @kernel
-def compare_integers(values: Values, wanted: Any, differs: Booleans) -> tuple[Any, int, int]:
-    """Mark which of the flat integers differ from `wanted`, which must have their type.
+def compare_integers(values: Values, number: int, differs: Booleans) -> tuple[Any, int, int]:
+    """Mark which of the flat integers differ from a `number` that their type can hold.
 
     Returns how many do, and then what `integer_extent` would, which costs nothing more.
     """
     lowest = highest = values[0]
+    # Narrow types take the most values at a time.
+    wanted = values.dtype.type(number)
     count = np.uint32(0)
     for i in range(values.size):
         value = values[i]

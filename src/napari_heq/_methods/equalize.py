@@ -29,5 +29,8 @@ def equalize(region: Region, *, full_range: bool = True, **shared: Unpack[Shared
     >>> body = heq.equalize(ct, mask="subject", axes="all")
     """
     histogram = region.histogram
-    left_out = histogram.counts[0] if full_range else 0
-    return Table.through(histogram, (histogram.running - left_out) / (histogram.total - left_out))
+    left_out = histogram.counts.item(0) if full_range else 0
+    greys = histogram.running.astype(float)
+    greys -= left_out
+    greys /= histogram.total - left_out
+    return Table.through(histogram, greys)

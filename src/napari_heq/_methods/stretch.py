@@ -55,10 +55,12 @@ def stretch(
     ends = [histogram.percentile(low), histogram.percentile(high)]
     if ends[0] == ends[1]:  # Nearly all pixels have one value, so the outermost ones must serve.
         ends = [0, histogram.levels[-1]]
-    black, white = region.places_of(ends).tolist()
+    linear_map = region.linear
+    cuts = histogram.values(ends)
+    black, white = linear_map.positions(cuts).tolist()
     width = max(white - black, 1e-300)  # A vast window can round the two together.
-    curve = partial(_stretched, region.linear, black, width, tail_slope)
-    return Function(curve, cuts=histogram.values(ends).tolist())
+    curve = partial(_stretched, linear_map, black, width, tail_slope)
+    return Function(curve, cuts=cuts.tolist())
 
 
 def _stretched(
@@ -66,6 +68,7 @@ def _stretched(
 ) -> NDArray[np.float64]:
     """The greys of `values`. `black` and `width` are on the scale of `linear_map`, from 0 to 1."""
     places = linear_map.positions(values)
-    clipped = np.clip((places - black) / width, 0, 1)
-    greys: NDArray[np.float64] = tail_slope * places + (1 - tail_slope) * clipped
+    greys: NDArray[np.float64] = LinearMap(1.0, black, width, 1.0).positions(places)
+    if tail_slope:
+        greys = tail_slope * places + (1 - tail_slope) * greys
     return greys

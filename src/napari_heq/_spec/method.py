@@ -10,7 +10,6 @@ from dataclasses import dataclass, field
 from importlib import import_module
 from typing import Any
 
-import docstring_parser
 
 from .options import Options
 from .parameters import Parameter
@@ -76,6 +75,8 @@ class Method:
 
     def descriptions(self) -> dict[str, str]:
         """Return what the formula's docstring says of each parameter, on one line."""
+        import docstring_parser  # Only widgets and the command line need it, so a script spares it.
+
         doc = docstring_parser.parse(
             inspect.getdoc(self.formula) or "", docstring_parser.Style.NUMPYDOC
         )

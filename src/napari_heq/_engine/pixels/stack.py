@@ -15,7 +15,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._kernels.casting import SMALL_INTEGERS, dtype_limits, for_kernels
+from ..._kernels.casting import SMALL_INTEGERS, for_kernels
 from ..._kernels.colour import to_brightness
 from ..._kernels.pixel import Booleans, Floats, LinearMap, Values, compare_integers, integer_extent
 from ..._system.arrays import AnyArray, is_lazy, load, read_only, unmasked
@@ -234,16 +234,13 @@ def _as_floats(block: Block) -> Floats:
 
 def _other_than(block: Block, value: Any) -> tuple[Booleans, int]:
     values = block.values
-    lowest, highest = dtype_limits(values.dtype)
-    is_of_type = isinstance(value, int) and lowest <= value <= highest
-    if not (is_of_type and values.dtype in SMALL_INTEGERS):
+    if not (isinstance(value, int) and value in SMALL_INTEGERS.get(values.dtype, ())):
         differs = read_only(values != value)
         return differs, int(np.count_nonzero(differs))
     differs = np.empty(values.shape, bool)
-    count, *bounds = compare_integers(values.ravel(), values.dtype.type(value), differs.ravel())
-    block._bounds = bounds[0], bounds[1]
-    differs.setflags(write=False)
-    return differs, count
+    count, lowest, highest = compare_integers(values.ravel(), value, differs.ravel())
+    block._bounds = lowest, highest
+    return read_only(differs), count
 
 
 def _finite_bounds(values: Values) -> tuple[Any, Any]:

@@ -334,9 +334,10 @@ def _outline(padding: Padding, block: Block) -> tuple[int, int, int, int, int]:
     in its row has, or the reverse. Runs and specks are counted in some of the rows only.
     """
     differing, others = block.other_than(padding.value)
-    some_rows = differing[:: 1 + len(differing) // 96]
-    changes = some_rows[:, 1:] != some_rows[:, :-1]
-    specks = int(np.count_nonzero(changes[:, 1:] & changes[:, :-1]))
+    # The rows are joined end to end, since NumPy takes one long line twice as fast.
+    line = differing[:: 1 + len(differing) // 96].ravel()
+    changes = line[1:] != line[:-1]
+    specks = int(np.count_nonzero(changes[1:] & changes[:-1]))
     matching = covered = differing.size - others
     if padding.rule == "from row ends":
         covered = differing.size - int(np.count_nonzero(_between_outermost(differing)))

@@ -11,17 +11,20 @@ between the tails.
 import bisect
 import math
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..._kernels.integers import FEWEST_TO_PAIR, count_bytes_in_pairs, count_integers
+from ..._kernels.jit import kernel
 from ..._kernels.pixel import LinearMap, Values
 from ..._system.arrays import flat_input
 from ..pixels.stack import Block
 
 Counts = NDArray[np.int64]
+Tallies = NDArray[np.uint32 | np.int64]
 
 MOST_LEVELS = 65_536
 #: A stray lies beyond a gap that is this many times as wide as the range of the rest.
@@ -52,18 +55,17 @@ class Histogram:
     @staticmethod
     def of_levels(counts: Counts, low: float, high: float, *, exact: bool) -> "Histogram":
         """Build it from the counts of every level of `level_map(low, high)`."""
-        levels, used, running = _used_levels(counts)
+        _, levels, used, running = _used_levels(counts[None])
         return Histogram(levels, used, running, running.item(-1), low, high, exact)
 
     @staticmethod
     def of_integers(integers: "IntegerCounts") -> "Histogram":
         """Build it from the counts of a range of integers, whose ends need not occur."""
-        levels, used, running = _used_levels(integers.counts)
+        lowest, levels, used, running = _used_levels(integers.tallies)
         if not levels.size:
             return EMPTY
-        low = float(integers.first + levels.item(0))
-        high = float(integers.first + levels.item(-1))
-        levels -= levels.item(0)
+        low = float(integers.first + lowest)
+        high = low + levels.item(-1)
         return Histogram(levels, used, running, running.item(-1), low, high, exact=True)
 
     @property
@@ -110,7 +112,8 @@ class IntegerCounts(NamedTuple):
     """How often each integer occurs, from the value `first` on."""
 
     first: int
-    counts: Counts
+    #: An integer's count is the sum of its column.
+    tallies: Tallies
 
     @staticmethod
     def in_block(block: Block) -> "IntegerCounts":
@@ -119,7 +122,7 @@ class IntegerCounts(NamedTuple):
         if values.itemsize > 1:
             lowest, highest = block.bounds()
         elif block.all_inside and values.size >= FEWEST_TO_PAIR:
-            return IntegerCounts(0, count_bytes_in_pairs(flat_input(values)))
+            return IntegerCounts(0, count_bytes_in_pairs(flat_input(values))[None])
         else:
             lowest, highest = 0, 255
         return IntegerCounts(lowest, count_integers(values, block.inside, lowest, highest))
@@ -127,19 +130,41 @@ class IntegerCounts(NamedTuple):
     def merged(self, other: "IntegerCounts") -> "IntegerCounts":
         """Return the sum of both counts, over a range that holds both."""
         first = min(self.first, other.first)
-        stop = max(self.first + self.counts.size, other.first + other.counts.size)
-        total = np.zeros(stop - first, np.int64)
+        stop = max(part.first + part.tallies.shape[1] for part in (self, other))
+        total = np.zeros((1, stop - first), np.int64)
         for part in (self, other):
             start = part.first - first
-            total[start : start + part.counts.size] += part.counts
+            total[0, start : start + part.tallies.shape[1]] += reduce(np.add, part.tallies)
         return IntegerCounts(first, total)
 
 
-def _used_levels(counts: Counts) -> tuple[NDArray[np.int64], Counts, Counts]:
-    """Return the indices of the `counts` that are not 0, those counts, and their running sum."""
-    (levels,) = (counts > 0).nonzero()
-    used = counts.take(levels)
-    return levels, used, used.cumsum()
+def _used_levels(tallies: Tallies) -> tuple[int, NDArray[np.int64], Counts, Counts]:
+    """Sum each column of `tallies`, and drop the columns that are empty.
+
+    Returns the first used column, and three arrays: each used column counted from that one, its
+    count, and the running sum.
+    """
+    arrays = np.empty((3, tallies.shape[1]), np.int64)
+    first, used = _gather_used(tallies, arrays)
+    return first, arrays[0, :used], arrays[1, :used], arrays[2, :used]
+
+
+@kernel(brief=True)
+def _gather_used(tallies: Tallies, out: NDArray[np.int64]) -> tuple[int, int]:
+    """Write the arrays of `_used_levels` to `out`. Return the first used column, and their size."""
+    first = used = total = 0
+    for column in range(tallies.shape[1]):
+        count = 0
+        for row in range(tallies.shape[0]):
+            count += tallies[row, column]
+        total += count
+        first = first if used else column
+        # An empty column is overwritten by the next. Noisy counts would make a branch slow.
+        out[0, used] = column - first
+        out[1, used] = count
+        out[2, used] = total
+        used += count > 0
+    return first, used
 
 
 def tail_size(pixels: int) -> int:
