@@ -8,6 +8,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .._kernels.jit import kernel
+from .._kernels.pixel import RAW_TYPES
 from .._system.threads import Progress, parallel_map, thread_count
 from .findings import Findings
 from .mappings.output import Target
@@ -18,8 +20,8 @@ from .statistics.region import Region
 _CACHE_LINE_BYTES = 64
 #: A thread may copy out so many bytes, or its share of a sixteenth of the array if that is more.
 _GROUP_BYTES = 1 << 23
-#: So many pixels are copied at a time. Their cache lines still fit in the cache.
-_COPY_PIXELS = 1 << 14
+#: So many columns of all planes are copied at a time. Their cache lines still fit in the cache.
+_COPY_COLUMNS = 16
 
 
 def enhance_interleaved(
@@ -32,11 +34,11 @@ def enhance_interleaved(
     group_size = max(1, min(_CACHE_LINE_BYTES // pixels.itemsize, room // plane_bytes))
 
     def enhance_group(where: Where) -> dict[Index, Findings]:
-        group = np.empty(pixels[where].shape, stack.layout.in_dtype)
-        _copy_in_bands(pixels[where], group)
+        group = np.empty(pixels[where].shape, pixels.dtype)
+        _copy_group(pixels[where], group)
         enhanced = np.empty(group.shape, result.dtype)
         findings = enhance_stack(stack.part(where).holding(group), steps_for, enhanced, progress)
-        _copy_in_bands(enhanced, result[where])
+        _copy_group(enhanced, result[where])
         return findings
 
     groups = [
@@ -50,8 +52,23 @@ def enhance_interleaved(
     return findings
 
 
-def _copy_in_bands(source: Target, target: Target) -> None:
-    """Do `target[...] = source` for a group of planes, a few rows of all planes at a time."""
-    planes, rows, columns = source.shape[-3:]
-    for band in cut_at_multiples(slice(0, rows), max(1, _COPY_PIXELS // (planes * columns))):
-        target[..., band, :] = source[..., band, :]
+def _copy_group(source: Target, target: Target) -> None:
+    """Do `target[...] = source` for a group of planes. Any axes before theirs have a size of 1."""
+    raw_type = RAW_TYPES.get(source.itemsize)
+    if raw_type is None:  # No kernel takes a long double.
+        target[...] = source
+        return
+    group = (0,) * (source.ndim - 3)
+    _copy_planes(source[group].view(raw_type), target[group].view(raw_type))
+
+
+@kernel
+def _copy_planes(source: Target, target: Target) -> None:
+    planes, rows, columns = source.shape
+    for row in range(rows):
+        for start in range(0, columns, _COPY_COLUMNS):
+            count = min(_COPY_COLUMNS, columns - start)
+            for plane in range(planes):
+                for step in range(count):
+                    column = np.uint64(start + step)
+                    target[plane, row, column] = source[plane, row, column]
