@@ -1,6 +1,7 @@
 """Against release 0.3.0: the waits of a fresh install, and what may take twice as long as it did.
 
-Each side runs in a process of its own, and the two take turns. The release's source comes from the git history.
+Each side runs in a process of its own, and the two take turns. The release's source comes from
+the git history.
 """
 
 import compileall

@@ -13,6 +13,7 @@ import numpy as np
 
 from .._curve.slopes import Floats, bounded_rises, heights
 from .._system.arrays import read_only
+from .blur import blurred
 from .edges import Edges, Plane
 
 #: One bin for each grey of a screen.
@@ -25,9 +26,6 @@ _PLAIN_STEP = 0.03
 _NOISE_MARGIN = 2
 # The slope changes over about 3% of the range. A sharper bend would show as a false contour.
 _BLUR = 0.03 * BINS
-_BLUR_RADIUS = round(4 * _BLUR)
-_GAUSSIAN = np.exp(-0.5 * (np.arange(-_BLUR_RADIUS, _BLUR_RADIUS + 1) / _BLUR) ** 2)
-_GAUSSIAN /= _GAUSSIAN.sum()
 #: The greys of the plain stretch, at the ends of the bins.
 _STRAIGHT = read_only(np.linspace(0, 1, BINS + 1))
 
@@ -80,7 +78,7 @@ def bounded_greys(edge_histogram: Floats, bend: Bend, sigma: float, grain: float
     if steepest <= 1 or not edge_histogram.any():
         return _STRAIGHT
 
-    density = _blurred(edge_histogram * (BINS / edge_histogram.sum()))
+    density = blurred(edge_histogram * (BINS / edge_histogram.sum()), _BLUR)
     # Bins with no edge at all get a small, equal weight. They share what the others cannot take.
     wanted = (density + 1e-3) ** bend.power
     least_rises = np.full(BINS, bend.least_slope / BINS)
@@ -91,10 +89,3 @@ def bounded_greys(edge_histogram: Floats, bend: Bend, sigma: float, grain: float
         lifted = _STRAIGHT + bend.lift * np.tanh((greys - _STRAIGHT) / bend.lift)
         greys = np.where(greys > _STRAIGHT, lifted, greys)
     return greys
-
-
-def _blurred(bins: Floats) -> Floats:
-    """A Gaussian blur with mirrored ends. Importing SciPy's would delay the first click."""
-    before = bins[:_BLUR_RADIUS][::-1]
-    after = bins[-_BLUR_RADIUS:][::-1]
-    return np.convolve(np.concatenate([before, bins, after]), _GAUSSIAN, "valid")

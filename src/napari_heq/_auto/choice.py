@@ -10,7 +10,7 @@ from typing import Literal
 
 import numpy as np
 
-from .._curve.slopes import Floats
+from .._curve.slopes import Floats, even_steps
 from .._engine import Region, Table
 from .._system.threads import parallel_map
 from . import bounded
@@ -121,7 +121,7 @@ class Stretch:
     def bent(self, edge_histogram: Floats, bend: bounded.Bend, grain: float) -> Table:
         """The bounded curve for `edge_histogram`, with its shoulder and its tails."""
         greys = bounded.bounded_greys(edge_histogram, bend, self.sigma, grain)
-        curve = Knots(np.linspace(self._black, self._white, greys.size), greys)
+        curve = Knots(even_steps(self._black, self._white, bounded.BINS), greys)
         curve = with_shoulder(curve, self._values, self._thumbnails, self._region.plane_count)
         width = self._white - self._black
         table = table_with_tails(curve, width, _TAIL, self._values, self._region)

@@ -11,10 +11,10 @@ bone. The constants were tuned by eye and on the lesions of the manual's page on
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .._curve.slopes import Floats, bounded_rises, heights
+from .._curve.slopes import Floats, bounded_rises, even_steps, heights
 from .._engine import Histogram
+from .blur import blurred
 from .noise import Noise
 from .values import Knots, Values, smoothstep
 
@@ -28,9 +28,6 @@ _LEAST_SHARE = 0.005  # Of the pixels, for air and for tissue. The top of a head
 # Each bin is about 5 HU wide, which is no more than the noise of a scan. NumPy keeps the GIL for
 # arrays of up to 500 entries, and that is quicker here than letting go of it.
 _BINS = 480
-# The frequencies of a histogram that is followed by its mirror image, in radians a bin.
-_FREQUENCIES = np.pi * np.arange(_BINS + 1) / _BINS
-_FULLY_DAMPED = 100  # An exponent that leaves nothing. Larger ones are slow to compute.
 _LEAST_SLOPE = 0.1  # So that no values merge.
 _EDGE_SLOPE = 0.5  # So that no edge is lost, where the tissues fill the range.
 _LUNG_SLOPE = 0.63  # So that the lung's vessels and ground glass stay visible.
@@ -74,7 +71,7 @@ class _Tissues:
         if first >= last:
             first, last = 0, 1
         self._span = last - first
-        self._edges = np.linspace(first, last, _BINS + 1)
+        self._edges = even_steps(first, last, _BINS)
         self._places = self._edges[:-1] + self._span / _BINS / 2
 
         band_levels, band_details = noise.detail_by_level()
@@ -115,7 +112,7 @@ class _Tissues:
             weights *= np.minimum(4 * sigma / self._detail, 1)
         weights **= power
         # The values beside a peak share in it, or spongy bone would be flat white.
-        return weights + 0.28 * _blurred(weights * self._tissue, 0.12 * _BINS)
+        return weights + 0.28 * blurred(weights * self._tissue, 0.12 * _BINS)
 
     def _least_slopes(self, narrow: float) -> Floats:
         """The slope that each bin gets however few pixels it has."""
@@ -146,19 +143,19 @@ class _Tissues:
         """Each bin's share of the pixels, and the usual step from one value to the next."""
         counts = self._values.counts.astype(np.float64)
         if counts.size > 2:  # A heap at an end is clipped pixels, which no slope can tell apart.
-            counts[0] = counts[:2].min()
-            counts[-1] = counts[-2:].min()
+            counts[0] = min(counts[0], counts[1])
+            counts[-1] = min(counts[-2], counts[-1])
         start = self._values.places.searchsorted(self._edges[0])
         stop = self._values.places.searchsorted(self._edges[-1], "right")
         places = self._values.places[start:stop]
-        steps = np.sort(np.diff(places))
+        steps = np.sort(places[1:] - places[:-1])
         step = float(steps[steps.size // 2]) if steps.size else self._span
 
         bins_per_place = _BINS / self._span
         bins = np.minimum((places - self._edges[0]) * bins_per_place, _BINS - 1).astype(np.intp)
         # Without the blur, noise and coarse steps would leave a comb in the histogram.
         blur = max(min(self._detail.min(), self._noise.sigma), 0.7 * step) * bins_per_place
-        shares = _blurred(np.bincount(bins, counts[start:stop], _BINS), max(blur, 1))
+        shares = blurred(np.bincount(bins, counts[start:stop], _BINS), max(blur, 1))
         return shares / shares.sum(), step
 
     def _soft_tissue_as_field(self) -> tuple[float, float]:
@@ -187,11 +184,3 @@ def _narrowness(shares: Floats) -> float:
     shares = shares + 1e-15
     shares /= shares.sum()
     return math.exp((shares * np.log(shares * _BINS)).sum())
-
-
-def _blurred(counts: NDArray[np.number], sigma: float) -> Floats:
-    """A Gaussian blur with mirrored ends. By the Fourier transform, a wide one takes no longer."""
-    damping = np.exp(-0.5 * np.minimum((sigma * _FREQUENCIES) ** 2, _FULLY_DAMPED))
-    spectrum = np.fft.rfft(np.concatenate([counts, counts[::-1]]))
-    blurred: Floats = np.maximum(np.fft.irfft(spectrum * damping)[:_BINS], 0)
-    return blurred

@@ -40,10 +40,10 @@ class Noise:
     def __init__(self, thumbnails: list[Thumbnail], values: Values) -> None:
         measured = parallel_map(partial(_measure_patches, values=values), thumbnails)
         levels, details = np.concatenate([np.empty((2, 0)), *measured], axis=1)
-        varied = np.flatnonzero(details)
+        (varied,) = details.nonzero()
         # A few busy patches among flat ones are the corners of a drawing, so they count for less.
         trust = min(10 * varied.size / max(details.size, 1), 1)
-        by_detail = varied[np.argsort(details[varied], kind="stable")]
+        by_detail = varied[details[varied].argsort(kind="stable")]
         #: The mean place of each patch, from the quietest patch to the busiest.
         self.levels: Floats = levels[by_detail]
         self._details: Floats = _WHITE_NOISE_LOSS * trust * details[by_detail]
@@ -55,9 +55,11 @@ class Noise:
         running = weights.cumsum()
         if not (running.size and running[-1]):
             return 0.0, 0.0
-        quiet, median = self._details[running.searchsorted(running[-1] * np.array([0.1, 0.5]))]
+        total = running.item(-1)
+        quiet = self._details.item(running.searchsorted(0.1 * total))
+        median = self._details.item(running.searchsorted(0.5 * total))
         # If the quietest patches lie far below the median, then most have texture too.
-        return float(min(_MEDIAN_OVER_QUIET * quiet, median)), float(median)
+        return min(_MEDIAN_OVER_QUIET * quiet, median), median
 
     def detail_by_level(self) -> tuple[Floats, Floats]:
         """Bands of equally many patches, from the darkest up: their median levels and details."""
@@ -67,7 +69,7 @@ class Noise:
         bands = max(1, min(_MOST_BANDS, count // _FEWEST_PATCHES_IN_A_BAND))
         size = count // bands
         starts = np.arange(bands) * count // bands
-        members = np.argsort(self.levels, kind="stable")[starts[:, None] + np.arange(size)]
+        members = self.levels.argsort(kind="stable")[starts[:, None] + np.arange(size)]
         # The patches are numbered by their detail, so the median number has the median detail.
         return self.levels[members[:, size // 2]], self._details[np.sort(members)[:, size // 2]]
 
@@ -91,13 +93,13 @@ def _measure_patches(thumbnail: Thumbnail, values: Values) -> Floats:
     pixels = _sum_of_each_patch(inner_counted.view(np.uint8))
     changed = (inner != places[2:-2, 1:-3]) & inner_counted
     is_varied = _sum_of_each_patch(changed.view(np.uint8)) > _FEW_CHANGES * pixels
-    sums = np.array(
-        [_sum_of_each_patch(inner), _sum_of_each_patch(residuals**2) * is_varied], float
-    )
+    squares = _sum_of_each_patch(residuals**2) * is_varied
 
-    usable = pixels >= _FEWEST_PIXELS
-    level, mean_square = sums[:, usable] / pixels[usable]
-    return np.array([level, np.sqrt(mean_square)])
+    (usable,) = (pixels >= _FEWEST_PIXELS).nonzero()
+    measures = np.array([_sum_of_each_patch(inner), squares], float).take(usable, axis=1)
+    measures /= pixels.take(usable)
+    np.sqrt(measures[1], out=measures[1])
+    return measures
 
 
 def _patches(plane: NDArray[_Scalar], step: int) -> NDArray[_Scalar]:

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from .._curve.slopes import Floats
+from .._curve.slopes import Floats, even_steps
 from .._engine import MOST_LEVELS, Region, Table
 from .._kernels.casting import FLOAT_MAX
 from .._kernels.pixel import LinearMap
@@ -90,10 +90,9 @@ def table_with_tails(
         low = math.floor(low + 1e-6)
         high = math.ceil(high - 1e-6)
         entries = high - low
-    start, end = values.places_of([low, high]).tolist()
-    places = np.linspace(start, end, entries + 1)
-    greys = np.clip(whole.at(places), 0, 1)
-    return Table(LinearMap.over(low, high, entries), np.append(greys, greys[-1]))
+    places = even_steps(values.place_of(low), values.place_of(high), entries)
+    greys = whole.at(places)
+    return Table(LinearMap.over(low, high, entries), np.concatenate([greys, greys[-1:]]))
 
 
 def _with_tails(curve: Knots, width: float, below: float, above: float, most_above: float) -> Knots:
@@ -107,7 +106,8 @@ def _with_tails(curve: Knots, width: float, below: float, above: float, most_abo
     places_above = curve.places[-1] + width * lengths_above
     all_greys = np.concatenate([greys[0] - rises_below[::-1], greys, greys[-1] + rises_above])
     # Rounding takes off the error of the sums, so that the ends are exactly black and white.
-    return Knots(np.concatenate([places_below, curve.places, places_above]), all_greys.round(12))
+    all_greys = np.minimum(np.maximum(all_greys.round(12), 0), 1)
+    return Knots(np.concatenate([places_below, curve.places, places_above]), all_greys)
 
 
 def _tail(length: float, most: float) -> tuple[Floats, Floats]:

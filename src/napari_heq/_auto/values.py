@@ -47,18 +47,24 @@ class Values:
         histogram = region.histogram
         self.strays = region.strays
         self.counts = histogram.counts
-        self.total = int(histogram.running[-1])
+        self.total = histogram.total
         self._running = histogram.running.astype(np.float64)
         values = histogram.values(histogram.levels)
-        low, high = values[self._indices([CLIPPED_SHARE, 1 - CLIPPED_SHARE])]
+        low, high = (
+            values.item(self._index(share)) for share in (CLIPPED_SHARE, 1 - CLIPPED_SHARE)
+        )
         if low == high:  # Nearly all pixels have one value.
-            low, high = values[[0, -1]]
+            low, high = values[[0, -1]].tolist()
         self._map = LinearMap.over(low, high, 1)
         self.places = self.places_of(values)
-        with np.errstate(over="ignore"):
-            outermost = self.places_of(region.outermost)
+        lowest, highest = map(self.place_of, region.outermost)
         #: The places of the lowest and the highest value, strays included.
-        self.lowest, self.highest = np.clip(outermost, -_FARTHEST_PIXEL, _FARTHEST_PIXEL).tolist()
+        self.lowest = max(lowest, -_FARTHEST_PIXEL)
+        self.highest = min(highest, _FARTHEST_PIXEL)
+
+    def place_of(self, value: float) -> float:
+        """The place of one value."""
+        return (value * self._map.scale - self._map.start) / self._map.width
 
     def places_of(self, values: ArrayLike) -> Floats:
         """The place of each of `values`."""
@@ -78,27 +84,24 @@ class Values:
 
     def value_at(self, place: float) -> float:
         """The value at `place`."""
-        linear_map = self._map
-        return (float(linear_map.start) + float(place) * float(linear_map.width)) / float(
-            linear_map.scale
-        )
+        return (self._map.start + float(place) * self._map.width) / self._map.scale
 
     def distance_of(self, length: float) -> float:
         """How far apart two values are whose places are `length` apart."""
-        return float(length) * float(self._map.width) / float(self._map.scale)
+        return float(length) * self._map.width / self._map.scale
 
     def quantile(self, share: float) -> float:
         """The lowest place with at least this share of the pixels at or below it."""
-        return float(self.places[self._indices(share)])
+        return self.places.item(self._index(share))
 
     def share_up_to(self, place: float) -> float:
         """The share of the pixels that lie at or below `place`."""
         levels = self.places.searchsorted(place, "right")
         return float(self._running[levels - 1] / self.total) if levels else 0.0
 
-    def _indices(self, shares: ArrayLike) -> NDArray[np.intp]:
+    def _index(self, share: float) -> int:
         # The last factor keeps a rounding error from passing a rank that is met exactly.
-        return self._running.searchsorted(np.multiply(shares, self.total * (1 - 1e-15)))
+        return int(self._running.searchsorted(share * (self.total * (1 - 1e-15))))
 
 
 def has_small_integers(pixels: Pixels) -> bool:

@@ -267,14 +267,19 @@ def blend_tiles(
     per_bin = np.float32(1 / (bin_width * FIXED_ONE))
     last_bin = np.int32(edges - 2)
     one = np.float32(1)
+    curve_starts = np.empty(columns, np.int32)
+    for column in range(columns):
+        curve_starts[column] = (across.before[column] - first_tile) * edges
     for row in range(rows):
-        # First blend the rows of tiles above and below, which serves all the columns.
+        # First blend the rows of tiles above and below, which serves all the columns. Beyond the
+        # outermost centres that blend stays the same from row to row.
         upper = down.before[row]
         lower = down.after[row]
         mix = down.share[row]
-        for i in range(used_edges):
-            edge = np.uint64(first_edge + i)
-            row_curves[i] = (one - mix) * curves[upper, edge] + mix * curves[lower, edge]
+        if row == 0 or mix != down.share[row - 1] or upper != down.before[row - 1]:
+            for i in range(used_edges):
+                edge = np.uint64(first_edge + i)
+                row_curves[i] = (one - mix) * curves[upper, edge] + mix * curves[lower, edge]
 
         # Find each pixel's bin. For now `greys` holds how far through that bin the pixel lies.
         for column in range(columns):
@@ -282,7 +287,7 @@ def blend_tiles(
             place = np.int32(positions[row, column] + FIXED_ONE)
             bin_number = np.int32(np.float32(place) * per_bin)
             bin_number = bin_number if bin_number < last_bin else last_bin
-            lower_edges[column] = (across.before[column] - first_tile) * edges + bin_number
+            lower_edges[column] = curve_starts[column] + bin_number
             greys[row, column] = np.float32(np.int32(place - bin_number * fixed_width)) * per_bin
 
         # Four pairs are read before any is written, or each read would wait for the last write.

@@ -106,7 +106,9 @@ def _fading_to_curve(
 ) -> Floats:
     """Map a window with no subject by the subject's `curve`, and one with little by a blend."""
     side = 2 * radius + 1
-    share = scipy.ndimage.uniform_filter(block.widened().inside, side, np.float64, "constant")[block.own_rows]
+    share = scipy.ndimage.uniform_filter(block.widened().inside, side, np.float64, "constant")[
+        block.own_rows
+    ]
     # The filter's rounding error depends on where the block starts, and a whole count does not.
     subject_pixels = (share * side**2).round()
     weight = np.clip(subject_pixels / side**2 / ENOUGH_SUBJECT, 0, 1)

@@ -10,7 +10,6 @@ from dataclasses import dataclass, field
 from importlib import import_module
 from typing import Any
 
-
 from .options import Options
 from .parameters import Parameter
 

@@ -182,17 +182,20 @@ def _has_room_for_a_gap(core: float, whole_range: float) -> bool:
 def range_if_no_strays(extents: Values, most_pixels: int) -> tuple[float, float] | None:
     """Return the range of an image, if its `column_extents` prove that it has no strays.
 
-    Row 0 has each column's lowest value, and row 1 its highest.
+    Row 0 has each column's lowest value, and row 1 its highest. They are integers of 16 bits.
     If enough columns reach down to one value and up to another, then so do the image's two tails.
     """
     tail = tail_size(most_pixels)
     if tail > extents.shape[1]:
         return None
-    lows, highs = np.sort(extents.astype(np.float64))  # NumPy sorts floats the quickest.
-    core = highs[-tail] - lows[tail - 1]
-    if core <= 1 or _has_room_for_a_gap(core, highs[-1] - lows[0]):
+    ordered = extents.astype(np.int32)  # NumPy sorts this type the quickest.
+    ordered.sort()
+    lowest = ordered.item(0, 0)
+    highest = ordered.item(1, -1)
+    core = ordered.item(1, -tail) - ordered.item(0, tail - 1)
+    if core <= 1 or _has_room_for_a_gap(core, highest - lowest):
         return None
-    return float(lows[0]), float(highs[-1])
+    return float(lowest), float(highest)
 
 
 def both_tails(values: Values, size: int) -> Values:
