@@ -336,10 +336,24 @@ for ending in ["tif", "ome.tif", "nii", "nrrd", "npy", "zarr", "ome.zarr"]:
     heq.write(f"a.{ending}", heq.equalize(da.from_array(volume, 17)))
     written = da.asarray(heq.read(f"a.{ending}")[0]).compute()
     np.testing.assert_array_equal(written, heq.equalize(volume))
+
+import tifffile
+from napari_heq._io import laziness
+laziness.LAZY_BYTES = 0
+movie = np.stack([volume, volume[::-1] + 1, volume + 2])
+in_tiles = {"compression": "zlib", "tile": (16, 16)}
+tifffile.imwrite("tiles.ome.tif", movie, metadata={"axes": "TZYX"}, **in_tiles)
+for plane in volume:
+    tifffile.imwrite("appended.tif", plane, append=True)
+for name, stored in [("tiles.ome.tif", movie), ("appended.tif", volume)]:
+    lazy = heq.read(name)[0]
+    assert isinstance(lazy, da.Array)
+    np.testing.assert_array_equal(lazy[1, ::-3].compute(), stored[1, ::-3], strict=True)
+    np.testing.assert_array_equal(heq.equalize(lazy).compute(), heq.equalize(stored), strict=True)
 """
 
 
-def test_lazy_results_are_written_with_dasks_query_planning(tmp_path):
+def test_lazy_files_are_read_and_written_with_dasks_query_planning(tmp_path):
     # dask reads this setting once, when it is imported.
     environment = os.environ | {"DASK_ARRAY__QUERY_PLANNING": "True"}
     command = [sys.executable, "-c", WITH_QUERY_PLANNING]

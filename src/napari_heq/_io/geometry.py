@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 
 from .axes import SPACE, UNKNOWN, Axis, Level, measured
+from .laziness import in_shape
 from .scan import Channel, Pixels, Scan, usable_affine
 
 #: Formats round their numbers. A header agrees with the record if its step is within this share of
@@ -154,11 +155,9 @@ def _in_recorded_shape(data: Pixels, geometry: dict[str, Any]) -> Pixels:
     shape = tuple(geometry["shape"])
     if geometry["colour"]:
         shape += data.shape[-1:]
-    if shape == data.shape:
-        return data
     if [size for size in shape if size != 1] != [size for size in data.shape if size != 1]:
         raise ValueError("The image has another shape than its record.")
-    return data.reshape(shape)
+    return in_shape(data, shape)
 
 
 def _agree(stated: Axis, recorded: Axis) -> bool:

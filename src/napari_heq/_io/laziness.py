@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-from .._system.errors import InputError
+from .scan import Pixels
 
 #: A file with more bytes of pixels than this is read lazily, where its format allows.
 LAZY_BYTES = 1 << 30
@@ -17,15 +17,17 @@ def is_read_lazily(pixel_bytes: int) -> bool:
     return _always_lazy.get() or pixel_bytes > LAZY_BYTES
 
 
-def refuse_query_planning() -> None:
-    """Refuse dask's experimental query planning, whose arrays cannot be reshaped."""
-    import dask.config
+def in_shape(pixels: Pixels, shape: tuple[int, ...]) -> Pixels:
+    """Reshape an array. Axes of length 1 are added and dropped by indexing alone.
 
-    if dask.config.get("array.query-planning", None):
-        raise InputError(
-            "It cannot be read in parts with dask's array.query-planning. Leave that setting off, "
-            "or convert the file to zarr."
-        )
+    With dask's query planning, that is the only way for a lazy array: it has no `reshape`.
+    """
+    if pixels.shape == shape:
+        return pixels
+    if [size for size in shape if size != 1] != [size for size in pixels.shape if size != 1]:
+        return pixels.reshape(shape)
+    squeezed = pixels[tuple(0 if size == 1 else slice(None) for size in pixels.shape)]
+    return squeezed[tuple(None if size == 1 else slice(None) for size in shape)]
 
 
 @contextmanager

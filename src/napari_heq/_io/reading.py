@@ -20,7 +20,7 @@ from .._system.threads import CancelledError, Progress
 from .._system.warning import collected_warnings
 from .axes import StoredAxes
 from .formats import FORMATS, Format
-from .laziness import lazily, refuse_query_planning
+from .laziness import lazily
 from .paths import format_of, is_zarr, suffix_of
 from .scan import Scan
 from .segments import Segmentation
@@ -162,8 +162,6 @@ def _explaining_failures() -> Iterator[None]:
     except (InputError, MemoryError, PermissionError, CancelledError):
         raise
     except Exception as error:
-        if isinstance(error, AttributeError | NotImplementedError):
-            refuse_query_planning()  # With that setting, the file is not to blame.
         raise InputError(
             f"It cannot be read ({type(error).__name__}: {error}). If it is cut off or damaged, "
             "copy or export it again."

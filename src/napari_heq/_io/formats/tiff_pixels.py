@@ -5,6 +5,7 @@ series may lie in several files. A series' *keyframe* is the page whose tags all
 """
 
 import math
+import uuid
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -17,7 +18,7 @@ from ..._system.errors import InputError
 from ..._system.memory import require_memory
 from ..axes import UNKNOWN
 from ..claims import DEFLATE_RATIO, ZSTD_RATIO, check_claim
-from ..laziness import is_read_lazily
+from ..laziness import in_shape, is_read_lazily
 from ..scan import Pixels
 from . import ome_tiff
 from .raw import RawArray, read_lazily
@@ -110,20 +111,50 @@ class StoredSeries(NamedTuple):
 
     def _lazy_pixels(self) -> Pixels:
         """Return a dask array whose chunks are pages, tiles or runs of rows, as the file allows."""
-        import dask.array as da
-        from dask.delayed import delayed
-
         if self.pages:
-            planes = []
-            for page in self.pages:
-                task = delayed(partial(_read_pages, [page], self.page_shape, self.dtype))()
-                planes.append(da.from_delayed(task, (1, *self.page_shape), self.dtype))
-            return da.concatenate(planes).reshape(self.shape)
+            page_axes = _axes_of_pages(self.shape, len(self.pages))
+            return in_shape(self._by_pages(page_axes), self.shape)
         if self.offset is None:
             with open_tiff(self.path) as file:
-                return by_tiles(file.series[self.number], self.path).reshape(self.shape)
+                series = file.series[self.number]
+                page_axes = _axes_of_pages(self.shape, len(series.pages))
+                return in_shape(by_tiles(series, self.path, page_axes), self.shape)
         plane_ndim = 3 if self.letters.endswith("S") else 2
         return read_lazily(RawArray(self.path, self.offset, self.shape, self.dtype), plane_ndim)
+
+    def _by_pages(self, page_axes: tuple[int, ...]) -> Pixels:
+        """Return the pages that we gather ourselves, with a chunk for each."""
+        import dask.array as da
+
+        chunk_shape = (*[1] * len(page_axes), *self.page_shape)
+        # This array takes no memory, and only tells `map_blocks` which chunks there are.
+        grid = da.zeros((*page_axes, *self.page_shape), chunks=chunk_shape, dtype=bool)
+        return grid.map_blocks(
+            partial(_read_chunk, self.pages, page_axes, self.dtype),
+            name=f"tiff-pages-{uuid.uuid4().hex}",
+            meta=np.empty((0,) * grid.ndim, self.dtype),
+        )
+
+
+def _axes_of_pages(shape: tuple[int, ...], page_count: int) -> tuple[int, ...]:
+    """Return the first axes of a series' `shape`, which count its pages, or else a single axis."""
+    for ndim in range(1, len(shape)):
+        if math.prod(shape[:ndim]) == page_count:
+            return shape[:ndim]
+    return (page_count,)
+
+
+def _read_chunk(
+    pages: list[_PagePlace],
+    page_axes: tuple[int, ...],
+    dtype: np.dtype[Any],
+    blank: NDArray[np.bool_],
+    block_id: tuple[int, ...] = (),
+) -> NDArray[Any]:
+    """Read the one page that lies at `block_id`, in the shape of the `blank` chunk."""
+    number = int(np.ravel_multi_index(block_id[: len(page_axes)], page_axes))
+    page_shape = blank.shape[len(page_axes) :]
+    return _read_pages([pages[number]], page_shape, dtype).reshape(blank.shape)
 
 
 def open_tiff(path: Path) -> TiffFile:

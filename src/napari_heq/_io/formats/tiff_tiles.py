@@ -21,33 +21,35 @@ _CHUNK_SIDE = 2048
 _CHUNK_PIXELS = 1 << 22
 
 
-def by_tiles(series: TiffPageSeries, path: Path) -> Pixels:
-    """Return a series of the file `path` as a dask array with the six axes of `_Pages`."""
-    pages = _Pages(series, path)
+def by_tiles(series: TiffPageSeries, path: Path, page_axes: tuple[int, ...]) -> Pixels:
+    """Return a series of the file `path` as a dask array with the axes of `_Pages`."""
+    pages = _Pages(series, path, page_axes)
     tile_depth, tile_rows, tile_columns = pages.tile_shape
-    page_columns = pages.shape[4]
+    page_columns = pages.shape[-2]
     tiles_across = max(_CHUNK_SIDE // tile_columns, 1)
     columns = min(tiles_across * tile_columns, page_columns)
     tiles_down = max(_CHUNK_PIXELS // (tile_rows * columns), 1)
     rows = tiles_down * tile_rows
     meta = np.empty((0,) * pages.ndim, pages.dtype)
-    return da.from_array(pages, (1, 1, tile_depth, rows, columns, -1), name=False, meta=meta)
+    chunks = (*[1] * len(page_axes), 1, tile_depth, rows, columns, -1)
+    return da.from_array(pages, chunks, name=False, meta=meta)
 
 
 class _Pages:
     """An array-like view of a series, which decodes only the tiles that are asked for.
 
-    Its axes are: pages, samples that are stored apart, depth, rows, columns, and samples that are
-    stored together. It opens its file anew for each access, so it can be sent to another process.
+    It starts with the `page_axes`, along which its pages lie. A page has five more: samples that
+    are stored apart, depth, rows, columns, and samples that are stored together. It opens its file
+    anew for each access, so it can be sent to another process.
     """
 
-    ndim = 6
-
-    def __init__(self, series: TiffPageSeries, path: Path) -> None:
+    def __init__(self, series: TiffPageSeries, path: Path, page_axes: tuple[int, ...]) -> None:
         keyframe = series.keyframe
         self._path = path
         self._tree_indices = [page.treeindex for page in series.pages]  # type: ignore[union-attr]
-        self.shape = (len(self._tree_indices), *keyframe.shaped)
+        self._page_axes = page_axes
+        self.shape = (*page_axes, *keyframe.shaped)
+        self.ndim = len(self.shape)
         self.dtype = series.dtype
         if keyframe.is_tiled:
             self.tile_shape = (keyframe.tiledepth, keyframe.tilelength, keyframe.tilewidth)
@@ -64,15 +66,17 @@ class _Pages:
             return np.empty(result_shape, self.dtype)
 
         # Read the box around what is wanted, with all of each pixel's samples.
-        wanted = wanted[:-1]
-        page_numbers, *box = (range(indices.min(), indices.max() + 1) for indices in wanted)
+        pages = np.ix_(*map(np.atleast_1d, wanted[: len(self._page_axes)]))
+        page_numbers = np.ravel_multi_index(pages, self._page_axes).ravel().tolist()
+        in_page = wanted[len(self._page_axes) : -1]
+        box = [range(indices.min(), indices.max() + 1) for indices in in_page]
         with TiffFile(self._path) as file:
             pixels = np.stack(
                 [self._read(self._page(file, number), box) for number in page_numbers]
             )
-        if pixels.shape[:-1] != tuple(indices.size for indices in wanted):  # A slice has a step.
-            in_box = [np.atleast_1d(indices) - indices.min() for indices in wanted]
-            pixels = pixels[np.ix_(*in_box)]
+        if pixels.shape[1:-1] != tuple(indices.size for indices in in_page):  # A slice has a step.
+            in_box = [np.atleast_1d(indices) - indices.min() for indices in in_page]
+            pixels = pixels[:, *np.ix_(*in_box)]
         return pixels[..., where[-1]].reshape(result_shape)
 
     def _page(self, file: TiffFile, number: int) -> TiffPage:
@@ -87,7 +91,7 @@ class _Pages:
         tile_shape = np.array((1, *self.tile_shape))
         box_start = np.array([part.start for part in box])
         box_stop = np.array([part.stop for part in box])
-        tiles_in_page = np.ceil(self.shape[1:-1] / tile_shape).astype(int)
+        tiles_in_page = np.ceil(self.shape[-5:-1] / tile_shape).astype(int)
         first_tile = box_start // tile_shape
         stop_tile = (box_stop - 1) // tile_shape + 1
 
