@@ -1,5 +1,6 @@
 """`axes="all"`: one curve for a whole scan or movie."""
 
+import tracemalloc
 from functools import partial
 
 import dask.array as da
@@ -130,3 +131,25 @@ def test_a_movie_that_is_blank_in_the_sample_is_counted_whole():
     movie = np.zeros((150, 20, 20), "u2")
     movie[1] = np.arange(400).reshape(20, 20)
     assert heq.auto_contrast(movie, axes="all")[1].max() > 30_000
+
+
+def test_a_padded_volume_needs_little_memory_beyond_its_result(rng, monkeypatch):
+    monkeypatch.setenv("NAPARI_HEQ_THREADS", "2")
+    volume = rng.integers(0, 900, (200, 256, 256), dtype=np.int16)
+    volume[:, :9] = volume[:, -9:] = -3024
+    heq.equalize(volume[:70], axes="all")  # This compiles the kernels.
+    tracemalloc.start()
+    result = heq.equalize(volume, axes="all")
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 1.1 * result.nbytes
+
+
+def test_chunks_that_span_two_pooled_axes_leave_the_planes_in_order(rng, monkeypatch):
+    monkeypatch.setattr("napari_heq._engine.pixels.stack.BLOCK_PIXELS", 1600)
+    monkeypatch.setattr("napari_heq._engine.pixels.stack.SLAB_PIXELS", 6400)
+    # Each plane has its edge at another level, so it matters which planes stand for the movie.
+    levels = rng.uniform(0, 900, (4, 8, 1, 1))
+    movie = (levels + 80 * (np.arange(40) > 20) + rng.normal(0, 2, (4, 8, 40, 40))).astype("f4")
+    lazy = heq.auto_contrast(da.from_array(movie, (2, 2, 40, 40)), axes="all")
+    assert_array_equal(lazy.compute(), heq.auto_contrast(movie, axes="all"))

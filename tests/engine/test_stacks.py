@@ -48,7 +48,7 @@ def test_each_plane_of_a_stack_equals_the_formula(name, dtype, rng):
 
 
 @pytest.mark.parametrize("threads", ["1", "3"])
-@pytest.mark.parametrize("dtype", ["u1", "i2", ">i2", "f4"])
+@pytest.mark.parametrize("dtype", ["u1", "i2", ">i2", "f4", "longdouble"])
 @pytest.mark.parametrize("axes", [(0, 2), (0, 1)])
 def test_coronal_and_sagittal_planes_equal_their_copies(axes, dtype, threads, monkeypatch):
     rng = np.random.default_rng(0)
@@ -60,6 +60,22 @@ def test_coronal_and_sagittal_planes_equal_their_copies(axes, dtype, threads, mo
     assert_array_equal(heq.equalize(volume, axes=axes).transpose(order), heq.equalize(copied))
     masked = heq.equalize(volume, axes=axes, mask=mask).transpose(order)
     assert_array_equal(masked, heq.equalize(copied, mask=mask.transpose(order)))
+
+
+@pytest.mark.parametrize("dtype", ["u1", "i2", "u2"])
+@pytest.mark.parametrize("columns", range(40, 48))
+def test_masked_pixels_are_counted_exactly_at_any_width(columns, dtype, rng):
+    limits = np.iinfo(dtype)
+    plane = rng.integers(limits.min, limits.max, (9, columns), dtype=dtype, endpoint=True)
+    # The mask has whole rows, empty rows and single pixels. Its true bytes need not be 1.
+    mask_bytes = rng.integers(0, 3, plane.shape, dtype="u1")
+    mask_bytes[2:4] = 1
+    mask_bytes[5] = 0
+    inside = mask_bytes > 0
+    ranks = np.sort(plane[inside]).searchsorted(plane[inside], "right")
+    options = {"full_range": False, "dtype": "f8", "background": None}
+    result = heq.equalize(plane, mask=mask_bytes.view(bool), **options)
+    np.testing.assert_allclose(result[inside], ranks / inside.sum(), rtol=0, atol=1e-12)
 
 
 def colour_by_formula(rgb, out_range=(0, 255), **options):

@@ -61,3 +61,8 @@ def test_the_results_are_the_same_without_the_compiler():
         "for method in heq.METHODS.values(): print(method([ct, ct // 2], dtype='u1').sum())"
     )
     assert printed(code, NUMBA_DISABLE_JIT="1") == printed(code)
+
+
+def test_the_first_click_does_not_wait_for_scipys_filters():
+    code = "heq.auto_contrast(np.random.default_rng(0).integers(0, 900, (64, 64), 'u2'))\n"
+    assert printed(code + "import sys; print('scipy.ndimage' in sys.modules)") == "False\n"

@@ -8,6 +8,7 @@ from skimage import data
 
 import napari_heq as heq
 from benchmarks.yardsticks import edge_gain, haze, lesion_share, lost_edges, span, stretched
+from napari_heq._auto.blur import blurred
 from napari_heq._samples.phantom import abdomen
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*stray pixel:UserWarning")
@@ -258,3 +259,11 @@ def test_a_drawing_or_a_few_counts_are_no_padding(method, rng):
     if method is heq.auto_contrast:
         assert (black, white) == (0, 255)
         assert 50 < grey < 200
+
+
+@pytest.mark.parametrize("sigma", [1, 2.6, 7.68, 57.6, 120])
+def test_the_blur_of_a_histogram_is_scipys(sigma, rng):
+    counts = rng.poisson(3, 480)
+    np.testing.assert_allclose(
+        blurred(counts, sigma), ndimage.gaussian_filter1d(counts.astype(float), sigma)
+    )
