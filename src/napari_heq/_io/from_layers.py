@@ -89,7 +89,9 @@ def _shape_mismatch(data: _LayerData, settings: _Settings) -> str | None:
 def _scan_of(data: _LayerData, settings: _Settings, geometry: _Geometry | None) -> Scan:
     """Make the scan from its file's `geometry` if that is given, and else from the settings."""
     finest, *coarser = _levels_of(data, settings)
-    pixels = _checked_pixels(finest)
+    pixels = checked_pixels(finest)
+    if not is_lazy(pixels):
+        pixels = np.asarray(pixels)  # No file stores the mask of a masked array.
     if geometry:
         scan = scan_with(pixels, geometry)
         # The source's limits need not suit this data.
@@ -103,14 +105,15 @@ def _scan_of(data: _LayerData, settings: _Settings, geometry: _Geometry | None) 
     return scan if geometry else scan.with_planes_last()
 
 
-def _checked_pixels(data: _LayerData) -> Pixels:
-    """Return `data` as a NumPy or a dask array, if it is an image."""
-    pixels = as_array(data, "data")
+def checked_pixels(data: _LayerData) -> Pixels:
+    """Return `data` as a NumPy or a dask array, if it is an image. A masked array stays one."""
+    pixels = as_array(data, "image")
     if not is_lazy(pixels):
-        pixels = np.asarray(pixels)
+        pixels = np.asanyarray(pixels)
     if pixels.dtype.kind not in "biuf" or pixels.ndim < 2 or not pixels.size:
         raise ValueError(
-            f"The data is {pixels.dtype} of shape {pixels.shape}. Give an image of real numbers."
+            f"The image is {pixels.dtype} of shape {pixels.shape}. Give an array of real numbers "
+            "with rows and columns, or an Image layer."
         )
     return pixels
 

@@ -18,13 +18,14 @@ from numpy.typing import NDArray
 
 from .._figure.channels import ramp_to
 from .._figure.content import Floats, Spacing
-from .._io import world
 from .._io.axes import UNKNOWN, Axis, name_of, unit_of
 from .._io.composites import as_layers
+from .._io.from_layers import checked_pixels
+from .._io.patient import Turn, directions_in
 from .._io.scan import Channel, Scan
 from .._io.settings import GEOMETRY, TONES, channel_names, scan_beneath
 from .._spec.plan import Plan
-from .._system.arrays import AnyArray, as_array, axis_names, channel_coordinates, is_lazy
+from .._system.arrays import AnyArray, axis_names, channel_coordinates
 
 #: With more columns, the pictures would be too small to compare.
 MOST_COLUMNS = 24
@@ -40,10 +41,6 @@ _TINTS = {
 }
 #: With so many colours, a table adds nothing to the rounding of a picture to 8 bits.
 _COLOURS_IN_A_TABLE = 4096
-#: The letters at the low and the high end of the patient's axes: sideways, forward and upward.
-_LETTERS = ("LR", "PA", "IS")
-#: A direction gets a letter only if it lies within about 41 degrees of one of the patient's axes.
-_MIN_COSINE = 0.75
 
 Settings = Mapping[str, Any]
 
@@ -181,37 +178,22 @@ def with_head_up(column: Input, settings: Settings) -> Input:
     shown = column.channels[0].scan
     names = [shown.labels[axis] for axis in column.picture_axes]
     sizes_agree = all(shown.size(name) == placed.size(name) for name in names)
-    if placed.affine is None or not set(names) <= set("ZYX") or not sizes_agree:
+    directions = directions_in(placed, shown.labels)
+    if not set(column.picture_axes) <= set(directions) or not sizes_agree:
         return column
-
-    # Each axis follows one of the patient's: 0 sideways, 1 forward, 2 upward. The higher runs down.
-    patient_axes = world.along(placed)
-    down, across = sorted(names, key=patient_axes.__getitem__, reverse=True)
-    # An axis that runs toward the right, the front or the head is reversed.
-    is_reversed = {
-        name: bool(placed.affine[patient_axes[name], "XYZ".index(name)] > 0) for name in names
-    }
-    letters = "".join(_LETTERS[patient_axes[name]][::-1] for name in (down, across))
-    steps = [placed.affine[:3, "XYZ".index(name)] for name in names]
-    is_oblique = any(abs(step).max() <= _MIN_COSINE * np.linalg.norm(step) for step in steps)
+    turn = Turn.head_up(directions, column.picture_axes)
+    down, across = turn.axes
     return replace(
         column,
-        picture_axes=(shown.labels.index(down), shown.labels.index(across)),
-        reversed_axes=(is_reversed[down], is_reversed[across]),
-        letters="" if is_oblique else letters,
+        picture_axes=(down, across),
+        reversed_axes=(turn.flipped[0], turn.flipped[1]),
+        letters=turn.letters(directions),
     )
 
 
 def _scan(data: AnyArray, settings: Settings, plan: Plan | None) -> Scan:
     """Describe the array by its settings. These may be of the stack that it was cut from."""
-    array = as_array(data, "image")
-    if not is_lazy(array):
-        array = np.asanyarray(array)
-    if array.dtype.kind not in "biuf" or array.ndim < 2 or not array.size:
-        raise ValueError(
-            f"An image is {array.dtype} of shape {array.shape}. Give an array of real numbers "
-            "with rows and columns, an Image layer, or what heq.read returns."
-        )
+    array = checked_pixels(data)
     if array.dtype.kind == "b":
         array = array.astype(np.uint8)
 

@@ -28,7 +28,7 @@ from ..._pooling import adapts_to_each_image, is_given
 from ..._system.arrays import as_array, load
 from ..._system.threads import Progress
 from ..layers.camera import part_in_view
-from ..layers.directions import head_up, letters_around
+from ..layers.directions import directions_of, head_up
 from ..layers.display import own_look
 from ..layers.frames import Frame
 from ..layers.geometry import current_index, has_current_slice
@@ -188,7 +188,7 @@ def _column(title: str, members: Sequence[_Result], grid: Grid, *, is_alone: boo
     turn = head_up(viewer, request.source)
     pictures = [turn.of(render(viewer, grid, layers)) for layers in scenes]
     spacing = _spacing(request, grid, turn.axes)
-    return Column(title, pictures, spacing, letters_around(request.source, turn))
+    return Column(title, pictures, spacing, turn.letters(directions_of(request.source)))
 
 
 def _spacing(request: Request, grid: Grid, picture_axes: Sequence[int]) -> Spacing:

@@ -1,8 +1,6 @@
 """The patient's directions on the screen, for a layer whose file gave it a place in a patient.
 
-The patient has three axes: 0 runs from left to right, 1 from back to front, and 2 from the feet
-to the head. Letters name the patient's side at a picture's top, bottom, left and right, in that
-order, so an axial slice as radiologists show it has the letters "APRL".
+`_io/patient.py` explains the patient's axes, and the letters around a picture.
 
 A *family* is an image with the results and previews that were made from it. A *panel* is a plot
 that is shown as a layer, and the *wipe* is a layer that shows the original over a part of a
@@ -10,14 +8,13 @@ result.
 """
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
 
 import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image, Layer
 from numpy.typing import NDArray
 
-from ..._io import world
+from ..._io.patient import Directions, Turn, directions_in, picture_letters
 from ..._io.settings import GEOMETRY, scan_beneath
 from ..plots.panels import PANEL, PREVIEW
 from .family import cover_of
@@ -26,42 +23,13 @@ from .stage import Stage
 
 #: The standard planes, each with the patient's axis that runs through its slices.
 PLANES = {"Axial": 2, "Coronal": 1, "Sagittal": 0}
-# The letters at the low and the high end of each of the patient's axes.
-_LETTERS = ("LR", "PA", "IS")
-# A direction gets a letter only if it lies within about 41 degrees of one of the patient's axes.
-_MIN_COSINE = 0.75
 # An entry of a transform that is under this share of the largest is only round-off.
 _ROUND_OFF = 1e-6
 
 _Floats = NDArray[np.float64]
 
 
-class Direction(NamedTuple):
-    """Where one of a layer's axes runs in the patient."""
-
-    axis: int  # The patient's axis that it follows most nearly.
-    vector: _Floats  # One step along it, in the patient's axes.
-
-    @property
-    def rising(self) -> bool:
-        """Whether the index rises toward the patient's right, front or head."""
-        return bool(self.vector[self.axis] > 0)
-
-
-class Turn(NamedTuple):
-    """How a layer's plane lies in a picture, to the nearest quarter turn."""
-
-    axes: tuple[int, ...]  # The layer's axes that run down and across the picture.
-    flipped: tuple[bool, ...]  # For each of the two, whether its index runs backward.
-
-    def of(self, pixels: NDArray[Any]) -> NDArray[Any]:
-        """Turn and mirror a plane's pixels, so that they lie as in the picture."""
-        if self.axes[0] > self.axes[1]:
-            pixels = pixels.swapaxes(0, 1)
-        return np.flip(pixels, tuple(side for side in (0, 1) if self.flipped[side]))
-
-
-def directions_of(layer: Layer) -> dict[int, Direction]:
+def directions_of(layer: Layer) -> Directions:
     """Return the direction of each of the layer's axes in space, or none if it has no place."""
     geometry = layer.metadata.get(GEOMETRY)
     if not geometry or not geometry["affine"]:
@@ -69,13 +37,7 @@ def directions_of(layer: Layer) -> dict[int, Direction]:
     if tuple(geometry["shape"]) != tuple(levels_of(layer)[0].shape[: layer.ndim]):
         return {}  # The data has been replaced, so the file no longer describes it.
     scan = scan_beneath(layer.metadata)
-    assert scan.affine is not None
-    patient_axes = world.along(scan)
-    return {
-        axis: Direction(patient_axes[name], scan.affine[:3, "XYZ".index(name)])
-        for axis, name in enumerate(scan.labels)
-        if name in patient_axes
-    }
+    return directions_in(scan, scan.labels)
 
 
 def on_screen(viewer: ViewerModel, layer: Layer) -> Turn:
@@ -96,14 +58,7 @@ def head_up(viewer: ViewerModel, layer: Layer) -> Turn:
     plane = displayed_plane(viewer, layer)
     if not set(plane) <= set(directions):
         return on_screen(viewer, layer)
-    axes = tuple(sorted(plane, key=lambda axis: -directions[axis].axis))
-    return Turn(axes, tuple(directions[axis].rising for axis in axes))
-
-
-def letters_around(layer: Layer, turn: Turn) -> str:
-    """Return the letters for a picture of the layer that lies as `turn` says, or ""."""
-    steps = np.diag(np.where(turn.flipped, -1.0, 1.0))
-    return _letters(directions_of(layer), turn.axes, steps)
+    return Turn.head_up(directions, plane)
 
 
 def letters_on_canvas(viewer: ViewerModel) -> str:
@@ -190,23 +145,4 @@ def _letters_in_view(viewer: ViewerModel, layer: Layer) -> str:
     if not _is_sliced_along_its_axes(matrix, axes):
         return ""
     to_screen = _camera_signs(viewer)[:, None] * matrix[np.ix_(axes, axes)]
-    return _letters(directions, axes, np.linalg.pinv(to_screen).astype(float))
-
-
-def _letters(directions: dict[int, Direction], axes: Sequence[int], steps: _Floats) -> str:
-    """Return the letters of a picture, or "" if any of them would be doubtful.
-
-    The columns of `steps` say how the indices on `axes` change, going down and going across it.
-    """
-    if not set(axes) <= set(directions):
-        return ""
-    to_patient = np.column_stack([directions[axis].vector for axis in axes])
-    letters = ""
-    for movement in (to_patient @ steps).T:
-        nearest = int(abs(movement).argmax())
-        if abs(movement[nearest]) <= _MIN_COSINE * np.linalg.norm(movement):
-            return ""
-        ends = _LETTERS[nearest]
-        letters += ends if movement[nearest] > 0 else ends[::-1]
-    # In a strongly sheared picture, both directions may follow one axis of the patient.
-    return letters if len(set(letters)) == 4 else ""
+    return picture_letters(directions, axes, np.linalg.pinv(to_screen).astype(float))
