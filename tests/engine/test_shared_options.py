@@ -161,9 +161,11 @@ def test_each_dtype_has_its_range_and_padding_takes_the_low_end(dtype, top):
 
 
 @pytest.mark.parametrize("dtype", ["uint64", "i8"])
-def test_the_whole_of_a_64_bit_range_can_be_the_output(dtype):
+@pytest.mark.parametrize("window", [None, (1, 3)])
+def test_the_whole_of_a_64_bit_range_can_be_the_output(window, dtype):
     limits = np.iinfo(dtype)
-    result = heq.equalize([[1, 2, 3]], dtype=dtype, out_range=(limits.min, limits.max))
+    whole_range = (limits.min, limits.max)
+    result = heq.equalize([[1, 2, 3]], dtype=dtype, out_range=whole_range, in_range=window)
     assert result.tolist() == [[limits.min, limits.min + 2**63, limits.max]]
 
 

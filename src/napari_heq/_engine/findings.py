@@ -3,8 +3,8 @@
 *Padding* is the filler outside a field of view. A *stray* is a lone value far outside the rest. The
 *subject* is all but the empty surround, and a *level* is one step of the histogram.
 
-A *region* is the pixels that count, and its *survey* is the search for padding and strays. A
-*formula* is a method's function, and the *mapping* that it returns takes values to greys.
+A *region* is the pixels that count, and its *survey* says which those are. A *formula* is a
+method's function, and the *mapping* that it returns takes values to greys.
 """
 
 import statistics

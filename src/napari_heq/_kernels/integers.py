@@ -25,8 +25,8 @@ _ALL_EIGHT = np.uint64(0x0101010101010101)
 def count_integers(values: Values, inside: Booleans, first: int, last: int) -> NDArray[np.uint32]:
     """Count the `values` that are `inside`. All values must lie from `first` to `last`.
 
-    The result has a column for each integer of that range, whose sum is the integer's count. With
-    a single row, each increment in a flat area would have to wait for the one before.
+    The result is four tallies, with a column for each integer of that range. They are used in turn,
+    or each increment in a flat area would have to wait for the one before. The caller adds them up.
     """
     tallies = np.zeros((4, last - first + 1), np.uint32)
     raw_values = flat_input(values).view(RAW_TYPES[values.itemsize])
@@ -50,15 +50,15 @@ def _count_in_eights(
     first: int,
     tallies: NDArray[np.uint32],
 ) -> None:
-    """Count rows of eight neighbours. `words` is `inside` again, with each row as one number."""
-    # Nearly every row lies all inside or all outside, and its pixels need no test of their own.
-    for row in range(words.size):
-        if words[row] == _ALL_EIGHT:
+    """Count groups of eight neighbours. `words` is `inside` again, with a number for each group."""
+    # Nearly every group lies all inside or all outside, and its pixels need no test of their own.
+    for group in range(words.size):
+        if words[group] == _ALL_EIGHT:
             for k in range(8):
-                tallies[k & 3, np.uint16(values[row, k] - first)] += 1
-        elif words[row]:
+                tallies[k & 3, np.uint16(values[group, k] - first)] += 1
+        elif words[group]:
             for k in range(8):
-                tallies[k & 3, np.uint16(values[row, k] - first)] += inside[row, k]
+                tallies[k & 3, np.uint16(values[group, k] - first)] += inside[group, k]
 
 
 @kernel

@@ -89,7 +89,8 @@ class Global(Mapping):
 class Table(Global):
     """A transfer curve that is given by its greys at the whole positions of `linear_map`.
 
-    It is linear between them, and constant beyond. `table` has one entry more, of no weight.
+    It is linear between them, and constant beyond. `table` has a spare last entry, so that
+    interpolating at the top position stays within it.
     """
 
     linear_map: LinearMap

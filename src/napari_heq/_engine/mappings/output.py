@@ -71,7 +71,7 @@ class Output:
             if shade is None:
                 self._restore(block, block.unpadded, canvas)
             else:
-                _fill(canvas, block.unpadded, _as_pixel(shade, dtype))
+                _fill_except(canvas, block.unpadded, _as_pixel(shade, dtype))
 
         if canvas is not target:
             target[...] = canvas
@@ -95,8 +95,8 @@ class Output:
             mapping.paint(block, scale, canvas)
         if survey.window:
             from_low, up_to_high = within(survey.window, block.values)
-            _fill(canvas, from_low, _as_pixel(_rounded(scale.low, scale), canvas.dtype))
-            _fill(canvas, up_to_high, _as_pixel(_rounded(scale.high, scale), canvas.dtype))
+            _fill_except(canvas, from_low, _as_pixel(_rounded(scale.low, scale), canvas.dtype))
+            _fill_except(canvas, up_to_high, _as_pixel(_rounded(scale.high, scale), canvas.dtype))
         if canvas is not target:
             target[...] = _converted(canvas, base, high, dtype)
 
@@ -199,11 +199,11 @@ def _range_to_carry(region: Region) -> Range:
 
 
 def _rounded(value: float, scale: OutputScale) -> float:
-    return math.floor(value + scale.rounding) if scale.rounding else value
+    return float(math.floor(value + scale.rounding)) if scale.rounding else value
 
 
-def _fill(canvas: Target, spared: Booleans, value: Target) -> None:
-    """Give `value` to all the pixels of a contiguous array, in all channels, but those `spared`."""
+def _fill_except(canvas: Target, spared: Booleans, value: Target) -> None:
+    """Give `value` to all the pixels of a contiguous array but those `spared`, in all channels."""
     if _suits_kernels(canvas):
         fill_except(canvas, spared, value)
     else:

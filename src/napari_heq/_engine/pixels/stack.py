@@ -510,5 +510,5 @@ def cut_at_multiples(part: slice, step: int) -> list[slice]:
 def _shallow_copy(original: _Result) -> _Result:
     """Do what `copy.copy` does, in a tenth of its time. This happens several times for a plane."""
     duplicate = object.__new__(type(original))
-    vars(duplicate).update(vars(original))
+    duplicate.__dict__ = original.__dict__.copy()
     return duplicate

@@ -12,6 +12,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from ..._kernels.casting import SMALL_INTEGERS
 from ..._kernels.pixel import Booleans, Values
 from ..._system.arrays import read_only
 from ..._system.threads import Progress
@@ -273,8 +274,8 @@ def _glance(plane_height: int, block: Block) -> Glance:
     top = values.item(0, 0), values.item(0, -1)
     bottom = values.item(-1, 0), values.item(-1, -1)
     has_top = block.rows.start == 0
-    if has_top and top[0] == top[1] and values.itemsize == 2:
-        # This value is about to be tried as padding. Comparing with it finds the bounds too.
+    if has_top and top[0] == top[1] and values.dtype in SMALL_INTEGERS:
+        # This value is most likely to be tried as padding. Comparing with it finds the bounds too.
         block.other_than(top[0])
     bounds = lowest, highest = block.bounds()
     if lowest < highest:
@@ -292,7 +293,7 @@ def _few_values(values: Values, *, surely: bool) -> frozenset[Any] | None:
     A few pixels mostly show that they are many. If not, all the pixels can tell it `surely`.
     """
     flat = values.ravel()
-    # The first size is a prime, or the sample would lie along one side of a 512 x 512 plane.
+    # 71 is a prime, so that those pixels do not lie along one side, where any padding is.
     for sample_size in (71, 1024, flat.size) if surely else (128, 64):
         few_values = _some_values(flat[:: flat.size // sample_size | 1])
         if len(few_values) > VARIED:
@@ -334,16 +335,23 @@ def _outline(padding: Padding, block: Block) -> tuple[int, int, int, int, int]:
     in its row has, or the reverse. Runs and specks are counted in some of the rows only.
     """
     differing, others = block.other_than(padding.value)
-    # The rows are joined end to end, since NumPy takes one long line twice as fast.
-    line = differing[:: 1 + len(differing) // 96].ravel()
-    changes = line[1:] != line[:-1]
-    specks = int(np.count_nonzero(changes[1:] & changes[:-1]))
+    specks = _count_specks(differing[:: 1 + len(differing) // 96])
     matching = covered = differing.size - others
     if padding.rule == "from row ends":
         covered = differing.size - int(np.count_nonzero(_between_outermost(differing)))
     if specks <= 2:  # A clean outline has a speck or two at its tips.
         return matching, covered, 0, 0, specks
     return matching, covered, *_measure_runs(differing), specks
+
+
+def _count_specks(marks: Booleans) -> int:
+    """Count the marks that differ from both of their neighbours in a row."""
+    # NumPy takes one long line twice as fast as many rows. Where two rows meet there is no change.
+    columns = marks.shape[1]
+    line = marks.ravel()
+    changes = line[1:] != line[:-1]
+    changes[columns - 1 :: columns] = False
+    return int(np.count_nonzero(changes[1:] & changes[:-1]))
 
 
 def _measure_runs(differing: Booleans) -> tuple[int, int]:

@@ -2,15 +2,15 @@
 
 A pixel counts if it is finite, is not padding, and lies inside the mask, the subject and the
 window, if there are any. The *window* is a range of values: the user's `in_range`, or one that
-leaves strays out. A `Survey` holds what is needed to tell that, and no pixels. `Survey.mark` is the
-one place where it is decided, and the answer is the boolean array `Block.inside`.
+leaves strays out. A `Survey` holds what is needed to tell that, and no pixels. `Survey.mark` lists
+the rules that apply to a block, and the pixels that pass them all are the booleans `Block.inside`.
 """
 
 import math
 import operator
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import partial, reduce
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -29,6 +29,8 @@ _Result = TypeVar("_Result")
 
 #: The lowest and highest value that counts.
 Window = tuple[float, float]
+#: A rule tells which pixels of a marked block pass it.
+_Rule = Callable[[Block], Booleans]
 #: From this size on, float64 cannot tell neighbouring integers apart.
 _TOO_LARGE_FOR_FLOATS = 2**52
 
@@ -84,7 +86,7 @@ class Survey:
 
     @staticmethod
     def of(stacks: Sequence[Stack], progress: Progress) -> "Survey":
-        """Survey the stacks that form one image. This takes one pass."""
+        """Survey the stacks that form one image."""
         parts = fold_parts(stacks, _survey_part, operator.iadd, progress, whole_planes=True)
         survey = parts[0].survey if len(parts) == 1 else _joined(parts, len(stacks))
         if _is_drawing(parts):
@@ -127,10 +129,22 @@ class Survey:
             block = block.with_values(for_kernels(block.values, self.scale.origin))
         finite = _finite_unless_all(block.values) if pixels.dtype.kind == "f" else None
 
-        has_rule = padding or finite is not None or self.subjects or self.window
-        is_masked = self.has_mask and block.mask is not None
-        # Mapping a block mostly has no need of `inside`, so it is found only when it is asked for.
-        block = block.with_inside(self._inside if has_rule or is_masked else None)
+        # Each rule gives the pixels that pass it. Mapping a block mostly needs none of them, so
+        # they are applied only when `inside` is asked for.
+        rules: list[_Rule] = []
+        if finite is not None:
+            rules.append(operator.attrgetter("finite"))
+        if unpadded is not None:
+            rules.append(operator.attrgetter("unpadded"))
+        if self.has_mask and block.mask is not None:
+            rules.append(operator.attrgetter("mask"))
+        if self.subjects:
+            subject = self.subjects[stack_number][block.plane]
+            rules.append(lambda block: subject.where(block.rows, block.columns))
+        if self.window:
+            rules.append(partial(_in_window, self.window))
+
+        block = block.with_inside(partial(_passing_all, rules) if rules else None)
         block.stack_number = stack_number
         block.unpadded = unpadded
         block.finite = finite
@@ -152,16 +166,6 @@ class Survey:
             return part.fold(on_block, merge, progress)
 
         return fold_parts(stacks, fold_part, merge, progress)
-
-    def _inside(self, block: Block) -> Booleans:
-        """Return the pixels of a marked block that pass every rule. There must be one at least."""
-        rules = [block.finite, block.unpadded, block.mask if self.has_mask else None]
-        if self.subjects:
-            subject = self.subjects[block.stack_number][block.plane]
-            rules.append(subject.where(block.rows, block.columns))
-        if self.window:
-            rules += within(self.window, block.values)
-        return read_only(reduce(operator.and_, [rule for rule in rules if rule is not None]))
 
     def _taking_for_data(self, shades: Sequence[str]) -> "Survey":
         """Return the survey without those doubtful paddings that have one of these `shades`."""
@@ -195,6 +199,15 @@ def enclosing(ranges: Sequence[Bounds]) -> Bounds:
     """Return the range that encloses all these ranges."""
     lows, highs = zip(*ranges, strict=True)
     return min(lows), max(highs)
+
+
+def _passing_all(rules: list[_Rule], block: Block) -> Booleans:
+    return read_only(reduce(operator.and_, [rule(block) for rule in rules]))
+
+
+def _in_window(window: Window, block: Block) -> Booleans:
+    from_low, up_to_high = within(window, block.values)
+    return from_low & up_to_high
 
 
 def _finite_unless_all(values: Values) -> Booleans | None:

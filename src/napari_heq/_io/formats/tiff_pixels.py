@@ -5,7 +5,6 @@ series may lie in several files. A series' *keyframe* is the page whose tags all
 """
 
 import math
-import uuid
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -126,13 +125,16 @@ class StoredSeries(NamedTuple):
         """Return the pages that we gather ourselves, with a chunk for each."""
         import dask.array as da
 
-        chunk_shape = (*[1] * len(page_axes), *self.page_shape)
-        # This array takes no memory, and only tells `map_blocks` which chunks there are.
-        grid = da.zeros((*page_axes, *self.page_shape), chunks=chunk_shape, dtype=bool)
-        return grid.map_blocks(
-            partial(_read_chunk, self.pages, page_axes, self.dtype),
-            name=f"tiff-pages-{uuid.uuid4().hex}",
-            meta=np.empty((0,) * grid.ndim, self.dtype),
+        paths = np.array([path for path, _ in self.pages], object)
+        indices = np.array([index for _, index in self.pages])
+        # Each task is given the place of its own page only.
+        shape = (*page_axes, *[1] * len(self.page_shape))
+        return da.map_blocks(
+            partial(_read_chunk, self.page_shape, self.dtype),
+            da.from_array(paths.reshape(shape), 1, name=False),
+            da.from_array(indices.reshape(shape), 1, name=False),
+            chunks=(*[1] * len(page_axes), *self.page_shape),
+            meta=np.empty((0,) * len(shape), self.dtype),
         )
 
 
@@ -145,16 +147,11 @@ def _axes_of_pages(shape: tuple[int, ...], page_count: int) -> tuple[int, ...]:
 
 
 def _read_chunk(
-    pages: list[_PagePlace],
-    page_axes: tuple[int, ...],
-    dtype: np.dtype[Any],
-    blank: NDArray[np.bool_],
-    block_id: tuple[int, ...] = (),
+    page_shape: tuple[int, ...], dtype: np.dtype[Any], path: NDArray[Any], index: NDArray[Any]
 ) -> NDArray[Any]:
-    """Read the one page that lies at `block_id`, in the shape of the `blank` chunk."""
-    number = int(np.ravel_multi_index(block_id[: len(page_axes)], page_axes))
-    page_shape = blank.shape[len(page_axes) :]
-    return _read_pages([pages[number]], page_shape, dtype).reshape(blank.shape)
+    """Read one page, with as many axes as `path` and `index`, which hold one element each."""
+    page = _read_pages([(path.item(), index.item())], page_shape, dtype)
+    return page.reshape((*path.shape[: -len(page_shape)], *page_shape))
 
 
 def open_tiff(path: Path) -> TiffFile:
