@@ -28,6 +28,9 @@ _LEAST_SHARE = 0.005  # Of the pixels, for air and for tissue. The top of a head
 # Each bin is about 5 HU wide, which is no more than the noise of a scan. NumPy keeps the GIL for
 # arrays of up to 500 entries, and that is quicker here than letting go of it.
 _BINS = 480
+_COARSE_WIDTH = 4  # So many bins make a coarse one.
+_BIN_MIDDLES = np.arange(_BINS) + 0.5
+_COARSE_MIDDLES = np.arange(0, _BINS, _COARSE_WIDTH) + _COARSE_WIDTH / 2
 _LEAST_SLOPE = 0.1  # So that no values merge.
 _EDGE_SLOPE = 0.5  # So that no edge is lost, where the tissues fill the range.
 _LUNG_SLOPE = 0.63  # So that the lung's vessels and ground glass stay visible.
@@ -112,7 +115,7 @@ class _Tissues:
             weights *= np.minimum(4 * sigma / self._detail, 1)
         weights **= power
         # The values beside a peak share in it, or spongy bone would be flat white.
-        return weights + 0.28 * blurred(weights * self._tissue, 0.12 * _BINS)
+        return weights + 0.28 * _widely_blurred(weights * self._tissue, 0.12 * _BINS)
 
     def _least_slopes(self, narrow: float) -> Floats:
         """The slope that each bin gets however few pixels it has."""
@@ -184,3 +187,9 @@ def _narrowness(shares: Floats) -> float:
     shares = shares + 1e-15
     shares /= shares.sum()
     return math.exp((shares * np.log(shares * _BINS)).sum())
+
+
+def _widely_blurred(weights: Floats, sigma: float) -> Floats:
+    """Do what `blurred` does in a fifth of its time, since a wide blur needs only coarse bins."""
+    coarse = weights.reshape(-1, _COARSE_WIDTH).sum(axis=1) / _COARSE_WIDTH
+    return np.interp(_BIN_MIDDLES, _COARSE_MIDDLES, blurred(coarse, sigma / _COARSE_WIDTH))
