@@ -145,9 +145,8 @@ def _local_mean(pixels: Floats, counted: NDArray[np.bool_], side: int) -> Floats
     """The mean of the counted pixels in a square around each pixel. The others must be 0."""
     means: Floats = scipy.ndimage.uniform_filter(pixels, side)
     if not counted.all():
-        means /= np.maximum(
-            scipy.ndimage.uniform_filter(counted.astype(np.float64), side), 1 / side**2
-        )
+        counted_share = scipy.ndimage.uniform_filter(counted.astype(np.float64), side)
+        means /= np.maximum(counted_share, 1 / side**2)
     return means
 
 

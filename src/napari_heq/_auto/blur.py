@@ -15,10 +15,10 @@ def blurred(bins: NDArray[np.number], sigma: float) -> Floats:
     """The `bins` blurred by a Gaussian of `sigma` bins, as if they were mirrored at both ends."""
     radius = min(round(_REACH * sigma), bins.size)
     mirrored = bins[::-1]
-    extended = np.concatenate(
-        [mirrored[bins.size - radius :], bins, mirrored[:radius]], dtype=float
-    )
+    before = mirrored[bins.size - radius :]
+    extended = np.concatenate([before, bins, mirrored[:radius]], dtype=float)
     weights = _gaussian(sigma, radius)
+    # Each row is the stretch of `extended` around one bin.
     windows = np.ndarray((bins.size, weights.size), float, extended, strides=2 * extended.strides)
     # `np.convolve` calls BLAS, whose last bit may depend on where an array lies in memory.
     sums: Floats = np.einsum("ij,j->i", windows, weights)

@@ -50,9 +50,8 @@ class Values:
         self.total = histogram.total
         self._running = histogram.running.astype(np.float64)
         values = histogram.values(histogram.levels)
-        low, high = (
-            values.item(self._index(share)) for share in (CLIPPED_SHARE, 1 - CLIPPED_SHARE)
-        )
+        low = values.item(self._index(CLIPPED_SHARE))
+        high = values.item(self._index(1 - CLIPPED_SHARE))
         if low == high:  # Nearly all pixels have one value.
             low, high = values[[0, -1]].tolist()
         self._map = LinearMap.over(low, high, 1)

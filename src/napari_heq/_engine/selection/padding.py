@@ -177,7 +177,9 @@ class _Search:
         """Return the padding by the first rule that finds any."""
         layout = self._plane.layout
         stated = _stated(self.glance.bounds, layout)
-        if stated and (stated := self._counted(stated)):
+        if stated:
+            stated = self._counted(stated)  # It is None again if no pixel has that value.
+        if stated:
             return self._shaded_as_in_probes(stated)
         if layout.options.background != "auto" or layout.in_dtype.itemsize == 1:
             return None
