@@ -9,7 +9,6 @@ from functools import partial
 from typing import TypeVar
 
 import numpy as np
-from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 
 from .._curve.slopes import Floats
@@ -105,9 +104,11 @@ def _measure_patches(thumbnail: Thumbnail, values: Values) -> Floats:
 def _patches(plane: NDArray[_Scalar], step: int) -> NDArray[_Scalar]:
     """A patch at every `step` pixels. The patches lie along the last axis, where NumPy is quick."""
     rows, columns = ((size - _PATCH) // step + 1 for size in plane.shape)
+    plane = np.ascontiguousarray(plane)
     down, across = plane.strides
     shape = (_PATCH, _PATCH, rows, columns)
-    patches = as_strided(plane, shape, (down, across, step * down, step * across), writeable=False)
+    strides = (down, across, step * down, step * across)
+    patches: NDArray[_Scalar] = np.ndarray(shape, plane.dtype, plane, strides=strides)
     return patches.copy().reshape(_PATCH, _PATCH, -1)
 
 

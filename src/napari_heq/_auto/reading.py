@@ -30,7 +30,7 @@ class Thumbnail(NamedTuple):
     def trimmed(self) -> "Thumbnail":
         """The thumbnail without its outer rows and columns in which no pixel counts."""
         borders = (self.counted[0], self.counted[-1], self.counted[:, 0], self.counted[:, -1])
-        if all(border.any() for border in borders):
+        if all(map(np.count_nonzero, borders)):
             return self
         rows = np.flatnonzero(self.counted.any(axis=1))
         columns = np.flatnonzero(self.counted.any(axis=0))

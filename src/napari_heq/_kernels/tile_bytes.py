@@ -1,20 +1,27 @@
 """CLAHE from uint8 to uint8, where a table for each tile can hold every value that may occur.
 
 These kernels do the work of those in `tiles`, several times as fast. A table's entries are output
-values in 256ths, as 16-bit numbers. Each is stored beside the entry of the next tile to the right,
-in one uint32, so that a single load fetches both.
+values in 128ths, as int16. Each is stored beside the entry of the next tile to the right, in one
+uint32, so that a single load fetches both.
 """
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .jit import helper, kernel
+from .jit import kernel
 from .numba_internals import use_widest_vectors
 from .pixel import LinearMap, OutputScale, Values
 from .tiles import Singles, TileAxis, add_to_tally, gather
 
 Bytes = NDArray[np.uint8]
 EntryPairs = NDArray[np.uint32]
+
+_ENTRY_BITS = 7
+#: The entry for an output value of 1.
+_ENTRY_ONE = 1 << _ENTRY_BITS
+_WEIGHT_BITS = 14
+#: The sum of the weights of two tiles that lie side by side.
+_WEIGHT_ONE = 1 << _WEIGHT_BITS
 
 
 @kernel
@@ -61,8 +68,9 @@ def byte_tables(
         fractions[value] = place - lower_edges[value]
         is_on_edges &= place == value + 1
 
-    black = np.float32(256 * scale.low)
-    span = np.float32(256 * scale.high) - black
+    # The half that is added makes each pixel round to the nearest output value.
+    black = np.float32(_ENTRY_ONE * (scale.low + 0.5))
+    span = np.float32(_ENTRY_ONE * (scale.high - scale.low))
     greys = np.empty(256, np.float32)
     # The last tile of a row is paired with 256 entries more, which get no weight.
     entries = np.zeros((tile_columns + 1) * 256, np.uint32)
@@ -95,14 +103,20 @@ def map_tile_bytes(
     use_widest_vectors()
     rows, columns = values.shape
     table_starts = np.empty(columns, np.uint32)
+    # Each column has the weights of its left and its right tile, once for above and once for below.
+    weights = np.empty(4 * columns, np.int16)
     for column in range(columns):
         table_starts[column] = 256 * across.before[column]
+        of_right = np.int16(across.share[column] * _WEIGHT_ONE + 0.5)
+        weights[4 * column] = weights[4 * column + 2] = _WEIGHT_ONE - of_right
+        weights[4 * column + 1] = weights[4 * column + 3] = of_right
     indices = np.empty(columns, np.uint32)
     # A quad is the pair of the tiles above and the pair of those below: one load fetches all four.
     quads = np.empty(tables.shape[1], np.uint64)
     fetched = np.empty(columns, np.uint64)
     pairs_of_quads = quads.view(np.uint32)
-    fetched_pairs = fetched.view(np.uint32)
+    entries = fetched.view(np.int16)
+    blended_pairs = np.empty(2 * columns, np.int32)
     for row in range(rows):
         if row == 0 or down.before[row] != down.before[row - 1]:
             upper_tiles = tables[down.before[row]]
@@ -115,16 +129,15 @@ def map_tile_bytes(
             indices[column] = table_starts[column] + values[row, column]
         gather(quads, indices, fetched)
 
+        # Processors multiply two pairs of int16 and add the products in one instruction.
+        for pair in range(2 * columns):
+            left = np.int32(np.int32(entries[2 * pair]) * np.int32(weights[2 * pair]))
+            right = np.int32(np.int32(entries[2 * pair + 1]) * np.int32(weights[2 * pair + 1]))
+            blended_pairs[pair] = left + right
+
         mix = down.share[row]
         for column in range(columns):
-            above = fetched_pairs[2 * column]
-            below = fetched_pairs[2 * column + 1]
-            left = _between(np.int32(above & 0xFFFF), np.int32(below & 0xFFFF), mix)
-            right = _between(np.int32(above >> 16), np.int32(below >> 16), mix)
-            in_256ths = left + across.share[column] * (right - left)
-            out[row, column] = np.int32(in_256ths + np.float32(128)) >> 8
-
-
-@helper
-def _between(first: np.int32, second: np.int32, share: np.float32) -> np.float32:
-    return np.float32(first) + share * (np.float32(second) - np.float32(first))
+            above = np.float32(blended_pairs[2 * column])
+            below = np.float32(blended_pairs[2 * column + 1])
+            blended = np.int32(above + mix * (below - above))
+            out[row, column] = blended >> (_ENTRY_BITS + _WEIGHT_BITS)

@@ -78,8 +78,7 @@ def clahe_of_small_planes(
         down, across, row_starts, column_starts = _tall_tiling(planes.shape, grid, shares.size)
         counts = np.zeros(len(planes) * math.prod(grid) * shares.size, np.uint32)
         count_tile_bytes(tall, width, row_starts, column_starts, counts)
-        # Signed integers are converted three times as fast, and no count needs the top bit.
-        histograms = counts.view(np.int32).reshape(-1, shares.size).astype(np.float64)
+        histograms = counts.reshape(-1, shares.size).astype(np.float64)
         curves = clipped_curves(histograms, shares, clip_limit or math.inf, 0.0)
         tables = byte_tables(
             linear_map, width, curves.reshape(-1, grid[1], shares.size + 1), _SCALE
