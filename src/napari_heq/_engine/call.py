@@ -141,12 +141,13 @@ class Call:
         self.fitted_ahead: dict[Index, Fit] = {}
         #: This caches the latest fits that `fit_image` has made on demand.
         self.memo = Memo()
+        #: What `_steps` has returned. It stays behind in a pickle, which cannot hold every fitter.
+        self._bound_steps: dict[tuple[int, bool], list[BoundStep]] = {}
 
     def steps_for(self, region: Region) -> list[BoundStep]:
         """Return the plan's steps, ready to be fitted to the region of one image."""
-        steps: list[BoundStep] = []
-        for number in range(len(self.plan.steps)):
-            steps.append(self._step(number, region, earlier_steps=tuple(steps)))
+        channel = self._channel_of(region) if self.plan.channel_curves else 0
+        steps = self._steps(channel, len(region.shape) > 2)
         if self.fitted_on:
             borrowed = self.fitted_on.fit_image(
                 self._image_in_fitted_level(region), region.progress
@@ -155,7 +156,7 @@ class Call:
         if self.layout.channels == _RGBA_CHANNELS and is_alpha(region):
             return [steps[0]._replace(fitter=fit_alpha)]
         if self._is_in_units_of_reference:
-            steps[0] = steps[0]._replace(fitter=keeping_constants(steps[0].fitter))
+            return [steps[0]._replace(fitter=keeping_constants(steps[0].fitter)), *steps[1:]]
         return steps
 
     def fit(self, region: Region) -> Fit:
@@ -228,14 +229,25 @@ class Call:
             )
             require_memory(size, f"A result of shape {tuple(self.array.shape)}", remedy)
 
-    def _step(self, number: int, region: Region, earlier_steps: Sequence[BoundStep]) -> BoundStep:
+    def _steps(self, channel: int, is_volume: bool) -> list[BoundStep]:
+        """Return the steps for an image of this channel. All such images share them."""
+        if (channel, is_volume) not in self._bound_steps:
+            steps: list[BoundStep] = []
+            for number in range(len(self.plan.steps)):
+                steps.append(self._step(number, channel, is_volume, tuple(steps)))
+            self._bound_steps[channel, is_volume] = steps
+        return self._bound_steps[channel, is_volume]
+
+    def _step(
+        self, number: int, channel: int, is_volume: bool, earlier_steps: Sequence[BoundStep]
+    ) -> BoundStep:
         """Join one step's formula with its parameters and its fitter."""
         planned = self.plan.steps[number]
         parameters = planned.parameters
         if self.plan.channel_curves:
-            parameters = planned.in_channel(self._channel_of(region))
+            parameters = planned.in_channel(channel)
         formula = Formula(planned.method.formula, parameters)
-        if self.plan.stays_in_planes(planned) and len(region.shape) > 2:
+        if self.plan.stays_in_planes(planned) and is_volume:
             formula = Formula(for_each_plane, {"formula": formula})
         fitter = planned.method.fitter
         if number in self.references:
@@ -291,8 +303,8 @@ class Call:
             )
 
     def __getstate__(self) -> dict[str, Any]:
-        """Leave the fits that were taken ahead out of a pickle."""
-        return vars(self) | {"fitted_ahead": {}}
+        """Leave the fits that were taken ahead, and the bound steps, out of a pickle."""
+        return vars(self) | {"fitted_ahead": {}, "_bound_steps": {}}
 
 
 def _plan_for_mask(plan: Plan, mask: AnyArray | str | None, dtype: np.dtype[Any]) -> Plan:

@@ -18,6 +18,8 @@ _Result = TypeVar("_Result")
 
 #: A memo forgets the results that were asked for longest ago, beyond this number.
 _MOST_RESULTS = 64
+#: A thread takes at most so many items at a time.
+_LONGEST_SHARE = 8
 #: The identifiers of the threads that are within `one_thread`.
 _working_alone: set[int] = set()
 
@@ -105,7 +107,7 @@ def parallel_map(function: Callable[[_Item], _Result], items: Sequence[_Item]) -
     """Return `[function(item) for item in items]`, helped by the pool's free threads.
 
     The caller works too, and never waits for a thread to start. So calls can nest, and two runs
-    can share the pool. The first error stops the remaining items.
+    can share the pool. The first error stops the items that no thread has taken yet.
     """
     pool_size = thread_count() - 1 if len(items) > 1 else 0
     if pool_size < 1:
@@ -113,17 +115,18 @@ def parallel_map(function: Callable[[_Item], _Result], items: Sequence[_Item]) -
 
     # A cancelled `work` stays in the pool's queue for a while. So it reaches the function, the
     # items and the results only through these two containers, which are left empty.
-    tasks = deque((number, function, item) for number, item in enumerate(items))
+    shares = _shares(len(items), pool_size + 1)
+    tasks = deque((share.start, function, items[share]) for share in shares)
     results: dict[int, _Result] = {}
 
     def work() -> None:
         try:
             while True:
                 try:
-                    number, task, item = tasks.popleft()
+                    start, task, share = tasks.popleft()
                 except IndexError:
                     return
-                results[number] = task(item)
+                results.update(enumerate(map(task, share), start))
         finally:
             tasks.clear()
 
@@ -139,6 +142,18 @@ def parallel_map(function: Callable[[_Item], _Result], items: Sequence[_Item]) -
     for future in started:
         future.result()
     return [results.pop(number) for number in range(len(items))]
+
+
+def _shares(count: int, threads: int) -> Iterator[slice]:
+    """Cut so many items into runs of neighbours. The last are single, so all threads end together.
+
+    Neighbouring planes share a page of the result's memory, which two threads would both clear.
+    """
+    start = 0
+    while start < count:
+        size = min(max((count - start) // (4 * threads), 1), _LONGEST_SHARE)
+        yield slice(start, start + size)
+        start += size
 
 
 def parallel_fold(
