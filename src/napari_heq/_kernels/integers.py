@@ -1,4 +1,4 @@
-"""Counting and mapping 8- and 16-bit integers, which can index a table.
+"""Mapping 8- and 16-bit integers, which can index a table, and counting many bytes at once.
 
 The kernels read and write raw bits, so that all types of one size share their compiled code. A
 value's index in a table is its distance from the table's first value. Computed in 16 bits, that
@@ -10,55 +10,13 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from .._system.arrays import flat_input
 from .jit import kernel
-from .pixel import RAW_TYPES, Booleans, Values
+from .pixel import Values
 
 RawIntegers = NDArray[np.uint8 | np.uint16]
 
 #: From this many bytes on, it pays to take them two at a time, with a table of all 65,536 pairs.
 FEWEST_TO_PAIR = 1 << 19
-#: Eight booleans that are all true, read as one number.
-_ALL_EIGHT = np.uint64(0x0101010101010101)
-
-
-def count_integers(values: Values, inside: Booleans, first: int, last: int) -> NDArray[np.uint32]:
-    """Count the `values` that are `inside`. All values must lie from `first` to `last`.
-
-    The result is four tallies, with a column for each integer of that range. They are used in turn,
-    or each increment in a flat area would have to wait for the one before. The caller adds them up.
-    """
-    tallies = np.zeros((4, last - first + 1), np.uint32)
-    raw_values = flat_input(values).view(RAW_TYPES[values.itemsize])
-    inside = flat_input(inside)
-    spare = values.size % 8
-    if spare:
-        for value in values.ravel()[-spare:][inside[-spare:]].tolist():
-            tallies[0, value - first] += 1
-        raw_values = raw_values[:-spare]
-        inside = inside[:-spare]
-    words = inside.view(np.uint64)
-    _count_in_eights(raw_values.reshape(-1, 8), inside.reshape(-1, 8), words, first, tallies)
-    return tallies
-
-
-@kernel
-def _count_in_eights(
-    values: RawIntegers,
-    inside: Booleans,
-    words: NDArray[np.uint64],
-    first: int,
-    tallies: NDArray[np.uint32],
-) -> None:
-    """Count groups of eight neighbours. `words` is `inside` again, with a number for each group."""
-    # Nearly every group lies all inside or all outside, and its pixels need no test of their own.
-    for group in range(words.size):
-        if words[group] == _ALL_EIGHT:
-            for k in range(8):
-                tallies[k & 3, np.uint16(values[group, k] - first)] += 1
-        elif words[group]:
-            for k in range(8):
-                tallies[k & 3, np.uint16(values[group, k] - first)] += inside[group, k]
 
 
 @kernel

@@ -17,9 +17,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..._kernels.integers import FEWEST_TO_PAIR, count_bytes_in_pairs, count_integers
+from ..._kernels.integers import FEWEST_TO_PAIR, RawIntegers, count_bytes_in_pairs
 from ..._kernels.jit import kernel
-from ..._kernels.pixel import LinearMap, Values
+from ..._kernels.pixel import RAW_TYPES, Booleans, LinearMap, Values
 from ..._system.arrays import flat_input
 from ..pixels.stack import Block
 
@@ -33,6 +33,8 @@ _STRAY_GAP = 4
 _FEWEST_PIXELS = 16
 #: At each end, at most one pixel in so many can be a stray, or three in a small image.
 _PIXELS_PER_STRAY = 10_000
+#: Eight booleans that are all true, read as one number.
+_ALL_EIGHT = np.uint64(0x0101010101010101)
 
 
 @dataclass(slots=True)
@@ -125,7 +127,7 @@ class IntegerCounts(NamedTuple):
             return IntegerCounts(0, count_bytes_in_pairs(flat_input(values))[None])
         else:
             lowest, highest = 0, 255
-        return IntegerCounts(lowest, count_integers(values, block.inside, lowest, highest))
+        return IntegerCounts(lowest, _count_integers(values, block.inside, lowest, highest))
 
     def merged(self, other: "IntegerCounts") -> "IntegerCounts":
         """Return the sum of both counts, over a range that holds both."""
@@ -136,6 +138,48 @@ class IntegerCounts(NamedTuple):
             start = part.first - first
             total[0, start : start + part.tallies.shape[1]] += reduce(np.add, part.tallies)
         return IntegerCounts(first, total)
+
+
+def _count_integers(values: Values, inside: Booleans, first: int, last: int) -> NDArray[np.uint32]:
+    """Count the `values` that are `inside`. All values must lie from `first` to `last`.
+
+    The result is four tallies, with a column for each integer of that range. They are used in turn,
+    or each increment in a flat area would have to wait for the one before. The caller adds them up.
+    """
+    tallies = np.zeros((4, last - first + 1), np.uint32)
+    raw_values = flat_input(values).view(RAW_TYPES[values.itemsize])
+    inside = flat_input(inside)
+    spare = values.size % 8
+    if spare:
+        for value in values.ravel()[-spare:][inside[-spare:]].tolist():
+            tallies[0, value - first] += 1
+        raw_values = raw_values[:-spare]
+        inside = inside[:-spare]
+    words = inside.view(np.uint64)
+    _count_in_eights(raw_values.reshape(-1, 8), inside.reshape(-1, 8), words, first, tallies)
+    return tallies
+
+
+@kernel
+def _count_in_eights(
+    values: RawIntegers,
+    inside: Booleans,
+    words: NDArray[np.uint64],
+    first: int,
+    tallies: NDArray[np.uint32],
+) -> None:
+    """Count groups of eight neighbours. `words` is `inside` again, with a number for each group.
+
+    `values` are raw bits, as `_kernels.integers` explains.
+    """
+    # Nearly every group lies all inside or all outside, and its pixels need no test of their own.
+    for group in range(words.size):
+        if words[group] == _ALL_EIGHT:
+            for k in range(8):
+                tallies[k & 3, np.uint16(values[group, k] - first)] += 1
+        elif words[group]:
+            for k in range(8):
+                tallies[k & 3, np.uint16(values[group, k] - first)] += inside[group, k]
 
 
 def _used_levels(tallies: Tallies) -> tuple[int, NDArray[np.int64], Counts, Counts]:
